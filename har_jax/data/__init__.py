@@ -1,0 +1,1 @@
+"""From raw benchmark files to recordings, folds and batches."""

@@ -1,0 +1,134 @@
+"""Recordings and data sets: the form in which every source of data meets the rest."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+PARTS = ("train", "validation", "test")
+UNKNOWN_SUBJECT = "unknown"
+
+
+class Channel(NamedTuple):
+    """One column of a signal. Channels with the same `sensor` form a group."""
+
+    name: str
+    sensor: str
+    unit: str = ""
+
+
+def sensor(name: str, unit: str = "", axes: Iterable[str] = "xyz") -> tuple[Channel, ...]:
+    """Returns the channels of one sensor, as `<name>_<axis>`."""
+    return tuple(Channel(f"{name}_{axis}", name, unit) for axis in axes)
+
+
+@dataclasses.dataclass(frozen=True)
+class Description:
+    """What the columns and labels of a data set mean."""
+
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    classes: tuple[str, ...]
+    null_class: int | None = None
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"channels": [channel._asdict() for channel in self.channels]}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Description":
+        channels = tuple(Channel(**channel) for channel in stored["channels"])
+        return cls(stored["rate_hz"], channels, tuple(stored["classes"]), stored["null_class"])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Recording:
+    """One unbroken signal with a label per sample.
+
+    Attributes:
+        part: Where the data set's fixed holdout puts it: one of `PARTS`, or empty if undecided.
+        trial: Shared by recordings that must stay on one side of a split; empty if it stands alone.
+    """
+
+    id: str
+    subject: str
+    signal: Float[np.ndarray, "time channels"]
+    labels: Int[np.ndarray, " time"]
+    part: str = ""
+    trial: str = ""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DataSet:
+    """Recordings laid end to end, so that a window is just the number of its first row.
+
+    Attributes:
+        recordings: Views into `signal` and `labels`, in order.
+        offsets: The first row of each recording, and then the number of rows.
+        source: Which distribution the recordings were read from.
+        missing: The files or subjects that this copy lacks.
+    """
+
+    name: str
+    description: Description
+    recordings: tuple[Recording, ...]
+    signal: Float[np.ndarray, "rows channels"]
+    labels: Int[np.ndarray, " rows"]
+    offsets: Int[np.ndarray, " recordings+1"]
+    source: str = "original"
+    missing: tuple[str, ...] = ()
+
+    @classmethod
+    def join(
+        cls, name: str, description: Description, recordings: Iterable[Recording], **details: Any
+    ) -> "DataSet":
+        """Builds a data set, ordering the recordings by id."""
+        ordered = sorted(recordings, key=lambda recording: natural_key(recording.id))
+        signal = np.concatenate([recording.signal for recording in ordered], dtype=np.float32)
+        labels = np.concatenate([recording.labels for recording in ordered], dtype=np.int32)
+        offsets = np.cumsum([0, *map(len, ordered)])
+        views = tuple(
+            dataclasses.replace(recording, signal=signal[start:stop], labels=labels[start:stop])
+            for recording, start, stop in zip(ordered, offsets[:-1], offsets[1:], strict=True)
+        )
+        return cls(name, description, views, signal, labels, offsets, **details)
+
+    @property
+    def subjects(self) -> list[str]:
+        return subjects_of(self.recordings)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A checksum of every sample, label and recording, whatever files they came from."""
+        index = [(r.id, r.subject, r.part, r.trial, len(r)) for r in self.recordings]
+        digest = hashlib.sha256(json.dumps([index, self.description.classes]).encode())
+        digest.update(self.signal.data)
+        digest.update(self.labels.data)
+        return digest.hexdigest()
+
+    def recording_at(self, rows: Int[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
+        """Returns the index of the recording that holds each row."""
+        return np.searchsorted(self.offsets, rows, side="right") - 1
+
+
+def subjects_of(recordings: Iterable[Recording]) -> list[str]:
+    """Returns the distinct subjects in natural order."""
+    return sorted({recording.subject for recording in recordings}, key=natural_key)
+
+
+def natural_key(text: str) -> tuple[list[int | str], str]:
+    """A sort key under which `s2` precedes `s10`."""
+    pieces = re.split(r"([0-9]+)", text)
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], text

@@ -1,0 +1,34 @@
+"""Sliding windows, kept as the numbers of their first rows."""
+
+import dataclasses
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float, Int
+
+WindowRule = Literal["inclusive", "strict"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Windowing:
+    """How to cut a recording. A window takes the label of its last sample.
+
+    Attributes:
+        rule: `strict` leaves out a window that ends exactly on the last row, as some published
+            protocols do.
+    """
+
+    window: int
+    stride: int
+    rule: WindowRule = "inclusive"
+
+    def starts(self, length: int) -> Int[np.ndarray, " windows"]:
+        """Returns the first row of each window in a recording of `length` rows."""
+        return np.arange(0, length - self.window + (self.rule == "inclusive"), self.stride)
+
+
+def cut_windows(
+    signal: Float[np.ndarray, "rows channels"], starts: Int[np.ndarray, " windows"], window: int
+) -> Float[np.ndarray, "windows time channels"]:
+    """Copies out the windows that begin at `starts`."""
+    return signal[starts[:, None] + np.arange(window)]
