@@ -1,0 +1,62 @@
+"""The `har-jax` command. Each verb is a module with `configure(parser)` and `run(arguments)`.
+
+The verbs import the library inside `run`, which keeps `--help` quick.
+"""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+
+import har_jax
+from har_jax.cli import evaluate, listing, train
+from har_jax.errors import HarError
+
+_VERBS = {"train": train, "evaluate": evaluate, "list": listing}
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit code. Results go to standard output."""
+    parser = _make_parser()
+    arguments, extra = parser.parse_known_args(argv)
+    if extra and arguments.verb != "train":
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    arguments.extra = extra
+    _log_to_standard_error()
+    try:
+        _VERBS[arguments.verb].run(arguments)
+    except HarError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        sys.stdout = None  # The reader has left; do not fail again on the last flush.
+        return 1
+    except OSError as error:
+        print(f"error: {error}. Check the path, its permissions and free space.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. The same command picks up from here.", file=sys.stderr)
+        return _INTERRUPTED
+    return 0
+
+
+def _make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="har-jax", description=har_jax.__doc__)
+    parser.add_argument("--version", action="version", version=har_jax.__version__)
+    verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
+    for name, verb in _VERBS.items():
+        summary = verb.__doc__
+        verb.configure(
+            verbs.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        )
+    return parser
+
+
+def _log_to_standard_error() -> None:
+    import tensorflow_datasets as tfds
+
+    tfds.disable_progress_bar()
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("har_jax").setLevel(logging.INFO)
+    logging.getLogger("absl").setLevel(logging.ERROR)  # Orbax and TFDS narrate their work.

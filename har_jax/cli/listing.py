@@ -1,0 +1,30 @@
+"""List the data sets, methods and shipped configs."""
+
+import argparse
+import json
+import textwrap
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declares the flags."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Prints every name that another command takes."""
+    from har_jax.config.loading import shipped_configs
+    from har_jax.data.benchmarks import builders
+    from har_jax.models import METHODS
+
+    names = {
+        "datasets": [builder.name for builder in builders().values()],
+        "methods": list(METHODS),
+        "configs": list(shipped_configs()),
+        "tables": [],
+    }
+    if arguments.json:
+        print(json.dumps(names, indent=2))
+        return
+    for kind, members in names.items():
+        if members:
+            print(f"{kind}:\n{textwrap.indent(textwrap.fill(', '.join(members), 88), '  ')}")

@@ -1,0 +1,59 @@
+"""Config files, and overrides from the command line."""
+
+import importlib.resources
+import runpy
+import traceback
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from har_jax.config.settings import Config, Settings, as_dict, flatten, nest, resolve
+from har_jax.errors import HarError, unknown_name
+
+_NAME_KEYS = ("data.name", "model.name")
+
+
+def shipped_configs() -> dict[str, Path]:
+    """Returns the files of the configs that install with the library, by name."""
+    folder = Path(str(importlib.resources.files("har_jax.configs")))
+    return {path.stem: path for path in sorted(folder.glob("[!_]*.py"))}
+
+
+def load_config(file_or_name: str) -> dict[str, Any]:
+    """Runs a config file, or the shipped config of that name, and returns its `get_config()`."""
+    path, shipped = Path(file_or_name), shipped_configs()
+    if not path.is_file():
+        # configs/<name>.py also works outside a checkout.
+        is_name = path.parent in (Path(), Path("configs")) and path.stem in shipped
+        if not is_name:
+            raise unknown_name("config file or name", file_or_name, shipped)
+        path = shipped[path.stem]
+    try:
+        get_config = runpy.run_path(str(path)).get("get_config")
+        if get_config is None:
+            raise HarError("it has no get_config(). Define one that returns the config.")
+        return as_dict(get_config())
+    except Exception as error:  # The file is the user's own program.
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise HarError(f"{place}: {' '.join(str(error).split())}") from error
+
+
+def override(config: Config, overrides: Mapping[str, Any]) -> Settings:
+    """Applies values under dotted keys to a config, and resolves it.
+
+    If they name another data set or method, its defaults replace the old ones. What the config
+    had set on purpose carries over, where the key still exists.
+    """
+    values = flatten(as_dict(config))
+    names = {key: values[key] for key in _NAME_KEYS if key in values}
+    new_names = names | {key: overrides[key] for key in _NAME_KEYS if key in overrides}
+    if "data.name" in names and new_names != names:
+        old, new = (flatten(resolve(nest(keys)).to_dict()) for keys in (names, new_names))
+        values = {
+            key: value
+            for key, value in values.items()
+            if key not in old or (key in new and value != old[key])
+        } | new_names
+    return resolve(nest(values | dict(overrides)))

@@ -1,0 +1,121 @@
+"""From a config, whole or partial, to the settings of a run."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from har_jax import options
+from har_jax.data import benchmarks
+from har_jax.data.options import DataOptions
+from har_jax.errors import HarError, unknown_name
+from har_jax.models import find_method
+from har_jax.models.method import Method
+from har_jax.options import Natural
+from har_jax.training.options import TrainOptions
+
+DEFAULT_METHOD = "attend"
+
+Config = ConfigDict | Mapping[str, Any]
+
+_SECTIONS = ("data", "model", "objective", "train")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A complete and checked config."""
+
+    seed: Natural = 0
+    data: DataOptions
+    method_name: str
+    model: Mapping[str, Any]
+    objective: Mapping[str, Any]
+    train: TrainOptions
+
+    @property
+    def method(self) -> Method:
+        return find_method(self.method_name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the config that `parse_settings` turns back into these settings."""
+        config = dataclasses.asdict(self)
+        config["model"] = {"name": config.pop("method_name"), **self.model}
+        return config
+
+
+def default_config(data: str, method: str = DEFAULT_METHOD) -> ConfigDict:
+    """Returns the complete config for a data set and a method, ready to be edited.
+
+    Its keys are locked, so a misspelt one raises an error.
+    """
+    settings = resolve({"data": {"name": data}, "model": {"name": method}})
+    return ConfigDict(settings.to_dict()).lock()
+
+
+def resolve(config: Config) -> Settings:
+    """Checks a config, and fills its gaps from the defaults of its data set and method."""
+    config = as_dict(config)
+    name = config["data"].get("name")
+    if not isinstance(name, str) or not name:
+        raise HarError("The config names no data set. Set data.name; `har-jax list` shows them.")
+    from_view = DataOptions.defaults_for(benchmarks.find_view(name))
+    config["data"] = from_view | config["data"] | {"name": benchmarks.canonical_name(name)}
+    return parse_settings(config)
+
+
+def parse_settings(config: Config) -> Settings:
+    """Checks a config whose `data` section is complete, without looking up the data set."""
+    config = as_dict(config)
+    name = str(config["model"].pop("name", DEFAULT_METHOD))
+    data_name = config["data"].pop("name")
+    method = find_method(name)
+
+    def section(key: str, cls: type) -> dict[str, Any]:
+        return options.parse(cls, {**method.defaults.get(key, {}), **config.pop(key)}, f"{key}.")
+
+    return Settings(
+        data=DataOptions(data_name, **section("data", DataOptions)),
+        method_name=name,
+        model=section("model", method.model),
+        objective=section("objective", method.objective),
+        train=TrainOptions(**section("train", TrainOptions)),
+        **options.parse(Settings, config),
+    )
+
+
+def as_dict(config: Config) -> dict[str, Any]:
+    """Returns a plain copy of a config that has every section, if only an empty one."""
+    if isinstance(config, ConfigDict):
+        config = config.to_dict()
+    if not isinstance(config, Mapping):
+        raise HarError(f"A config is a ConfigDict or a dict, not {type(config).__name__}.")
+    copy = dict(config)
+    for key in _SECTIONS:
+        if not isinstance(copy.setdefault(key, {}), Mapping | ConfigDict):
+            raise HarError(f"{key} is a section of the config. Set one of its keys: {key}.KEY.")
+        copy[key] = dict(copy[key])
+    known = [*_SECTIONS, *options.defaults(Settings)]
+    for key in copy.keys() - set(known):
+        raise unknown_name("config key", key, known)
+    return copy
+
+
+def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns a config's values under dotted keys."""
+    flat = {key: value for key, value in config.items() if key not in _SECTIONS}
+    for section in _SECTIONS:
+        flat |= {f"{section}.{key}": value for key, value in config.get(section, {}).items()}
+    return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Undoes `flatten`."""
+    config: dict[str, Any] = {section: {} for section in _SECTIONS}
+    for key, value in flat.items():
+        section, _, name = key.partition(".")
+        if section in _SECTIONS and name and isinstance(config[section], dict):
+            config[section][name] = value
+        else:
+            config[key] = value
+    return config

@@ -1,0 +1,1 @@
+"""Whole runs: training every fold, the run directory, and scoring from it."""

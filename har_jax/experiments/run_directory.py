@@ -1,0 +1,179 @@
+"""The run directory, which is all that later commands need. Reading it executes no code."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+import platform
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+import har_jax
+from har_jax import files
+from har_jax.config.settings import Settings, flatten, parse_settings, resolve
+from har_jax.data.builder import NAME_SUFFIX
+from har_jax.data.normalisation import Normalisation, fit_normalisation
+from har_jax.data.protocols import Fold, Part
+from har_jax.data.recordings import DataSet, Description, subjects_of
+from har_jax.errors import HarError, abridge
+
+FORMAT_VERSION = 1
+
+_PACKAGES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "tensorflow-datasets")
+
+
+@dataclasses.dataclass(frozen=True)
+class RunDirectory:
+    """The paths and stored facts of one run."""
+
+    path: Path
+
+    @functools.cached_property
+    def manifest(self) -> dict[str, Any]:
+        """The contents of `run.json`."""
+        path = self.path / "run.json"
+        if not path.is_file():
+            raise HarError(
+                f"{self.path} is not a run directory: it has no run.json. "
+                "Pass the directory that `har-jax train` printed."
+            )
+        manifest = files.read_json(path)
+        version = manifest.get("format_version") if isinstance(manifest, dict) else None
+        if version != FORMAT_VERSION:
+            raise HarError(
+                f"{path} has format version {version}, and this release reads version "
+                f"{FORMAT_VERSION}. Upgrade har-jax."
+            )
+        return manifest
+
+    @functools.cached_property
+    def settings(self) -> Settings:
+        path = self.path / "config.json"
+        config = self.manifest and files.read_json(path)
+        try:
+            return parse_settings(config)
+        except HarError as error:
+            raise HarError(f"{path}: {error}") from error
+
+    @property
+    def description(self) -> Description:
+        return Description.from_json(self.manifest["data"]["description"])
+
+    @property
+    def fold_names(self) -> list[str]:
+        return list(self.manifest["folds"])
+
+    @property
+    def results_path(self) -> Path:
+        return self.path / "results.json"
+
+    def job_path(self, fold: str, seed: int) -> Path:
+        return self.path / "folds" / fold / f"seed_{seed}"
+
+    def normalisation(self, fold: str) -> Normalisation:
+        stored = self.manifest["folds"][fold]["normalisation"]
+        return Normalisation(*(np.array(stored[key], np.float32) for key in Normalisation._fields))
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps other processes out. The system frees the lock if this one is killed."""
+        if self.path.exists() and not self.path.is_dir():
+            raise HarError(f"{self.path} is a file. Pass a directory as --workdir.")
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(self.path / ".lock").acquire(blocking=False)
+        except filelock.Timeout:
+            raise HarError(
+                f"Another process is training in {self.path}. "
+                "Wait for it to end, or pass another --workdir."
+            ) from None
+        with lock:
+            yield
+
+    def check_settings(self, settings: Settings) -> None:
+        """Refuses a directory that holds another run, or files that a run would overwrite."""
+        if not (self.path / "run.json").exists():
+            for name in ("config.json", "results.json", "folds"):
+                if (self.path / name).exists():
+                    raise HarError(
+                        f"{self.path} holds a {name} that belongs to no run. "
+                        "Pass another --workdir."
+                    )
+        elif self._is_begun():
+            old, new = flatten(self.settings.to_dict()), flatten(settings.to_dict())
+            changes = [
+                f"{key} is {old[key]!r} there and {new[key]!r} here"
+                for key in old
+                if key in new and old[key] != new[key]
+            ]
+            if changes:
+                raise HarError(
+                    f"{self.path} holds a run with a different config: {abridge(changes, 5)}. "
+                    "Repeat that config to resume it, or pass another --workdir."
+                )
+
+    def check_data(self, data: DataSet) -> None:
+        """Refuses data that is not what the run began with."""
+        if data.fingerprint != self.manifest["data"]["fingerprint"]:
+            raise HarError(
+                f"{data.name} has changed since the run in {self.path} began. "
+                "Restore the data, or train in a new directory."
+            )
+
+    def begin(self, settings: Settings, data: DataSet, folds: Sequence[Fold]) -> None:
+        """Records a new run, or checks that the data is that of the existing one."""
+        if self._is_begun():
+            self.check_data(data)
+            return
+        files.write_json(self.path / "run.json", _manifest(data, folds))
+        files.write_json(self.path / "config.json", settings.to_dict())
+
+    def _is_begun(self) -> bool:
+        # config.json is written last, so a kill before it leaves a run that starts afresh.
+        return (self.path / "config.json").exists() or (self.path / "folds").exists()
+
+
+def default_workdir(settings: Settings) -> Path:
+    """Returns `runs/<data>_<method>-<digest>`, so that each config resumes its own run."""
+    # Only what differs from the defaults counts, so a key added by an upgrade changes no name.
+    names = {"data": {"name": settings.data.name}, "model": {"name": settings.method_name}}
+    defaults = flatten(resolve(names).to_dict())
+    changes = sorted(flatten(settings.to_dict()).items() - defaults.items())
+    digest = hashlib.sha256(repr([settings.data.name, changes]).encode()).hexdigest()[:6]
+    data = re.sub(r"\W+", "_", settings.data.name.replace(NAME_SUFFIX, ""))
+    return Path("runs", f"{data}_{settings.method_name}-{digest}")
+
+
+def _manifest(data: DataSet, folds: Sequence[Fold]) -> dict[str, Any]:
+    versions = {"har-jax": har_jax.__version__, "python": platform.python_version()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "versions": versions | {name: importlib.metadata.version(name) for name in _PACKAGES},
+        "data": {
+            "name": data.name,
+            "source": data.source,
+            "missing": data.missing,
+            "fingerprint": data.fingerprint,
+            "description": data.description.to_json(),
+        },
+        "folds": {fold.name: _describe_fold(data, fold) for fold in folds},
+    }
+
+
+def _describe_fold(data: DataSet, fold: Fold) -> dict[str, Any]:
+    normalisation = fit_normalisation(data.signal, fold.train.spans)
+    return {
+        **{name: _membership(data, part) for name, part in fold.parts.items()},
+        "normalisation": {key: values.tolist() for key, values in normalisation._asdict().items()},
+    }
+
+
+def _membership(data: DataSet, part: Part) -> dict[str, Any]:
+    held = [data.recordings[index] for index in np.unique(data.recording_at(part.spans[:, 0]))]
+    return {"subjects": subjects_of(held), "recordings": [recording.id for recording in held]}

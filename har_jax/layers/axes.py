@@ -1,0 +1,3 @@
+"""The named axis over which the train step spreads a batch."""
+
+DEVICE_AXIS = "devices"

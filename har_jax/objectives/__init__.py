@@ -1,0 +1,1 @@
+"""Losses, and the objectives that combine them around a model."""

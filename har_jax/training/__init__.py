@@ -1,0 +1,1 @@
+"""The train state and step, devices, checkpoints, and the one training loop."""
