@@ -15,7 +15,8 @@ class IncompleteDataError(HarError):
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> HarError:
     """Returns an error that suggests the nearest known name, or else lists them."""
     known = list(known)
-    nearest = difflib.get_close_matches(name, known, n=1)
+    misplaced = [key for key in known if key.rpartition(".")[2] == name.rpartition(".")[2]]
+    nearest = difflib.get_close_matches(name, misplaced or known, 1, 0 if misplaced else 0.6)
     remedy = f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {abridge(known, 30)}."
     return HarError(f"Unknown {kind} {name!r}. {remedy}")
 

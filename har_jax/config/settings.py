@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from ml_collections import ConfigDict
 
@@ -17,7 +17,7 @@ from har_jax.training.options import TrainOptions
 
 DEFAULT_METHOD = "attend"
 
-Config = ConfigDict | Mapping[str, Any]
+Config: TypeAlias = ConfigDict | Mapping[str, Any]
 
 _SECTIONS = ("data", "model", "objective", "train")
 
@@ -56,9 +56,7 @@ def default_config(data: str, method: str = DEFAULT_METHOD) -> ConfigDict:
 def resolve(config: Config) -> Settings:
     """Checks a config, and fills its gaps from the defaults of its data set and method."""
     config = as_dict(config)
-    name = config["data"].get("name")
-    if not isinstance(name, str) or not name:
-        raise HarError("The config names no data set. Set data.name; `har-jax list` shows them.")
+    name = _data_name(config)
     from_view = DataOptions.defaults_for(benchmarks.find_view(name))
     config["data"] = from_view | config["data"] | {"name": benchmarks.canonical_name(name)}
     return parse_settings(config)
@@ -68,18 +66,31 @@ def parse_settings(config: Config) -> Settings:
     """Checks a config whose `data` section is complete, without looking up the data set."""
     config = as_dict(config)
     name = str(config["model"].pop("name", DEFAULT_METHOD))
-    data_name = config["data"].pop("name")
+    data_name = _data_name(config)
+    del config["data"]["name"]
     method = find_method(name)
+    classes: dict[str, type] = {
+        "data": DataOptions,
+        "model": method.model,
+        "objective": method.objective,
+        "train": TrainOptions,
+    }
+    # Checked across sections, since a key is as often misplaced as misspelt.
+    known = flatten({key: options.defaults(cls) for key, cls in classes.items()})
+    known |= options.defaults(Settings)
+    for key in flatten(config).keys() - known.keys():
+        raise unknown_name("config key", key, [*known, "data.name", "model.name"])
 
-    def section(key: str, cls: type) -> dict[str, Any]:
-        return options.parse(cls, {**method.defaults.get(key, {}), **config.pop(key)}, f"{key}.")
+    def section(key: str) -> dict[str, Any]:
+        values = {**method.defaults.get(key, {}), **config.pop(key)}
+        return options.parse(classes[key], values, f"{key}.")
 
     return Settings(
-        data=DataOptions(data_name, **section("data", DataOptions)),
+        data=DataOptions(data_name, **section("data")),
         method_name=name,
-        model=section("model", method.model),
-        objective=section("objective", method.objective),
-        train=TrainOptions(**section("train", TrainOptions)),
+        model=section("model"),
+        objective=section("objective"),
+        train=TrainOptions(**section("train")),
         **options.parse(Settings, config),
     )
 
@@ -90,14 +101,11 @@ def as_dict(config: Config) -> dict[str, Any]:
         config = config.to_dict()
     if not isinstance(config, Mapping):
         raise HarError(f"A config is a ConfigDict or a dict, not {type(config).__name__}.")
-    copy = dict(config)
+    copy: dict[str, Any] = dict(config)
     for key in _SECTIONS:
         if not isinstance(copy.setdefault(key, {}), Mapping | ConfigDict):
             raise HarError(f"{key} is a section of the config. Set one of its keys: {key}.KEY.")
         copy[key] = dict(copy[key])
-    known = [*_SECTIONS, *options.defaults(Settings)]
-    for key in copy.keys() - set(known):
-        raise unknown_name("config key", key, known)
     return copy
 
 
@@ -119,3 +127,10 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
         else:
             config[key] = value
     return config
+
+
+def _data_name(config: Mapping[str, Any]) -> str:
+    name = config["data"].get("name")
+    if not isinstance(name, str) or not name:
+        raise HarError("The config names no data set. Set data.name; `har-jax list` shows them.")
+    return name

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import hashlib
+import importlib.util
 import logging
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -136,6 +137,14 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
                 download_config=config.replace(try_download_gcs=False),
                 **(kwargs | {"file_format": None}),
             )
+
+    def as_dataset(self, *args: Any, **kwargs: Any) -> Any:
+        if importlib.util.find_spec("tensorflow") is None:
+            raise HarError(
+                "tfds.load needs TensorFlow. Install the `tensorflow` extra of har-jax, "
+                "or call tfds.data_source, which does without it."
+            )
+        return super().as_dataset(*args, **kwargs)
 
     def _sources(self) -> list[Source]:
         named = [source for source in self.SOURCES if source.name == self.view_name]

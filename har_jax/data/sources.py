@@ -74,7 +74,7 @@ def locate(sources: Sequence[Source], manual: Path, downloads: Path, scratch: Pa
     supplied = list_files(manual)
     if not supplied:
         return _fetch(sources[0], downloads, scratch)
-    copy = _choose(sources, supplied)
+    copy = _collect(sources[0], supplied)
     if copy.files and not copy.missing:
         return copy
     for index, path in enumerate(path for path in supplied if archives.is_archive(path.name)):

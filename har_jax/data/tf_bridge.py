@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import tensorflow_datasets as tfds
 
-from har_jax.errors import HarError
-
 _RECORDS_PER_READ = 256
 
 
@@ -20,13 +18,7 @@ def as_tf_dataset(
     shuffle: bool,
 ) -> Any:
     """Returns a `tf.data.Dataset` over a TFDS data source of serialised examples."""
-    try:
-        import tensorflow as tf
-    except ImportError as error:
-        raise HarError(
-            "tfds.load needs TensorFlow. Install the `tensorflow` extra of har-jax, "
-            "or call tfds.data_source, which does without it."
-        ) from error
+    import tensorflow as tf
 
     indices = np.arange(len(records))
     if context := read_config.input_context:

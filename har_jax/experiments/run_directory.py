@@ -50,6 +50,8 @@ class RunDirectory:
                 f"{path} has format version {version}, and this release reads version "
                 f"{FORMAT_VERSION}. Upgrade har-jax."
             )
+        if not {"data", "folds"} <= manifest.keys():
+            raise HarError(f"{path} is damaged. Restore it from a copy, or train anew.")
         return manifest
 
     @functools.cached_property

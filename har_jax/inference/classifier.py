@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import jax
 import numpy as np
@@ -42,4 +43,5 @@ class NetworkClassifier:
 def _probabilities(
     model: nn.Module, variables: Variables, windows: Float[Array, "batch time channels"]
 ) -> Float[Array, "batch classes"]:
-    return jax.nn.softmax(model.apply(variables, windows, train=False).logits)
+    output: Any = model.apply(variables, windows, train=False)
+    return jax.nn.softmax(output.logits)

@@ -1,5 +1,6 @@
 """The convolutional backbone of DeepConvLSTM and its descendants."""
 
+import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 
@@ -17,7 +18,7 @@ class ConvBackbone(nn.Module):
 
     @nn.compact
     def __call__(
-        self, signal: Float[Array, "batch time channels"]
+        self, signal: Float[Array | np.ndarray, "batch time channels"]
     ) -> Float[Array, "batch steps channels filters"]:
         needed = self.depth * (self.kernel_size - 1) + 1
         if signal.shape[1] < needed:

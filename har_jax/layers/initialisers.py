@@ -1,9 +1,8 @@
 """The weight initialisations of the published implementations."""
 
-from typing import Literal
+from typing import Any, Literal, TypedDict
 
 import jax
-import jax.numpy as jnp
 from flax import linen as nn
 from jax.nn.initializers import Initializer
 
@@ -13,13 +12,22 @@ Scheme = Literal["orthogonal", "pytorch"]
 def uniform(bound: float) -> Initializer:
     """Draws uniformly between `-bound` and `bound`."""
 
-    def initialise(key, shape, dtype=jnp.float32, out_sharding=None):  # type: ignore[no-untyped-def]
+    def initialise(
+        key: jax.Array, shape: Any, dtype: Any = float, out_sharding: Any = None
+    ) -> jax.Array:
         return jax.random.uniform(key, shape, dtype, -bound, bound)
 
     return initialise
 
 
-def initialisers(scheme: Scheme, fan_in: int) -> dict[str, Initializer]:
+class Initialisers(TypedDict):
+    """Keyword arguments for a linen layer."""
+
+    kernel_init: Initializer
+    bias_init: Initializer
+
+
+def initialisers(scheme: Scheme, fan_in: int) -> Initialisers:
     """Returns a layer's `kernel_init` and `bias_init`.
 
     Args:

@@ -17,7 +17,7 @@ def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
     return Mesh(np.array(devices or jax.local_devices()), (DEVICE_AXIS,))
 
 
-def replicate(tree: T, mesh: Mesh) -> T:
+def replicate(tree: Any, mesh: Mesh) -> Any:
     """Puts a copy of every array on every device."""
     return jax.device_put(tree, NamedSharding(mesh, PartitionSpec()))
 

@@ -33,7 +33,7 @@ class Trainer:
         self.options = options
         self._sampler, self._data = sampler, data
         self._mesh = devices.make_mesh()
-        self._store = devices.replicate(Store(data.signal, data.labels), self._mesh)
+        self._store = Store(*devices.replicate((data.signal, data.labels), self._mesh))
         method = {"objective": objective, "optimiser": options.optimiser()}
 
         def step(

@@ -1,0 +1,80 @@
+import os
+import socket
+import subprocess
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+import har_jax
+from tests import toy
+
+# The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
+os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
+jax.config.update("jax_platforms", "cpu")
+jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _loopback_only(monkeypatch):
+    """Fails any test that looks up another host, such as TFDS's cloud bucket."""
+    resolve, strangers = socket.getaddrinfo, []
+
+    def guarded(host, *args, **kwargs):
+        if host != "127.0.0.1":
+            strangers.append(host)
+            raise OSError(f"tests may not reach {host}")
+        return resolve(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+    yield
+    assert not strangers
+
+
+@pytest.fixture(scope="session", autouse=True)
+def toy_data_dir(tmp_path_factory):
+    """The default TFDS folder of all tests, with a learnable stand-in for Hospital."""
+    folder = tmp_path_factory.mktemp("tfds")
+    toy.write_hospital(folder / "downloads/manual/hospital")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TFDS_DATA_DIR", str(folder))
+        yield folder
+
+
+@pytest.fixture
+def manual(tmp_path, monkeypatch):
+    """The manual download folder of an empty TFDS folder."""
+    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
+    return tmp_path / "tfds/downloads/manual"
+
+
+@pytest.fixture(scope="session")
+def toy_run(tmp_path_factory, toy_data_dir):
+    """A finished run. Copy it before changing it."""
+    workdir = tmp_path_factory.mktemp("run")
+    har_jax.train(toy.config(), workdir)
+    return workdir
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("HAR_JAX_SHARED", "../shared")).resolve()
+    assert folder.is_dir(), "Point HAR_JAX_SHARED at the real data and reference values."
+    return folder
+
+
+@pytest.fixture
+def real_files(shared, tmp_path_factory, monkeypatch):
+    """Returns a function that lays a real benchmark out for its builder."""
+    folder = tmp_path_factory.getbasetemp() / "real"
+    monkeypatch.setenv("TFDS_DATA_DIR", str(folder))
+
+    def unpack(name):
+        subprocess.run(["bash", shared / "data/unpack", folder, name], check=True)
+        return folder / "downloads/manual" / name
+
+    return unpack

@@ -1,0 +1,60 @@
+"""A small task that any method can learn, and a config that learns it in seconds."""
+
+import numpy as np
+import scipy.io
+
+from har_jax.config.settings import nest
+from har_jax.data.recordings import DataSet, Description, Recording, sensor
+
+CHANNELS = 6
+CLASSES = 7
+
+
+def signal_for(labels, rng):
+    """Each class has its own level on every channel, far from zero and under some noise."""
+    levels = np.random.default_rng(0).normal(size=(CLASSES, CHANNELS))
+    return 50 + 10 * (levels[labels] + 0.1 * rng.normal(size=(len(labels), CHANNELS)))
+
+
+def write_hospital(folder, seed=0):
+    rng, variables = np.random.default_rng(seed), {}
+    for part, rounds in (("train", 3), ("valid", 1), ("test", 1)):
+        order = np.concatenate([rng.permutation(CLASSES) for _ in range(rounds)])
+        labels = np.repeat(order, 150)
+        variables |= {f"X_{part}": signal_for(labels, rng), f"y_{part}": labels}
+    folder.mkdir(parents=True, exist_ok=True)
+    scipy.io.savemat(folder / "hospital.mat", variables)
+
+
+SETTINGS = {
+    "data.name": "hospital",
+    "model.filters": 4,
+    "model.conv_layers": 1,
+    "model.hidden_size": 16,
+    "model.recurrent_layers": 1,
+    "model.feature_dropout": 0.1,
+    "model.classifier_dropout": 0.1,
+    "train.epochs": 4,
+    "train.batch_size": 32,
+    "train.learning_rate": 0.02,
+}
+
+
+def config(changes=None):
+    return nest(SETTINGS | (changes or {}))
+
+
+def flags(changes=None):
+    return [f"--config.{key}={value}" for key, value in (SETTINGS | (changes or {})).items()]
+
+
+def numbered_data(layout):
+    """Returns a data set from (subject, part, length, label) rows; each sample is its own row."""
+    recordings, first = [], 0
+    for index, (subject, part, length, label) in enumerate(layout):
+        signal = np.arange(first, first + length, dtype=float)[:, None]
+        recordings.append(Recording(str(index), str(subject), signal, np.full(length, label), part))
+        first += length
+    return DataSet.join(
+        "numbered", Description(10, sensor("s", axes="x"), tuple("abc")), recordings
+    )

@@ -1,0 +1,84 @@
+import functools
+
+import chex
+import jax
+import numpy as np
+import optax
+import pytest
+
+from har_jax import models
+from har_jax.data.samplers import Batch
+from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.objectives.discriminative import Discriminative
+from har_jax.training.devices import data_parallel, make_mesh
+from har_jax.training.options import TrainOptions
+from har_jax.training.state import create_state
+from har_jax.training.step import train_step
+
+# Plain descent, since Adam would hide a gradient that is wrong by a factor.
+METHOD = {
+    "objective": Discriminative(
+        models.create("attend", num_classes=3, filters=4, conv_layers=2, hidden_size=8),
+        centre_weight=0.3,
+        centre_rate=0.5,
+    ),
+    "optimiser": optax.sgd(1.0),
+}
+STEP = functools.partial(train_step, **METHOD)
+CREATE = jax.jit(functools.partial(create_state, **METHOD))
+
+
+def make_batch(rows, real=10):
+    rng = np.random.default_rng(0)
+    signal, label = rng.normal(size=(16, 12, 3)), rng.integers(3, size=16)
+    weight = (np.arange(rows) < real) / real
+    return jax.device_put(Batch(signal[:rows], label[:rows], weight, np.arange(rows)))
+
+
+def fresh_state():
+    return CREATE(jax.random.key(0), make_batch(10), 0.1)
+
+
+def two_steps(step, batch):
+    state, _ = step(fresh_state(), batch)
+    state, losses = step(state, batch)
+    return jax.device_get((state.variables, losses))
+
+
+@pytest.fixture(scope="module")
+def on_one_device():
+    return two_steps(data_parallel(STEP, make_mesh(jax.devices()[:1])), make_batch(10))
+
+
+def test_a_step_moves_weights_and_centres(on_one_device):
+    before, (after, _) = fresh_state().variables, on_one_device
+    assert np.abs(after["centres"]["centres"] - before["centres"]["centres"]).min() > 0
+    kernels = [v["params"]["model"]["backbone"]["conv_0"]["kernel"] for v in (before, after)]
+    assert np.abs(kernels[0] - kernels[1]).max() > 1e-4
+
+
+def test_shard_map_gives_the_same_update_even_with_a_device_of_padding(on_one_device):
+    assert jax.local_device_count() == 4
+    sharded = two_steps(data_parallel(STEP, make_mesh()), make_batch(16))
+    chex.assert_trees_all_close(sharded, on_one_device, atol=1e-6, rtol=1e-5)
+
+
+def test_pmap_gives_the_same_update(on_one_device):
+    mapped = jax.pmap(STEP, DEVICE_AXIS, in_axes=(None, 0), out_axes=None)
+    shares = jax.tree.map(lambda x: x.reshape(4, -1, *x.shape[1:]), make_batch(12))
+    chex.assert_trees_all_close(two_steps(mapped, shares), on_one_device, atol=1e-6, rtol=1e-5)
+
+
+def test_randomness_comes_from_the_step_number():
+    step = data_parallel(STEP, make_mesh(jax.devices()[:1]))
+    losses = [
+        float(step(fresh_state().replace(step=np.int32(n)), make_batch(10))[1]["loss"])
+        for n in (0, 0, 1)
+    ]
+    assert losses[0] == losses[1] != losses[2]
+
+
+def test_the_rate_decays_in_stairs():
+    options = TrainOptions(learning_rate=1e-3, decay_rate=0.9, decay_epochs=10)
+    rates = [options.rate_after(epochs) for epochs in (0, 9, 10, 25)]
+    assert rates == pytest.approx([1e-3, 1e-3, 9e-4, 8.1e-4])
