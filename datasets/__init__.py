@@ -1,5 +1,17 @@
 """Importing this package registers every benchmark with TFDS."""
 
-from . import daphnet, hapt, hospital, opportunity, pamap2, skoda, watch
-
-__all__ = ["daphnet", "hapt", "hospital", "opportunity", "pamap2", "skoda", "watch"]
+from . import (  # noqa: F401
+    daphnet,
+    dsads,
+    hapt,
+    hospital,
+    mhealth,
+    opportunity,
+    pamap2,
+    skoda,
+    usc_had,
+    utd_mhad,
+    watch,
+    wharf,
+    wisdm,
+)

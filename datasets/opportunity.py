@@ -1,10 +1,13 @@
 """Opportunity Activity Recognition (UCI 226)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from har_jax.data.builder import BenchmarkBuilder
-from har_jax.data.cleaning import fill_forward
+from har_jax.data.cleaning import fill_forward, interpolate
 from har_jax.data.parsing import class_ids, read_table
 from har_jax.data.ready_split import READY_SPLIT, read_ready_split, ready_split_source
 from har_jax.data.recordings import Channel, Description, Recording, sensor
@@ -21,10 +24,8 @@ _RUNS = [
     for subject in range(1, 5)
     for run in ("ADL1", "ADL2", "ADL3", "ADL4", "ADL5", "Drill")
 ]
-_HELD_OUT = {"S1-ADL2": "validation"} | dict.fromkeys(
-    ("S2-ADL4", "S2-ADL5", "S3-ADL4", "S3-ADL5"), "test"
-)
-_GESTURE_COLUMN = 249
+_TEST_RUNS = dict.fromkeys(("S2-ADL4", "S2-ADL5", "S3-ADL4", "S3-ADL5"), "test")
+_LOCOMOTION = {0: "Null", 1: "Stand", 2: "Walk", 4: "Sit", 5: "Lie"}
 # In the order of their codes, which is how the ready-split file numbers them.
 _GESTURES = {
     0: "Null",
@@ -68,29 +69,47 @@ def _shoe(place: str) -> tuple[Channel, ...]:
     )
 
 
+_WIRELESS = (
+    "right_knee_upper", "hip", "lua_upper", "rua_lower", "left_hand", "back_wireless",
+    "right_knee_lower", "right_wrist", "rua_upper", "lua_lower", "left_wrist", "right_hand",
+)  # fmt: skip
 _CHANNEL_BY_COLUMN = dict(
     enumerate(
         [
+            *(channel for place in _WIRELESS for channel in sensor(f"{place}_acc", "mg")),
             *(channel for place in ("back", "rua", "rla", "lua", "lla") for channel in _imu(place)),
             *_shoe("left_shoe"),
             *_shoe("right_shoe"),
         ],
-        start=37,
+        start=1,
     )
 )
-# The benchmark's 79 channels keep two of the back's quaternion components, and no others.
-_COLUMNS = [
-    column
-    for column, channel in _CHANNEL_BY_COLUMN.items()
-    if "quaternion" not in channel.sensor or column in (46, 47)
-]
-_DESCRIPTION = Description(
-    rate_hz=30.0,
-    channels=tuple(_CHANNEL_BY_COLUMN[column] for column in _COLUMNS),
-    classes=tuple(_GESTURES.values()),
-    null_class=0,
-)
-_VIEW = View(_DESCRIPTION, Windowing(24, 12))
+_COLUMNS_113 = [k for k, channel in _CHANNEL_BY_COLUMN.items() if "quaternion" not in channel.name]
+# The wired sensors, and two of the back's quaternion components that the benchmark has by accident.
+_COLUMNS_79 = sorted([46, 47, *(column for column in _COLUMNS_113 if column >= 37)])
+
+
+class _Reading(NamedTuple):
+    columns: list[int]
+    label_column: int
+    classes: dict[int, str]
+    fill: Callable[[np.ndarray], np.ndarray]
+    subjects: str
+    validation_runs: tuple[str, ...]
+
+    def view(self) -> View:
+        channels = tuple(_CHANNEL_BY_COLUMN[column] for column in self.columns)
+        return View(Description(30.0, channels, tuple(self.classes.values()), 0), Windowing(24, 12))
+
+
+_HAMMERLA = _Reading(_COLUMNS_79, 249, _GESTURES, fill_forward, "1234", ("S1-ADL2",))
+_ORDONEZ = _Reading(_COLUMNS_113, 249, _GESTURES, interpolate, "123", ("S2-ADL3", "S3-ADL3"))
+_READINGS = {
+    DEFAULT_VIEW: _HAMMERLA,
+    READY_SPLIT: _HAMMERLA,
+    "channels113": _ORDONEZ,
+    "locomotion": _ORDONEZ._replace(label_column=243, classes=_LOCOMOTION),
+}
 
 
 class OpportunityHar(BenchmarkBuilder):
@@ -114,17 +133,22 @@ class OpportunityHar(BenchmarkBuilder):
         ),
         ready_split_source(_READY_FILE),
     )
-    VIEWS = {DEFAULT_VIEW: _VIEW, READY_SPLIT: _VIEW}
+    VIEWS = {name: reading.view() for name, reading in _READINGS.items()}
+
+    def needs(self, file: str) -> bool:
+        return file[1] in _READINGS[self.view_name].subjects
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         if _READY_FILE in files:
             yield from read_ready_split(
-                files[_READY_FILE], _DESCRIPTION, variables=_READY_VARIABLES, first_label=1
+                files[_READY_FILE], self.view.description, variables=_READY_VARIABLES, first_label=1
             )
             return
+        reading = _READINGS[self.view_name]
+        parts = _TEST_RUNS | dict.fromkeys(reading.validation_runs, "validation")
         for name, path in files.items():
             run = Path(name).stem
             table = read_table(path, columns=250, allow_nan=True)
-            labels = class_ids(table[:, _GESTURE_COLUMN], list(_GESTURES), path)
-            signal = fill_forward(table[:, _COLUMNS])
-            yield Recording(run, run[1], signal, labels, _HELD_OUT.get(run, "train"))
+            labels = class_ids(table[:, reading.label_column], list(reading.classes), path)
+            signal = reading.fill(table[:, reading.columns])
+            yield Recording(run, run[1], signal, labels, parts.get(run, "train"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from har_jax.data.builder import BenchmarkBuilder
-from har_jax.data.cleaning import cut, fill_forward, unbroken_pieces
+from har_jax.data.cleaning import changes, cut, fill_forward, unbroken_pieces
 from har_jax.data.parsing import class_ids, read_table
 from har_jax.data.ready_split import READY_SPLIT, read_ready_split, ready_split_source
 from har_jax.data.recordings import Channel, Description, Recording, sensor
@@ -53,6 +53,11 @@ _CHANNELS = (
 _DESCRIPTION = Description(100 / 3, _CHANNELS, tuple(_CLASSES.values()))
 _VIEW = View(_DESCRIPTION, Windowing(24, 12), (105,), (106,))
 
+# DHARER takes the motion sensors at the full rate, and leaves out the subject who only jumps rope.
+_DHARER = "dharer"
+_MOTION = [index for index, c in enumerate(_CHANNELS) if c.unit in ("m/s^2", "rad/s", "uT")]
+_DHARER_DESCRIPTION = Description(100.0, tuple(_CHANNELS[i] for i in _MOTION), _DESCRIPTION.classes)
+
 
 class Pamap2Har(BenchmarkBuilder):
     """Nine people do twelve activities with three inertial units and a heart rate monitor."""
@@ -73,7 +78,15 @@ class Pamap2Har(BenchmarkBuilder):
         ),
         ready_split_source(_READY_FILE),
     )
-    VIEWS = {DEFAULT_VIEW: _VIEW, READY_SPLIT: _VIEW}
+    VIEWS = {
+        DEFAULT_VIEW: _VIEW,
+        READY_SPLIT: _VIEW,
+        "continuous_attention": View(_DESCRIPTION, Windowing(170, 37), (105,), (106,)),
+        _DHARER: View(_DHARER_DESCRIPTION, Windowing(20, 10), (105,), (106,), "window"),
+    }
+
+    def needs(self, file: str) -> bool:
+        return self.view_name != _DHARER or _SUBJECT_BY_FILE[file] != 109
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         if _READY_FILE in files:
@@ -84,5 +97,9 @@ class Pamap2Har(BenchmarkBuilder):
             labels = class_ids(table[:, 1], [_TRANSIENT, *_CLASSES], path) - 1
             # Heart rate is on one row in eleven, so fill before taking every third row.
             signal = fill_forward(table[:, 2:])
+            if self.view_name == _DHARER:
+                signal, pieces = signal[:, _MOTION], unbroken_pieces(labels >= 0, changes(labels))
+            else:
+                pieces = unbroken_pieces(labels >= 0, step=3)
             whole = Recording(Path(name).stem, str(_SUBJECT_BY_FILE[name]), signal, labels)
-            yield from cut(whole, unbroken_pieces(labels >= 0, step=3))
+            yield from cut(whole, pieces)

@@ -1,10 +1,16 @@
 """Small stand-ins for the benchmarks' original distributions, file for file."""
 
 import io
+import tarfile
 import zipfile
 
 import numpy as np
 import scipy.io
+import scipy.spatial
+
+from har_jax.data.benchmarks import find_view
+from har_jax.data.folds import Part
+from har_jax.data.windows import cut_windows
 
 
 def table_text(table, separator=" "):
@@ -23,6 +29,21 @@ def zip_bytes(members):
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, contents in members.items():
             archive.writestr(name, contents)
+    return buffer.getvalue()
+
+
+def tar_bytes(members, link=None):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:gz") as tar:
+        if link:
+            header = tarfile.TarInfo("dataset_fog_release")
+            header.type, header.linkname = tarfile.SYMTYPE, str(link)
+            tar.addfile(header)
+        for name, contents in members.items():
+            raw = contents.encode() if isinstance(contents, str) else contents
+            header = tarfile.TarInfo(name)
+            header.size = len(raw)
+            tar.addfile(header, io.BytesIO(raw))
     return buffer.getvalue()
 
 
@@ -45,6 +66,26 @@ def by_id(data):
 def subjects_by_part(data):
     parts = ("train", "validation", "test")
     return {part: {r.subject for r in data.recordings if r.part == part} for part in parts}
+
+
+def count_windows(name, data):
+    """Returns how many windows a benchmark has by default, with their length and stride."""
+    windowing = find_view(name).windowing
+    everything = Part.of_recordings(data, windowing, range(len(data.recordings)))
+    return len(everything.windows), windowing.window, windowing.stride
+
+
+def assert_same_windows(name, data, published, class_ids, rtol):
+    """Pairs each published window with one of ours, since they come in another order."""
+    windowing = find_view(name).windowing
+    starts = Part.of_recordings(data, windowing, range(len(data.recordings))).windows
+    ours = cut_windows(data.signal, starts, windowing.window).reshape(len(starts), -1)
+    theirs = published["X"].reshape(len(starts), -1)
+    _, nearest = scipy.spatial.KDTree(ours).query(theirs)
+    np.testing.assert_allclose(ours[nearest], theirs, rtol=rtol, atol=0)
+    assert len(set(nearest)) == len(np.unique(ours, axis=0))
+    labels = published["y"].argmax(axis=1) if published["y"].ndim == 2 else published["y"]
+    np.testing.assert_array_equal(data.labels[starts[nearest]], class_ids[labels])
 
 
 DAPHNET_RUNS = [f"S{s:02}R01" for s in range(1, 11)] + [f"S0{s}R02" for s in (1, 2, 3, 5, 6, 7)]

@@ -9,20 +9,28 @@ import sys
 from collections.abc import Sequence
 
 import har_jax
-from har_jax.cli import evaluate, listing, train
+from har_jax.cli import compare, evaluate, inspect, listing, train
+from har_jax.cli.overrides import split_overrides
 from har_jax.errors import HarError
 
-_VERBS = {"train": train, "evaluate": evaluate, "list": listing}
+_VERBS = {
+    "train": train,
+    "evaluate": evaluate,
+    "compare": compare,
+    "inspect": inspect,
+    "list": listing,
+}
 _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit code. Results go to standard output."""
     parser = _make_parser()
-    arguments, extra = parser.parse_known_args(argv)
-    if extra and arguments.verb != "train":
-        parser.error(f"unrecognized arguments: {' '.join(extra)}")
-    arguments.extra = extra
+    overrides, words = split_overrides(sys.argv[1:] if argv is None else argv)
+    arguments = parser.parse_args(words)
+    if overrides and "overrides" not in arguments:
+        parser.error(f"{arguments.verb} takes its config from the run directory")
+    arguments.overrides = overrides
     _log_to_standard_error()
     try:
         _VERBS[arguments.verb].run(arguments)

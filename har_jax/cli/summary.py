@@ -1,40 +1,42 @@
-"""Results as text for a terminal."""
+"""A run's results as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-_HEADLINES = {"macro_f1": "macro-F1", "weighted_f1": "weighted F1", "accuracy": "accuracy"}
+from har_jax.cli.text import SCORE_NAMES, format_interval, format_table, format_warnings
 
 
 def format_results(results: Mapping[str, Any]) -> str:
-    """Returns the per-class table, the headline scores, and what qualifies them."""
+    """Returns the tables by class, subject and fold, and ends on the headline scores."""
+    from har_jax.data.protocols import IN_WORDS
+
     per_class = [(name, *scores.values()) for name, scores in results["per_class"].items()]
-    headline = "   ".join(f"{name} {results['test'][key]:.4f}" for key, name in _HEADLINES.items())
+    per_subject = [(name, *scores.values()) for name, scores in results["per_subject"].items()]
+    headline = "   ".join(f"{name} {results['test'][key]:.4f}" for key, name in SCORE_NAMES.items())
     blocks = [
-        f"{results['method']} on {results['data']}, {results['protocol']}, scored per sample",
+        "{method} on {data}, scored per {score_per}: ".format(**results)
+        + IN_WORDS[results["protocol"]],
         format_table(("class", "precision", "recall", "F1", "support"), per_class),
+        format_table(("subject", *SCORE_NAMES.values()), per_subject),
+        *(_format_folds(results) if len(results["folds"]) > 1 else ()),
         f"Test {headline}\nMacro-F1 counts every class that is true or predicted, Null included.",
+        format_warnings(results["warnings"]),
     ]
-    if results["partial"]:
-        blocks.append("Warning: the data is partial, so these are not the benchmark's scores.")
-    if unscored := sum(fold["unscored"] for fold in results["folds"]):
-        blocks.append(f"Warning: {unscored} samples lie in recordings shorter than a window.")
-    return "\n\n".join(blocks)
+    return "\n\n".join(filter(None, blocks))
 
 
-def format_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    """Aligns the first column to the left and the others to the right."""
-    cells = [list(header), *([_format_cell(value) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
-        for first, *rest in cells
+def _format_folds(results: Mapping[str, Any]) -> tuple[str, str]:
+    folds = [
+        (fold["name"], fold["seed"], fold["best_epoch"], *(fold[key] for key in SCORE_NAMES))
+        for fold in results["folds"]
+    ]
+    spread = results["spread"]
+    summaries = [
+        (name, *(format_interval(v) if isinstance(v, list) else v for v in spread[key].values()))
+        for key, name in SCORE_NAMES.items()
+    ]
+    header = (f"over {spread['over']}", "mean", "deviation", "95% interval", "worst", "best")
+    return (
+        format_table(("fold", "seed", "best epoch", *SCORE_NAMES.values()), folds),
+        format_table(header, summaries),
     )
-
-
-def _format_cell(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.3f}"
-    if isinstance(value, int):
-        return f"{value:,}"
-    return "-" if value is None else str(value)

@@ -1,14 +1,11 @@
 """Train every fold, resuming if the run exists, and score the test data."""
 
 import argparse
-from collections.abc import Sequence
 from pathlib import Path
 
+from har_jax.cli.overrides import accept_overrides
 from har_jax.cli.summary import format_results
-from har_jax.errors import HarError, unknown_name
-
-_OVERRIDE = "--config."
-_FLAGS = ("--config", "--data", "--method", "--workdir")
+from har_jax.errors import HarError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", metavar="NAME", help="a data set; see `har-jax list`")
     parser.add_argument("--method", metavar="NAME", help="a method (default: attend)")
     parser.add_argument("--workdir", metavar="DIR", type=Path, help="default: under runs/")
-    parser.epilog = "Override any config key with --config.KEY=VALUE: --config.train.epochs=5."
+    accept_overrides(parser, "train.epochs=5")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -26,7 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.experiments.run_directory import default_workdir
     from har_jax.experiments.running import train
 
-    overrides = parse_overrides(arguments.extra)
+    overrides = arguments.overrides
     if not (arguments.config or arguments.data or "data.name" in overrides):
         raise HarError("Say what to train: --config=watch_attend, or --data=NAME --method=NAME.")
     flags = {"data.name": arguments.data, "model.name": arguments.method}
@@ -37,16 +34,3 @@ def run(arguments: argparse.Namespace) -> None:
     workdir = arguments.workdir or default_workdir(settings)
     print(format_results(train(settings.to_dict(), workdir)))
     print(f"\nThe run is in {workdir}")
-
-
-def parse_overrides(words: Sequence[str]) -> dict[str, str]:
-    """Reads `--config.KEY=VALUE`, `--config.KEY VALUE` and, for true, a bare `--config.KEY`."""
-    overrides, pending = {}, list(words)
-    while pending:
-        flag, equals, value = pending.pop(0).partition("=")
-        if not flag.startswith(_OVERRIDE):
-            raise unknown_name("argument", flag, [*_FLAGS, f"{_OVERRIDE}KEY"])
-        if not equals:
-            value = pending.pop(0) if pending and not pending[0].startswith("--") else "true"
-        overrides[flag.removeprefix(_OVERRIDE)] = value
-    return overrides

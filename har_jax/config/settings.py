@@ -12,7 +12,7 @@ from har_jax.data.options import DataOptions
 from har_jax.errors import HarError, unknown_name
 from har_jax.models import find_method
 from har_jax.models.method import Method
-from har_jax.options import Natural
+from har_jax.options import Count, Natural
 from har_jax.training.options import TrainOptions
 
 DEFAULT_METHOD = "attend"
@@ -27,6 +27,7 @@ class Settings:
     """A complete and checked config."""
 
     seed: Natural = 0
+    num_seeds: Count = 1
     data: DataOptions
     method_name: str
     model: Mapping[str, Any]
@@ -36,6 +37,10 @@ class Settings:
     @property
     def method(self) -> Method:
         return find_method(self.method_name)
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.num_seeds)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the config that `parse_settings` turns back into these settings."""

@@ -99,6 +99,10 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         """Parses the files that were found, keyed as in their source, for the current view."""
 
+    def needs(self, file: str) -> bool:
+        """Tells whether the current view uses one of the first source's files."""
+        return True
+
     def locate(self, scratch: Path) -> Copy:
         """Finds the raw files, unpacking them into `scratch` if need be."""
         return locate(self._sources(), self.manual_dir, self._downloads / self.name, scratch)
@@ -147,8 +151,15 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         return super().as_dataset(*args, **kwargs)
 
     def _sources(self) -> list[Source]:
-        named = [source for source in self.SOURCES if source.name == self.view_name]
-        return named or list(self.SOURCES[: None if self.view_name == DEFAULT_VIEW else 1])
+        original, *others = self.SOURCES
+        if named := [source for source in others if source.name == self.view_name]:
+            return named
+        original = dataclasses.replace(
+            original, expected=tuple(filter(self.needs, original.expected))
+        )
+        # The other sources hold the default view's channels and classes, and no more.
+        is_default = self.view.description == self.VIEWS[DEFAULT_VIEW].description
+        return [original, *others] if is_default else [original]
 
     def _info(self) -> tfds.core.DatasetInfo:
         description, windowed = self.view.description, self.builder_config.windowed

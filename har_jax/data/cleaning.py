@@ -23,6 +23,15 @@ def fill_forward(signal: Float[np.ndarray, "time channels"]) -> Float[np.ndarray
     return filled
 
 
+def interpolate(signal: Float[np.ndarray, "time channels"]) -> Float[np.ndarray, "time channels"]:
+    """Replaces NaN linearly between a channel's neighbouring values, and as `fill_forward` else."""
+    filled = fill_forward(signal)
+    for channel, values in enumerate(signal.T):
+        if len(known := np.flatnonzero(~np.isnan(values))):
+            filled[:, channel] = np.interp(np.arange(len(values)), known, values[known])
+    return filled
+
+
 def changes(values: np.ndarray) -> Bool[np.ndarray, " time"]:
     """Marks each row that differs from the one before it."""
     return np.concatenate([[False], values[1:] != values[:-1]])

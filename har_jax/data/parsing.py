@@ -89,6 +89,11 @@ def read_matrices(path: Path, names: Sequence[str]) -> list[Float[np.ndarray, "_
     return [variables[name] for name in names]
 
 
+def read_signal_matrix(path: Path, name: str, columns: int) -> Float[np.ndarray, "rows columns"]:
+    """Reads one matrix of finite values from a MATLAB file."""
+    return check_matrix(read_matrices(path, [name])[0], columns, f"{path}, {name}")
+
+
 def check_matrix(
     matrix: Float[np.ndarray, "rows _columns"], columns: int, place: str, *, allow_nan: bool = False
 ) -> Float[np.ndarray, "rows columns"]:

@@ -1,63 +1,197 @@
-"""Protocols turn a data set into folds of training, validation and test data."""
+"""Protocols turn a data set into folds of training, validation and test data.
 
-import dataclasses
-from collections.abc import Iterable
-from typing import Literal
+Each one names units that must stay whole (subjects, trials or windows), picks the test units, and
+takes the validation units from the rest. No choice depends on the model or its seed.
+"""
+
+import collections
+import re
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Int
 
-from har_jax.data.recordings import PARTS, DataSet
-from har_jax.data.windows import Windowing
-from har_jax.errors import HarError
+from har_jax.data.folds import Fold, Part
+from har_jax.data.options import DataOptions, Protocol
+from har_jax.data.recordings import PARTS, DataSet, Recording
+from har_jax.errors import HarError, unknown_name
 
-Protocol = Literal["holdout"]
+IN_WORDS: dict[Protocol, str] = {
+    "holdout": "a fixed holdout",
+    "loso": "leave one subject out",
+    "subject_kfold": "folds of whole subjects",
+    "loto": "folds of whole trials (LOTO), so test subjects also occur in training",
+    "snow": "folds of overlapping windows (SNOW)",
+    "fnow": "folds of windows that do not overlap (FNOW)",
+}
+LEAKS: dict[Protocol, str] = {
+    "snow": "SNOW shares samples between training and test windows, so its scores are inflated.",
+    "fnow": "FNOW shares trials between training and test windows, so its scores are inflated.",
+}
+
+_VALIDATION_PARTS = 9  # A ninth of the training side validates: one fold's worth, of ten.
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Part:
-    """One side of a fold, in the row numbers of its data set.
+def make_folds(data: DataSet, options: DataOptions) -> list[Fold]:
+    """Returns the folds of `options.protocol`, each with windows in all three parts."""
+    if options.protocol != "holdout" and (options.validation_subjects or options.test_subjects):
+        raise HarError(
+            "data.validation_subjects and data.test_subjects need data.protocol=holdout."
+        )
+    folds = list(_PROTOCOLS[options.protocol](data, options))
+    for fold in folds:
+        for name, part in reversed(fold.parts.items()):
+            if not len(part.windows):
+                raise HarError(
+                    f"The {name} part of {data.name} ({fold.name}) has no window of "
+                    f"{options.window} samples. Lower data.window, supply more of the data, or "
+                    "choose another data.protocol or data.test_subjects."
+                )
+    return folds
 
-    Attributes:
-        spans: The `start:stop` of each unbroken stretch that belongs to the part.
-        windows: The first row of each window. None leaves its span.
+
+def _holdout(data: DataSet, options: DataOptions) -> Iterator[Fold]:
+    chosen = {"validation": options.validation_subjects, "test": options.test_subjects}
+    part_by_subject = {subject: part for part, subjects in chosen.items() for subject in subjects}
+    for subject in part_by_subject.keys() - set(data.subjects):
+        raise unknown_name("subject", subject, data.subjects)
+    for subject in set(options.validation_subjects) & set(options.test_subjects):
+        raise HarError(f"Subject {subject} cannot both validate and test. Name it once.")
+
+    members: dict[str, list[int]] = {part: [] for part in PARTS}
+    for index, recording in enumerate(data.recordings):
+        own = "train" if chosen.get(recording.part) else recording.part or "train"
+        members[part_by_subject.get(recording.subject, own)].append(index)
+    if not members["validation"]:  # A partial copy may lack the subject who should validate.
+        subjects = _group(data, options, lambda r: r.subject, members["train"])
+        members["validation"] = _take_validation(data, options, list(subjects.values()))
+    yield _recording_fold("holdout", data, options, members["validation"], members["test"])
+
+
+def _by_subject(data: DataSet, options: DataOptions) -> Iterator[Fold]:
+    groups = _group(data, options, lambda recording: recording.subject)
+    subjects = [subject for subject in data.subjects if subject in groups]
+    if options.protocol == "loso":
+        _require(3, len(subjects), "subjects", data, options)
+        tests = {f"subject_{re.sub(r'[^A-Za-z0-9]', _escape, s)}": [s] for s in subjects}
+    else:
+        _require(max(3, options.folds), len(subjects), "subjects", data, options)
+        hands = _deal(np.zeros(len(subjects), int), options.folds, options.split_seed)
+        tests = {f"fold_{k}": [subjects[i] for i in hand] for k, hand in enumerate(hands, 1)}
+    for name, tested in tests.items():
+        first = subjects.index(tested[0])  # Starting here, the subjects take turns to validate.
+        others = [groups[s] for s in subjects[first:] + subjects[:first] if s not in tested]
+        test = [index for subject in tested for index in groups[subject]]
+        yield _recording_fold(name, data, options, _take_validation(data, options, others), test)
+
+
+def _by_trial(data: DataSet, options: DataOptions) -> Iterator[Fold]:
+    trials = list(_group(data, options, lambda recording: recording.trial or recording.id).values())
+    _require(max(3, options.folds), len(trials), "trials", data, options)
+    labels = np.array([_class_counts(data, options, trial).argmax() for trial in trials])
+    for name, (_, *held_out) in _stratified(labels, options):
+        validation, test = ([i for unit in units for i in trials[unit]] for units in held_out)
+        yield _recording_fold(name, data, options, validation, test)
+
+
+def _by_window(data: DataSet, options: DataOptions) -> Iterator[Fold]:
+    starts = Part.of_recordings(data, options.windowing, range(len(data.recordings))).windows
+    _require(max(3, options.folds), len(starts), "windows", data, options)
+    for name, parts in _stratified(data.labels[starts + options.window - 1], options):
+        yield Fold(name, *(Part.of_windows(starts[units], options.window) for units in parts))
+
+
+_PROTOCOLS: dict[Protocol, Callable[[DataSet, DataOptions], Iterator[Fold]]] = {
+    "holdout": _holdout,
+    "loso": _by_subject,
+    "subject_kfold": _by_subject,
+    "loto": _by_trial,
+    "snow": _by_window,
+    "fnow": _by_window,
+}
+
+
+def _recording_fold(
+    name: str, data: DataSet, options: DataOptions, validation: list[int], test: list[int]
+) -> Fold:
+    train = set(range(len(data.recordings))) - {*validation, *test}
+    parts = (
+        Part.of_recordings(data, options.windowing, held) for held in (train, validation, test)
+    )
+    return Fold(name, *parts)
+
+
+def _group(
+    data: DataSet,
+    options: DataOptions,
+    key: Callable[[Recording], str],
+    indices: Sequence[int] | None = None,
+) -> dict[str, list[int]]:
+    """Groups recordings by `key`, leaving out groups too short for any window."""
+    groups = collections.defaultdict(list)
+    for index in range(len(data.recordings)) if indices is None else indices:
+        groups[key(data.recordings[index])].append(index)
+    return {name: held for name, held in groups.items() if _class_counts(data, options, held).any()}
+
+
+def _class_counts(
+    data: DataSet, options: DataOptions, recordings: list[int]
+) -> Int[np.ndarray, " classes"]:
+    windows = Part.of_recordings(data, options.windowing, recordings).windows
+    labels = data.labels[windows + options.window - 1]
+    return np.bincount(labels, minlength=len(data.description.classes))
+
+
+def _take_validation(data: DataSet, options: DataOptions, subjects: list[list[int]]) -> list[int]:
+    """Picks whole subjects, in order, whose windows add up to about a ninth of them all.
+
+    It passes over a subject without whom a class could not be learnt. Subjects differ a hundredfold
+    in size in some sets, where a fixed number of them would give a useless part or a ruinous one.
     """
+    if len(subjects) < 2:
+        return []
+    counts = [_class_counts(data, options, subject) for subject in subjects]
+    left = np.sum(counts, axis=0)
+    wanted, taken = left.sum() / _VALIDATION_PARTS, []
 
-    spans: Int[np.ndarray, "spans 2"]
-    windows: Int[np.ndarray, " windows"]
+    def is_needed(index: int) -> bool:
+        return bool(((counts[index] == left) & (left > 0)).any())
 
-
-@dataclasses.dataclass(frozen=True)
-class Fold:
-    """What one model is trained on, chosen on and scored on."""
-
-    name: str
-    train: Part
-    validation: Part
-    test: Part
-
-    @property
-    def parts(self) -> dict[str, Part]:
-        return {name: getattr(self, name) for name in PARTS}
+    for index, count in enumerate(counts):
+        if count.sum() < 2 * wanted and not is_needed(index):
+            taken.append(index)
+            left, wanted = left - count, wanted - count.sum()
+    taken = taken or [min(range(len(counts)), key=lambda i: (is_needed(i), counts[i].sum()))]
+    return [recording for index in taken for recording in subjects[index]]
 
 
-def make_folds(data: DataSet, windowing: Windowing) -> list[Fold]:
-    """Returns the data set's fixed holdout."""
-    parts = [
-        _whole(data, windowing, (i for i, r in enumerate(data.recordings) if r.part == part))
-        for part in PARTS
-    ]
-    fold = Fold("holdout", *parts)
-    for name, part in fold.parts.items():
-        if not len(part.windows):
-            raise HarError(
-                f"The {name} part of {data.name} has no window of {windowing.window} samples. "
-                "Supply more of the data, or lower data.window."
-            )
-    return [fold]
+def _stratified(
+    labels: Int[np.ndarray, " units"], options: DataOptions
+) -> Iterator[tuple[str, list[np.ndarray]]]:
+    """Yields each fold's name and its train, validation and test units, balanced by class."""
+    for number, test in enumerate(_deal(labels, options.folds, options.split_seed), 1):
+        rest = np.setdiff1d(np.arange(len(labels)), test)
+        hands = _deal(labels[rest], min(_VALIDATION_PARTS, len(rest)), options.split_seed + number)
+        validation = rest[hands[number % len(hands)]]
+        yield f"fold_{number}", [np.setdiff1d(rest, validation), validation, test]
 
 
-def _whole(data: DataSet, windowing: Windowing, recordings: Iterable[int]) -> Part:
-    spans = np.array([data.offsets[index : index + 2] for index in recordings], int).reshape(-1, 2)
-    windows = [start + windowing.starts(stop - start) for start, stop in spans]
-    return Part(spans, np.concatenate([np.empty(0, int), *windows]))
+def _deal(labels: Int[np.ndarray, " units"], hands: int, seed: int) -> list[np.ndarray]:
+    """Shuffles the units within each class, and deals them round like cards."""
+    shuffled = np.random.default_rng(seed).permutation(len(labels))
+    by_class = shuffled[np.argsort(labels[shuffled], kind="stable")]
+    return [by_class[hand::hands] for hand in range(hands)]
+
+
+def _require(needed: int, found: int, units: str, data: DataSet, options: DataOptions) -> None:
+    if found < needed:
+        remedy = "Lower data.folds, or choose" if found >= 3 else "Choose"
+        raise HarError(
+            f"data.protocol={options.protocol} needs {needed} {units} with a window of "
+            f"{options.window} samples, and {data.name} has {found}. {remedy} another protocol."
+        )
+
+
+def _escape(match: re.Match[str]) -> str:
+    """Keeps a fold's name safe as a folder's, and different subjects apart."""
+    return f"_{ord(match[0]):x}"

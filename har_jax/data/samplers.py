@@ -9,8 +9,8 @@ import numpy as np
 from flax import struct
 from jaxtyping import Array, Float, Int, Key
 
+from har_jax.data.folds import Part
 from har_jax.data.normalisation import Normalisation
-from har_jax.data.protocols import Part
 from har_jax.data.recordings import DataSet
 
 

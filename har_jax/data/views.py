@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Literal
 
-from har_jax.data.protocols import Protocol
 from har_jax.data.recordings import Description, Recording
 from har_jax.data.windows import Windowing
 
@@ -19,13 +18,13 @@ class View:
     Attributes:
         validation_subjects: Who validates in the fixed holdout.
         test_subjects: Who is tested in it.
+        unit: Whether its papers score every sample, or windows.
     """
 
     description: Description
     windowing: Windowing
     validation_subjects: tuple[int | str, ...] = ()
     test_subjects: tuple[int | str, ...] = ()
-    protocol: Protocol = "holdout"
     unit: ScoringUnit = "sample"
 
     def part_of(self, recording: Recording) -> str:

@@ -1,5 +1,8 @@
 """Test scores from a run's checkpoints, in the shape of `results.json`."""
 
+import collections
+import dataclasses
+import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,67 +11,129 @@ from typing import Any
 import numpy as np
 
 from har_jax.data.benchmarks import load_benchmark
-from har_jax.data.protocols import Fold, make_folds
-from har_jax.data.recordings import DataSet
-from har_jax.errors import HarError
-from har_jax.experiments.restoring import restore_classifier, restore_history
+from har_jax.data.folds import Fold
+from har_jax.data.options import DataOptions
+from har_jax.data.protocols import LEAKS, make_folds
+from har_jax.data.recordings import DataSet, natural_key
+from har_jax.errors import HarError, abridge
+from har_jax.experiments.restoring import default_job, restore_classifier, restore_history
 from har_jax.experiments.run_directory import FORMAT_VERSION, RunDirectory
-from har_jax.experiments.scoring import predict_samples
-from har_jax.metrics.scores import class_scores, headline_scores
+from har_jax.experiments.scoring import Predictions, predict_samples, predict_windows
+from har_jax.metrics.scores import HEADLINES, class_scores, headline_scores
+from har_jax.metrics.statistics import summarise
 from har_jax.training.history import best_epoch
 
 Results = dict[str, Any]
 
 
 def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> Results:
-    """Scores a run on its own test data, or on that of a data set with the same description."""
+    """Scores a run on its own test data, or its default model on another data set's."""
     run = RunDirectory(Path(workdir))
     options = run.settings.data
     data = load_benchmark(data_name or options.name, allow_partial=options.allow_partial)
-    if data_name is None:
+    if data_name is None or data.fingerprint == run.manifest["data"]["fingerprint"]:
         run.check_data(data)
+        return score_run(run, data, make_folds(data, options))
     for kind in ("channel_names", "classes", "rate_hz"):
         if getattr(data.description, kind) != getattr(run.description, kind):
             raise HarError(
                 f"{data.name} and the run in {run.path} differ in their {kind}. "
                 f"Pass data like {options.name}, or train a model on this data."
             )
-    return score_run(run, data, make_folds(data, options.windowing))
+    options = dataclasses.replace(
+        options, protocol="holdout", validation_subjects=(), test_subjects=()
+    )
+    (fold,), (name, seed) = make_folds(data, options), default_job(run)
+    results = _score(run, data, options, [(dataclasses.replace(fold, name=name), seed)])
+    results["warnings"].append(
+        "This is not the run's own data: the model may have seen some of it."
+    )
+    return results
 
 
 def score_run(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> Results:
-    """Restores the best epoch of every fold and scores it on the fold's test part."""
-    scored = [_score_fold(run, data, fold, run.settings.seed) for fold in folds]
-    confusion = np.sum([fold["confusion"] for fold in scored], axis=0)
+    """Restores the best epoch of every fold and seed, and scores it on the fold's test part."""
+    jobs = [(fold, seed) for fold in folds for seed in run.settings.seeds]
+    return _score(run, data, run.settings.data, jobs)
+
+
+def mean_by(key: str, entries: Sequence[Results], score: str) -> dict[Any, float]:
+    """Averages one score over the entries of `folds` that agree in `key`."""
+    groups = collections.defaultdict(list)
+    for entry in entries:
+        groups[entry[key]].append(entry[score])
+    return {name: float(np.mean(values)) for name, values in groups.items()}
+
+
+def _score(
+    run: RunDirectory, data: DataSet, options: DataOptions, jobs: Sequence[tuple[Fold, int]]
+) -> Results:
+    predict = predict_samples if options.score_per == "sample" else predict_windows
+    entries = []
+    by_subject: dict[str, Any] = collections.defaultdict(int)
+    for fold, seed in jobs:
+        predictions = predict(restore_classifier(run, fold.name, seed), data, fold.test)
+        entries.append(_fold_entry(run, data, fold, seed, predictions))
+        for subject, own in predictions.by_subject(data).items():
+            by_subject[subject] += own.confusion(data)
+
+    # Seeds repeat a fold rather than add evidence, so they are averaged first if there are folds.
+    over = "name" if len({entry["name"] for entry in entries}) > 1 else "seed"
+    spread = {key: summarise(list(mean_by(over, entries, key).values())) for key in HEADLINES}
+    confusion = np.sum(list(by_subject.values()), axis=0)
+    is_partial = bool(data.missing or run.manifest["data"]["missing"])
     return {
         "format_version": FORMAT_VERSION,
         "data": data.name,
         "source": data.source,
         "method": run.settings.method_name,
-        "protocol": run.settings.data.protocol,
-        "partial": bool(data.missing or run.manifest["data"]["missing"]),
-        "test": {
-            key: float(np.mean([fold[key] for fold in scored]))
-            for key in headline_scores(confusion)
+        "protocol": options.protocol,
+        "score_per": options.score_per,
+        "partial": is_partial,
+        "warnings": _warnings(data, options, [fold for fold, _ in jobs], is_partial),
+        "test": {key: spread[key]["mean"] for key in HEADLINES},
+        "spread": {"over": "folds" if over == "name" else "seeds", **spread},
+        "per_subject": {
+            subject: headline_scores(by_subject[subject])
+            for subject in sorted(by_subject, key=natural_key)
         },
         "per_class": class_scores(confusion, data.description.classes),
         "confusion": confusion.tolist(),
-        "folds": scored,
+        "folds": entries,
     }
 
 
-def _score_fold(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> Results:
+def _fold_entry(
+    run: RunDirectory, data: DataSet, fold: Fold, seed: int, predictions: Predictions
+) -> Results:
     history = restore_history(run, fold.name, seed)
-    predictions = predict_samples(restore_classifier(run, fold.name, seed), data, fold.test)
     confusion = predictions.confusion(data)
+    test_rows = hashlib.sha256(f"{data.fingerprint} {fold.test.spans.tolist()}".encode())
     return {
         "name": fold.name,
         "seed": seed,
         **headline_scores(confusion),
         "windows": {name: len(part.windows) for name, part in fold.parts.items()},
         "scored": len(predictions.rows),
-        "unscored": int(np.diff(fold.test.spans).sum()) - len(predictions.rows),
         "epochs": len(history),
         "best_epoch": best_epoch(history),
+        "test_fingerprint": test_rows.hexdigest()[:16],
         "confusion": confusion.tolist(),
     }
+
+
+def _warnings(
+    data: DataSet, options: DataOptions, folds: Sequence[Fold], is_partial: bool
+) -> list[str]:
+    warnings = [LEAKS[options.protocol]] if options.protocol in LEAKS else []
+    if is_partial:
+        warnings.append("The data is partial, so these are not the benchmark's scores.")
+    lengths = np.concatenate([np.diff(fold.test.spans)[:, 0] for fold in dict.fromkeys(folds)])
+    if unscored := lengths[lengths < options.window].sum():
+        warnings.append(f"{unscored:,} test samples lie in recordings shorter than a window.")
+    classes = data.description.classes
+    for name in ("train", "test"):
+        labels = [data.labels[fold.parts[name].windows + options.window - 1] for fold in folds]
+        if absent := [c for k, c in enumerate(classes) if any(k not in held for held in labels)]:
+            warnings.append(f"The {name} part of a fold has no window of {abridge(absent, 6)}.")
+    return warnings

@@ -18,8 +18,8 @@ import har_jax
 from har_jax import files
 from har_jax.config.settings import Settings, flatten, parse_settings, resolve
 from har_jax.data.builder import NAME_SUFFIX
+from har_jax.data.folds import Fold, Part
 from har_jax.data.normalisation import Normalisation, fit_normalisation
-from har_jax.data.protocols import Fold, Part
 from har_jax.data.recordings import DataSet, Description, subjects_of
 from har_jax.errors import HarError, abridge
 
@@ -74,6 +74,12 @@ class RunDirectory:
     @property
     def results_path(self) -> Path:
         return self.path / "results.json"
+
+    def results(self) -> dict[str, Any]:
+        """Returns the contents of `results.json`."""
+        if self.manifest and not self.results_path.exists():
+            raise HarError(f"The run in {self.path} is unfinished. Repeat its train command.")
+        return files.read_json(self.results_path)
 
     def job_path(self, fold: str, seed: int) -> Path:
         return self.path / "folds" / fold / f"seed_{seed}"
@@ -177,5 +183,5 @@ def _describe_fold(data: DataSet, fold: Fold) -> dict[str, Any]:
 
 
 def _membership(data: DataSet, part: Part) -> dict[str, Any]:
-    held = [data.recordings[index] for index in np.unique(data.recording_at(part.spans[:, 0]))]
+    held = part.recordings(data)
     return {"subjects": subjects_of(held), "recordings": [recording.id for recording in held]}

@@ -1,5 +1,6 @@
 """A whole run: train every fold, then score it."""
 
+import itertools
 import logging
 import os
 from pathlib import Path
@@ -8,7 +9,8 @@ from har_jax import files
 from har_jax.config.loading import load_config
 from har_jax.config.settings import Config, resolve
 from har_jax.data.benchmarks import load_benchmark
-from har_jax.data.protocols import Fold, make_folds
+from har_jax.data.folds import Fold
+from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import ShuffledWindows
 from har_jax.experiments.evaluating import Results, score_run
@@ -25,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 def train(config: Config | str, workdir: str | os.PathLike[str]) -> Results:
-    """Trains every fold, resuming if `workdir` holds the same run, and scores the test parts.
+    """Trains every fold and seed, resuming what `workdir` holds, and scores the test parts.
 
     Args:
         config: A config, a config file, or a shipped config's name. Missing keys take the
@@ -42,7 +44,7 @@ def train(config: Config | str, workdir: str | os.PathLike[str]) -> Results:
     run = RunDirectory(Path(workdir))
     run.check_settings(settings)  # Early, to fail before the data is prepared.
     data = load_benchmark(settings.data.name, allow_partial=settings.data.allow_partial)
-    folds = make_folds(data, settings.data.windowing)
+    folds = make_folds(data, settings.data)
     model = build_model(settings, data.description)
     trainer = Trainer(
         settings.method.objective(model, **settings.objective),
@@ -54,8 +56,8 @@ def train(config: Config | str, workdir: str | os.PathLike[str]) -> Results:
         run.check_settings(settings)
         run.begin(settings, data, folds)
         logger.info("Training %s on %s in %s", settings.method_name, data.name, run.path)
-        for fold in folds:
-            fit(trainer, _job(run, data, fold, settings.seed))
+        for fold, seed in itertools.product(folds, settings.seeds):
+            fit(trainer, _job(run, data, fold, seed))
         results = score_run(run, data, folds)
         files.write_json(run.results_path, results)
     return results
@@ -69,4 +71,5 @@ def _job(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> Job:
         return headline_scores(predict_windows(classifier, data, fold.validation).confusion(data))
 
     directory = run.job_path(fold.name, seed)
-    return Job(fold.name, directory, seed, fold.train, normalisation, validate)
+    title = f"{fold.name}, seed {seed}" if run.settings.num_seeds > 1 else fold.name
+    return Job(title, directory, seed, fold.train, normalisation, validate)

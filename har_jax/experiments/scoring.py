@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from har_jax.data.protocols import Part
+from har_jax.data.folds import Part
 from har_jax.data.recordings import DataSet
 from har_jax.inference.classifier import NetworkClassifier
 from har_jax.inference.predictor import Predictor
@@ -21,6 +21,14 @@ class Predictions(NamedTuple):
     def confusion(self, data: DataSet) -> Confusion:
         predicted = self.probabilities.argmax(axis=1)
         return confusion_matrix(data.labels[self.rows], predicted, len(data.description.classes))
+
+    def by_subject(self, data: DataSet) -> dict[str, "Predictions"]:
+        names, codes = np.unique([r.subject for r in data.recordings], return_inverse=True)
+        owner = codes[data.recording_at(self.rows)]
+        return {
+            str(names[code]): Predictions(*(field[owner == code] for field in self))
+            for code in np.unique(owner)
+        }
 
 
 def predict_windows(classifier: NetworkClassifier, data: DataSet, part: Part) -> Predictions:

@@ -1,5 +1,6 @@
 """The convolutional backbone of DeepConvLSTM and its descendants."""
 
+import jax.numpy as jnp
 import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
@@ -26,7 +27,7 @@ class ConvBackbone(nn.Module):
                 f"{self.depth} convolutions of length {self.kernel_size} need a window of at least "
                 f"{needed} samples, not {signal.shape[1]}. Raise data.window."
             )
-        x = signal.swapaxes(1, 2)[..., None]
+        x = jnp.asarray(signal).swapaxes(1, 2)[..., None]
         for layer in range(self.depth):
             inits = initialisers(self.init_scheme, self.kernel_size * x.shape[-1])
             convolve = nn.Conv(

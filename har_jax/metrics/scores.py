@@ -13,6 +13,8 @@ from jaxtyping import Float, Int
 
 Confusion = Int[np.ndarray, "true predicted"]
 
+HEADLINES = ("macro_f1", "weighted_f1", "accuracy")
+
 
 def confusion_matrix(
     truth: Int[np.ndarray, " n"], predicted: Int[np.ndarray, " n"], num_classes: int
@@ -44,7 +46,7 @@ def class_scores(confusion: Confusion, classes: Sequence[str]) -> dict[str, dict
 
 
 def _occurs(confusion: Confusion) -> np.ndarray:
-    return confusion.any(axis=0) | confusion.any(axis=1)
+    return confusion.sum(axis=0) + confusion.sum(axis=1) > 0
 
 
 def _precision_recall_f1(confusion: Confusion) -> tuple[Float[np.ndarray, " classes"], ...]:

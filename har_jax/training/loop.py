@@ -11,8 +11,8 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from har_jax.data.folds import Part
 from har_jax.data.normalisation import Normalisation
-from har_jax.data.protocols import Part
 from har_jax.errors import HarError
 from har_jax.training import checkpoints
 from har_jax.training.history import History, MetricsLog

@@ -1,5 +1,7 @@
 """The train step."""
 
+from typing import Any
+
 import jax
 import optax
 
@@ -26,7 +28,7 @@ def train_step(
     batch = objective.augment(augment_key, batch)
     mutable = list(state.buffers)
 
-    def local_loss(params: Variables) -> tuple[jax.Array, tuple[Losses, Output, Variables]]:
+    def local_loss(params: Variables) -> tuple[jax.Array, tuple[Losses, Output, Any]]:
         (losses, output), buffers = objective.apply(
             {"params": params, **state.buffers},
             batch,

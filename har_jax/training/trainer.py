@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from har_jax.data.folds import Part
 from har_jax.data.normalisation import Normalisation
-from har_jax.data.protocols import Part
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import Batch, Plan, ShuffledWindows, Store, gather, pad_rows
 from har_jax.objectives.classification import Classification, Losses

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from har_jax.cli import main
-from har_jax.cli.train import parse_overrides
+from har_jax.cli.overrides import split_overrides
 from tests import commands, toy
 
 
@@ -33,6 +33,14 @@ def test_launch_scripts_are_the_same_command():
     assert "watch_attend" in names["configs"]
 
 
+def test_inspect_counts_a_data_set():
+    script = Path(__file__).parents[2] / "launch/inspect.py"
+    found = json.loads(subprocess.check_output([sys.executable, script, "hospital", "--json"]))
+    assert (found["recordings"], found["rows"], found["labels"]["Lying"]) == (3, 5250, 750)
+    assert (len(found["classes"]), len(found["channels"]), found["subjects"]) == (7, 6, ["unknown"])
+    assert found["folds"][0]["windows"] == {"train": 261, "validation": 86, "test": 86}
+
+
 def test_help_loads_nothing_heavy():
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
     done = commands.run("train", "--help", prelude=report)
@@ -42,8 +50,8 @@ def test_help_loads_nothing_heavy():
 
 
 def test_override_spellings():
-    words = ["--config.a=-1", "--config.b", "--config.c", "x=y"]
-    assert parse_overrides(words) == {"a": "-1", "b": "true", "c": "x=y"}
+    words = ["--config.a=-1", "--config.b", "--config.c", "x=y", "--json"]
+    assert split_overrides(words) == ({"a": "-1", "b": "true", "c": "x=y"}, ["--json"])
 
 
 @pytest.mark.parametrize(
@@ -51,7 +59,6 @@ def test_override_spellings():
     [
         (["train"], "Say what to train"),
         (["train", "--config=watch_atend"], "Did you mean 'watch_attend'"),
-        (["train", "--data=watch", "--work-dir=x"], "Did you mean '--workdir'"),
         (["train", "--data=hospital", "--config.data.window=8"], "at least 17 samples"),
         (["train", "--data=hospital", "--config.data.window=2000"], "no window of 2000"),
         (["evaluate", "--workdir=nowhere"], "nowhere is not a run directory"),

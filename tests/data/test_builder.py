@@ -8,6 +8,7 @@ import tensorflow_datasets as tfds
 import har_jax.datasets  # noqa: F401
 from har_jax import HarError
 from har_jax.data.benchmarks import find_view, load_benchmark
+from har_jax.data.options import DataOptions
 from har_jax.data.protocols import make_folds
 from tests import originals
 from tests.originals import write
@@ -25,7 +26,7 @@ def prepared(manual):
 @pytest.mark.usefixtures("_daphnet")
 def test_stored_windows_are_those_that_the_trainer_cuts():
     data = load_benchmark("daphnet")
-    (fold,) = make_folds(data, find_view("daphnet").windowing)
+    (fold,) = make_folds(data, DataOptions("daphnet", 32, 16))
     splits = tfds.data_source("daphnet_har")
     assert splits.keys() == fold.parts.keys()
     for name, part in fold.parts.items():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from har_jax import HarError
-from har_jax.data.cleaning import fill_forward, unbroken_pieces
+from har_jax.data.cleaning import fill_forward, interpolate, unbroken_pieces
 from har_jax.data.parsing import read_table
 
 
@@ -41,10 +41,11 @@ def test_a_malformed_table_names_the_line(tmp_path, contents, message):
         read_table(tmp_path / "bad.txt", 2)
 
 
-def test_fill_forward():
+def test_filling():
     nan = np.nan
     signal = np.array([[nan, 1, nan], [2, nan, nan], [nan, nan, nan], [5, 4, nan]])
     assert fill_forward(signal).T.tolist() == [[2, 2, 2, 5], [1, 1, 1, 4], [0, 0, 0, 0]]
+    assert interpolate(signal).T.tolist() == [[2, 2, 3.5, 5], [1, 2, 3, 4], [0, 0, 0, 0]]
 
 
 @given(keep=arrays(bool, st.integers(0, 40)), step=st.integers(1, 4))

@@ -1,8 +1,6 @@
 import dataclasses
 import hashlib
 import http.server
-import io
-import tarfile
 import threading
 
 import pytest
@@ -10,7 +8,7 @@ import pytest
 from har_jax import HarError
 from har_jax.data.benchmarks import builders, load_benchmark
 from tests import originals
-from tests.originals import write, zip_bytes
+from tests.originals import tar_bytes, write, zip_bytes
 
 ARCHIVE = zip_bytes(originals.daphnet())
 CHECKSUM = hashlib.sha256(ARCHIVE).hexdigest()
@@ -96,21 +94,6 @@ def test_two_different_copies_of_a_file_are_refused(manual):
     write(manual / "daphnet", originals.daphnet() | {"old/S01R01.txt": "1"})
     with pytest.raises(HarError, match=r"different copies of S01R01\.txt"):
         load_benchmark("daphnet")
-
-
-def tar_bytes(members, link=None):
-    buffer = io.BytesIO()
-    with tarfile.open(fileobj=buffer, mode="w:gz") as tar:
-        if link:
-            header = tarfile.TarInfo("dataset_fog_release")
-            header.type, header.linkname = tarfile.SYMTYPE, str(link)
-            tar.addfile(header)
-        for name, contents in members.items():
-            raw = contents.encode() if isinstance(contents, str) else contents
-            header = tarfile.TarInfo(name)
-            header.size = len(raw)
-            tar.addfile(header, io.BytesIO(raw))
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize(("name", "pack"), [("fog.zip", zip_bytes), ("fog.tar.gz", tar_bytes)])

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from har_jax.data.folds import Part
 from har_jax.data.normalisation import Normalisation, fit_normalisation
-from har_jax.data.protocols import Part
 from har_jax.data.samplers import Plan, ShuffledWindows, Store, gather
 from har_jax.data.windows import Windowing
 from tests import toy

@@ -45,6 +45,23 @@ def test_79_channels_with_lost_samples_filled():
     assert (len(data.recordings), data.subjects) == (24, ["1", "2", "3", "4"])
 
 
+@pytest.mark.usefixtures("_archive")
+def test_113_channels_with_gestures_or_locomotion():
+    gestures, walking = (load_benchmark(f"opportunity/{v}") for v in ("channels113", "locomotion"))
+    expected = cells(range(6), range(250))
+    expected[:2, 63], expected[4:, 64], expected[:, [1, 133]] = 2063, 3064, 0
+    columns = np.r_[1:46, 50:59, 63:72, 76:85, 89:98, 102:134]
+    for data in (gestures, walking):
+        np.testing.assert_array_equal(data.recordings[0].signal, expected[:, columns])
+        assert data.subjects == ["1", "2", "3"]
+        assert [r.id for r in data.recordings if r.part == "validation"] == ["S2-ADL3", "S3-ADL3"]
+    assert gestures.recordings[0].labels.tolist() == [0, 12, 12, 1, 17, 0]
+    assert [walking.description.classes[label] for label in walking.recordings[0].labels] == [
+        *("Null", "Stand", "Walk", "Sit", "Lie", "Null")
+    ]
+    assert len(set(walking.description.channel_names)) == 113
+
+
 @pytest.mark.real_data
 def test_names_agree_with_the_real_legends(real_files):
     folder = real_files("opportunity")

@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 
 from har_jax.data.benchmarks import load_benchmark
-from tests.originals import by_id, cells, subjects_by_part, table_text, write, zip_bytes
+from tests.originals import (
+    by_id,
+    cells,
+    count_windows,
+    subjects_by_part,
+    table_text,
+    write,
+    zip_bytes,
+)
 
 
 def original():
@@ -37,6 +45,17 @@ def test_nested_zip_is_filled_then_thinned_and_cut_at_transients():
     assert len({channel.sensor for channel in data.description.channels}) == 19
     assert subjects_by_part(data)["validation"] == {"105"}
     assert subjects_by_part(data)["test"] == {"106"}
+
+
+@pytest.mark.usefixtures("_archive")
+def test_the_other_papers_views():
+    data = load_benchmark("pamap2/dharer")
+    assert (data.subjects[-1], data.missing, data.description.rate_hz) == ("108", (), 100)
+    ironing = by_id(data)["subject101/1"]
+    np.testing.assert_array_equal(ironing.signal, cells(range(15, 24), np.r_[4:16, 21:33, 38:50]))
+    name = "pamap2/continuous_attention"
+    np.testing.assert_array_equal(load_benchmark(name).signal, load_benchmark("pamap2").signal)
+    assert count_windows(name, data)[1:] == (170, 37)
 
 
 @pytest.mark.real_data

@@ -1,0 +1,40 @@
+"""Test whether two runs on the same folds differ."""
+
+import argparse
+import json
+from pathlib import Path
+
+from har_jax.cli.text import SCORE_NAMES, format_interval, format_table, format_warnings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declares the flags."""
+    parser.add_argument("workdirs", metavar="DIR", nargs=2, type=Path, help="a finished run")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Prints the first run's scores minus the second's, with paired tests."""
+    from har_jax.experiments.comparing import compare
+    from har_jax.experiments.run_directory import RunDirectory
+
+    comparison = compare(*(RunDirectory(path).results() for path in arguments.workdirs))
+    if arguments.json:
+        print(json.dumps(comparison, indent=2))
+        return
+    rows = [
+        (
+            SCORE_NAMES[key],
+            test["difference"]["mean"],
+            format_interval(test["difference"]["interval"]),
+            *(test[column] for column in ("wins", "losses", "p_student", "p_wilcoxon")),
+        )
+        for key, test in comparison["scores"].items()
+    ]
+    header = ("", "difference", "95% interval", "wins", "losses", "p (Student)", "p (Wilcoxon)")
+    blocks = [
+        "{} minus {}, paired over {pairs} {over}".format(*arguments.workdirs, **comparison),
+        format_table(header, rows),
+        format_warnings(comparison["warnings"]),
+    ]
+    print("\n\n".join(filter(None, blocks)))

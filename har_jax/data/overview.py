@@ -1,0 +1,45 @@
+"""What a data set holds, and how a protocol would split it."""
+
+from typing import Any
+
+import numpy as np
+
+from har_jax.data.folds import Part
+from har_jax.data.options import DataOptions
+from har_jax.data.protocols import LEAKS, make_folds
+from har_jax.data.recordings import DataSet
+from har_jax.errors import HarError, abridge
+
+
+def describe(data: DataSet, options: DataOptions) -> dict[str, Any]:
+    """Returns what `har-jax inspect --json` prints for a data set."""
+    description = data.description
+    warnings = [LEAKS[options.protocol]] if options.protocol in LEAKS else []
+    if data.missing:
+        warnings.append(f"The data is partial. It lacks {abridge(data.missing)}.")
+    try:
+        folds = make_folds(data, options)
+    except HarError as error:  # The rest is still worth seeing.
+        folds, warnings = [], [*warnings, str(error)]
+    everything = Part.of_recordings(data, options.windowing, range(len(data.recordings)))
+    samples = np.bincount(data.labels, minlength=len(description.classes))
+    return {
+        "name": data.name,
+        "recordings": len(data.recordings),
+        "rows": len(data.labels),
+        "rate_hz": description.rate_hz,
+        "subjects": data.subjects,
+        "classes": list(description.classes),
+        "channels": list(description.channel_names),
+        "labels": dict(zip(description.classes, samples.tolist(), strict=True)),
+        "window": options.window,
+        "stride": options.stride,
+        "windows": len(everything.windows),
+        "protocol": options.protocol,
+        "folds": [
+            {"name": fold.name, "windows": {key: len(p.windows) for key, p in fold.parts.items()}}
+            for fold in folds
+        ],
+        "partial": bool(data.missing),
+        "warnings": warnings,
+    }
