@@ -1,6 +1,6 @@
 """Time and peak memory of preparing benchmarks, beside merely reading their raw files.
 
-    python benchmarks/prepare_data.py dsads usc_had utd_mhad utd_mhad/thigh wharf wisdm
+    python -m benchmarks.prepare_data dsads usc_had utd_mhad utd_mhad/thigh wharf wisdm
 
 The raw files must be in $TFDS_DATA_DIR/downloads/manual. Each preparation starts from nothing, in
 a process of its own and a scratch folder.

@@ -47,6 +47,19 @@ def read_json(path: Path) -> Any:
         ) from error
 
 
+@contextlib.contextmanager
+def reading_model(path: Path) -> Iterator[Path]:
+    """Yields the absolute path of a stored model, and explains any failure to read it."""
+    try:
+        yield path.resolve()
+    except Exception as error:  # The libraries wrap damage in many types, down to this one.
+        cause = str(error).partition("\n")[0][:200]
+        raise HarError(
+            f"The checkpoint {path} is missing or damaged ({cause}). "
+            "Restore it from a copy, or train in a new directory."
+        ) from error
+
+
 def sha256(path: Path) -> str:
     """Returns a file's checksum in hexadecimal."""
     with path.open("rb") as file:

@@ -26,6 +26,7 @@ Count = Annotated[int, Rule("at least 1", lambda value: value >= 1)]
 Natural = Annotated[int, Rule("from 0 to 2147483647", lambda value: 0 <= value < 2**31)]
 Positive = Annotated[float, Rule("above 0", lambda value: value > 0)]
 NonNegative = Annotated[float, Rule("at least 0", lambda value: value >= 0)]
+Probability = Annotated[float, Rule("from 0 to 1", lambda value: 0 <= value <= 1)]
 Fraction = Annotated[float, Rule("at least 0 and below 1", lambda value: 0 <= value < 1)]
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -7,13 +7,25 @@ import sys
 MAIN = "import sys; from har_jax.cli import main; sys.exit(main())"
 
 
-def run(*arguments, devices=4, prelude=""):
-    """Runs `har-jax`, after the Python statements in `prelude`."""
-    return subprocess.run(
+def start(*arguments, devices=4, prelude=""):
+    """Starts `har-jax`, after the Python statements in `prelude`."""
+    environment = {name: v for name, v in os.environ.items() if not name.lower().endswith("_proxy")}
+    return subprocess.Popen(
         [sys.executable, "-c", f"{prelude}\n{MAIN}", *map(str, arguments)],
-        env=os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"},
-        capture_output=True,
+        env=environment | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         text=True,
-        timeout=600,
-        check=False,
     )
+
+
+def finish(process):
+    try:
+        output = process.communicate(timeout=300)
+    finally:
+        process.kill()
+    return subprocess.CompletedProcess(process.args, process.returncode, *output)
+
+
+def run(*arguments, **options):
+    return finish(start(*arguments, **options))

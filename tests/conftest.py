@@ -42,6 +42,7 @@ def toy_data_dir(tmp_path_factory):
     toy.write_hospital(folder / "downloads/manual/hospital")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TFDS_DATA_DIR", str(folder))
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield folder
 
 

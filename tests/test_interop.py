@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from har_jax import HarError
-from har_jax.data.samplers import Batch
+from har_jax.data.batches import Batch
 from har_jax.interop import from_pytorch
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.discriminative import Discriminative
 from har_jax.objectives.mixup import mix
 

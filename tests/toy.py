@@ -5,6 +5,7 @@ import scipy.io
 
 from har_jax.config.settings import nest
 from har_jax.data.recordings import DataSet, Description, Recording, sensor
+from har_jax.training import schedule
 
 CHANNELS = 6
 CLASSES = 7
@@ -46,6 +47,18 @@ def config(changes=None):
 
 def flags(changes=None):
     return [f"--config.{key}={value}" for key, value in (SETTINGS | (changes or {})).items()]
+
+
+def interrupt_after(epochs, monkeypatch):
+    """Presses Ctrl-C when the next epoch is about to begin."""
+    rate = schedule.next_learning_rate
+
+    def next_learning_rate(history, options):
+        if len(history) == epochs:
+            raise KeyboardInterrupt
+        return rate(history, options)
+
+    monkeypatch.setattr(schedule, "next_learning_rate", next_learning_rate)
 
 
 def numbered_data(layout):

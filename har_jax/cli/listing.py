@@ -14,7 +14,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Prints every name that another command takes."""
     from har_jax.config.loading import shipped_configs
     from har_jax.data.benchmarks import builders
-    from har_jax.models import METHODS
+    from har_jax.models.registry import METHODS
 
     names = {
         "datasets": [builder.name for builder in builders().values()],

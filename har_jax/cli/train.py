@@ -14,6 +14,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", metavar="NAME", help="a data set; see `har-jax list`")
     parser.add_argument("--method", metavar="NAME", help="a method (default: attend)")
     parser.add_argument("--workdir", metavar="DIR", type=Path, help="default: under runs/")
+    hosts = parser.add_argument_group("on many hosts")
+    hosts.add_argument("--distributed", action="store_true", help="join a Slurm or TPU job")
+    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or else, the first process")
+    hosts.add_argument("--process", metavar="I/N", help="and this one's number, from 0, of N")
     accept_overrides(parser, "train.epochs=5")
 
 
@@ -22,6 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.config.loading import load_config, override
     from har_jax.experiments.run_directory import default_workdir
     from har_jax.experiments.running import train
+    from har_jax.training import hosts
 
     overrides = arguments.overrides
     if not (arguments.config or arguments.data or "data.name" in overrides):
@@ -32,5 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     settings = override(config, overrides)
 
     workdir = arguments.workdir or default_workdir(settings)
-    print(format_results(train(settings.to_dict(), workdir)))
-    print(f"\nThe run is in {workdir}")
+    if arguments.distributed or arguments.coordinator or arguments.process:
+        hosts.join(arguments.coordinator, arguments.process)
+    results = train(settings.to_dict(), workdir)
+    if hosts.is_first():
+        print(f"{format_results(results)}\n\nThe run is in {workdir}")

@@ -10,8 +10,8 @@ from har_jax import options
 from har_jax.data import benchmarks
 from har_jax.data.options import DataOptions
 from har_jax.errors import HarError, unknown_name
-from har_jax.models import find_method
 from har_jax.models.method import Method
+from har_jax.models.registry import find_method
 from har_jax.options import Count, Natural
 from har_jax.training.options import TrainOptions
 
@@ -87,7 +87,10 @@ def parse_settings(config: Config) -> Settings:
         raise unknown_name("config key", key, [*known, "data.name", "model.name"])
 
     def section(key: str) -> dict[str, Any]:
-        values = {**method.defaults.get(key, {}), **config.pop(key)}
+        values = {
+            **{"model": method.options, "train": method.train}.get(key, {}),
+            **config.pop(key),
+        }
         return options.parse(classes[key], values, f"{key}.")
 
     return Settings(

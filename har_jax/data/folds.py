@@ -1,6 +1,7 @@
 """Folds and their parts, in the row numbers of a data set."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,22 +17,40 @@ class Part:
 
     Attributes:
         spans: The `start:stop` of each unbroken stretch that belongs to the part.
-        windows: The first row of each window. None leaves its span.
+        windowing: How each span is cut, so that no window leaves it.
     """
 
     spans: Int[np.ndarray, "spans 2"]
-    windows: Int[np.ndarray, " windows"]
+    windowing: Windowing
 
     @classmethod
     def of_recordings(cls, data: DataSet, windowing: Windowing, indices: Iterable[int]) -> "Part":
-        spans = np.array([data.offsets[i : i + 2] for i in sorted(indices)], int).reshape(-1, 2)
-        windows = [start + windowing.starts(stop - start) for start, stop in spans]
-        return cls(spans, np.concatenate([np.empty(0, int), *windows]))
+        chosen = np.array(sorted(indices), int)
+        return cls(np.stack([data.offsets[chosen], data.offsets[chosen + 1]], axis=1), windowing)
 
     @classmethod
     def of_windows(cls, starts: Int[np.ndarray, " windows"], window: int) -> "Part":
         starts = np.sort(starts)
-        return cls(np.stack([starts, starts + window], axis=1), starts)
+        return cls(np.stack([starts, starts + window], axis=1), Windowing(window, window))
+
+    @property
+    def windows(self) -> Int[np.ndarray, " windows"]:
+        """The first row of each window. Not stored: at a small stride, many folds' would add up."""
+        first, stop = self.spans.T
+        counts, stride = self.windowing.count(stop - first), self.windowing.stride
+        before = np.cumsum(counts) - counts
+        return np.repeat(first - before * stride, counts) + np.arange(
+            0, counts.sum() * stride, stride
+        )
+
+    @functools.cached_property
+    def ends(self) -> Int[np.ndarray, " spans"]:
+        """Where each span would end if they were all joined."""
+        return np.cumsum(self.spans[:, 1] - self.spans[:, 0])
+
+    @property
+    def samples(self) -> int:
+        return int(self.ends[-1])
 
     def recordings(self, data: DataSet) -> list[Recording]:
         """Returns the recordings that the part holds, whole or in part."""

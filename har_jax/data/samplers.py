@@ -1,85 +1,109 @@
-"""Samplers plan an epoch as row numbers; `gather` turns one step of a plan into a batch."""
+"""Samplers plan an epoch as row numbers, so that memory does not grow as the stride shrinks."""
 
+import abc
 import dataclasses
-from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from flax import struct
-from jaxtyping import Array, Float, Int, Key
+from jaxtyping import Int, UInt32
 
+from har_jax.data.batches import Plan
 from har_jax.data.folds import Part
-from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import DataSet
 
-
-class Batch(struct.PyTreeNode):
-    """Normalised windows, or one device's share of them.
-
-    Attributes:
-        weight: Each window's share of the loss. Zero marks padding, which comes last, and the
-            weights of all devices add up to one.
-        row: Each window's position in the whole batch. Random draws depend on it and not on the
-            device, so any number of devices gives the same update.
-        target: Class probabilities to train towards, once an objective has set them.
-    """
-
-    signal: Float[Array, "batch time channels"]
-    label: Int[Array, " batch"]
-    weight: Float[Array, " batch"]
-    row: Int[Array, " batch"]
-    target: Float[Array, "batch classes"] | None = None
-
-
-class Plan(NamedTuple):
-    """The windows of every step of an epoch, or with the first axis gone, of one step."""
-
-    start: Int[np.ndarray, "*steps batch"]
-    weight: Float[np.ndarray, "*steps batch"]
-
-
-class Store(NamedTuple):
-    """A data set's rows, as they lie on the device."""
-
-    signal: Float[Array, "rows channels"]
-    labels: Int[Array, " rows"]
+KeyData = UInt32[np.ndarray, " words"]
 
 
 @dataclasses.dataclass(frozen=True)
-class ShuffledWindows:
+class Sampler(abc.ABC):
+    """Decides what each batch holds. No stretch that it names leaves its span.
+
+    Attributes:
+        length: The samples in a row: the window, or a chunk of a stream.
+        carry_probability: How often `Streams` keeps its state after a step.
+        supports: The examples per class in each of the `Episodes`.
+    """
+
+    length: int
+    batch_size: int
+    carry_probability: float = 0.5
+    supports: int = 5
+
+    def shape(self, num_classes: int) -> tuple[int, int]:
+        """Returns the rows of a batch, and the most samples that a row can have."""
+        return self.batch_size, self.length
+
+    @abc.abstractmethod
+    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+        """Returns the steps of one epoch."""
+
+
+class ShuffledWindows(Sampler):
     """Every training window once per epoch, with the short last batch padded and kept."""
 
-    window: int
-    batch_size: int
-
-    def plan(self, key: Key[Array, ""], data: DataSet, part: Part) -> Plan:
-        count = len(part.windows)
-        shuffled = host_rng(key).permutation(part.windows)
-        padding = -count % self.batch_size
-        start = np.pad(shuffled, (0, padding), mode="wrap").reshape(-1, self.batch_size)
-        is_real = (np.arange(start.size) < count).reshape(start.shape)
-        weight = is_real / is_real.sum(axis=1, keepdims=True)
-        return Plan(start.astype(np.int32), weight.astype(np.float32))
+    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+        shuffled = np.random.default_rng(key).permutation(part.windows)
+        padding = (0, -len(shuffled) % self.batch_size)
+        start = np.pad(shuffled, padding, mode="edge")
+        length = np.pad(np.full(len(shuffled), self.length, np.int32), padding)
+        return Plan.of(start.reshape(-1, self.batch_size), length.reshape(-1, self.batch_size))
 
 
-def host_rng(key: Key[Array, ""]) -> np.random.Generator:
-    """Returns a NumPy generator seeded by a JAX key, for draws whose shape varies."""
-    return np.random.default_rng(np.asarray(jax.random.key_data(key)))
+class Subsequences(Sampler):
+    """Stretches that begin anywhere, as many as cover the training part once."""
+
+    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+        steps = max(part.samples // (self.length * self.batch_size), 1)
+        position = np.random.default_rng(key).integers(part.samples, size=(steps, self.batch_size))
+        row, first, stop = _locate(part, position)
+        start = np.maximum(first, np.minimum(row - self.length // 2, stop - self.length))
+        return Plan.of(start, np.minimum(self.length, stop - start))
 
 
-def pad_rows(plan: Plan, multiple: int) -> Plan:
-    """Adds weightless rows until the batch divides evenly among `multiple` devices."""
-    padding = ((0, 0), (0, -plan.start.shape[1] % multiple))
-    return jax.tree.map(lambda field: np.pad(field, padding), plan)
+class Streams(Sampler):
+    """Cursors that start at random and read on, chunk by chunk (Hammerla et al., 2016)."""
+
+    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+        rng = np.random.default_rng(key)
+        steps = max((part.samples - self.length) // (self.length * self.batch_size), 1)
+        cursors = rng.integers(part.samples, size=self.batch_size)
+        keeps_state = rng.random(steps) < self.carry_probability
+        return _walk(part, cursors, np.full(steps, self.length), keeps_state)
 
 
-def gather(
-    store: Store, normalisation: Normalisation, step: Plan, row: Int[Array, " batch"], window: int
-) -> Batch:
-    """Cuts and normalises the windows of one step, on the device."""
-    signal = jax.vmap(lambda start: jax.lax.dynamic_slice_in_dim(store.signal, start, window))(
-        step.start
-    )
-    label = store.labels[step.start + window - 1]
-    return Batch(normalisation(signal), label, jnp.asarray(step.weight), row)
+class BaggedStreams(Sampler):
+    """Streams whose number and chunk lengths are redrawn (Guan and Plötz, 2017).
+
+    An epoch has from half of `batch_size` to just under all of it, and a chunk from two thirds to
+    just under four thirds of `length`: the paper's 128 to 255 and 16 to 31, at 256 and 24.
+    """
+
+    def shape(self, num_classes: int) -> tuple[int, int]:
+        return self.batch_size, max(self.length * 4 // 3 - 1, self.length)
+
+    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+        rng = np.random.default_rng(key)
+        count = int(rng.integers((self.batch_size + 1) // 2, max(self.batch_size, 2)))
+        reach, shortest = max(part.samples // count, 1), max(self.length * 2 // 3, 1)
+        chunks = rng.integers(shortest, self.shape(0)[1] + 1, size=reach // shortest + 1)
+        chunks = chunks[np.cumsum(chunks) - chunks < reach]
+        cursors = rng.integers(part.samples, size=count)
+        return _walk(part, cursors, chunks, np.ones(len(chunks), bool))
+
+
+def _walk(part: Part, cursors: np.ndarray, chunks: np.ndarray, keeps_state: np.ndarray) -> Plan:
+    """Advances the cursors. One that meets its span's end stops there, and then starts afresh."""
+    steps = []
+    for step, (chunk, keeps) in enumerate(zip(chunks, keeps_state, strict=True)):
+        row, first, stop = _locate(part, cursors)
+        length = np.minimum(chunk, stop - row)
+        steps.append((row, length, (row > first) & (keeps and step > 0)))
+        cursors = (cursors + length) % part.samples
+    start, length, continues = map(np.stack, zip(*steps, strict=True))
+    return Plan.of(start, length, continues=continues)
+
+
+def _locate(part: Part, position: Int[np.ndarray, "*shape"]) -> tuple[np.ndarray, ...]:
+    """Returns the row at each position in the joined spans, with its span's first row and stop."""
+    span = np.searchsorted(part.ends, position, side="right")
+    first, stop = part.spans[span, 0], part.spans[span, 1]
+    return stop - (part.ends[span] - position), first, stop

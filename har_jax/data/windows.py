@@ -22,9 +22,13 @@ class Windowing:
     stride: int
     rule: WindowRule = "inclusive"
 
+    def count(self, length: Int[np.ndarray, "*shape"] | int) -> Int[np.ndarray, "*shape"]:
+        """Returns the number of windows in a recording of `length` rows."""
+        return np.maximum((length - self.window - (self.rule == "strict")) // self.stride + 1, 0)
+
     def starts(self, length: int) -> Int[np.ndarray, " windows"]:
-        """Returns the first row of each window in a recording of `length` rows."""
-        return np.arange(0, length - self.window + (self.rule == "inclusive"), self.stride)
+        """Returns the first row of each of those windows."""
+        return self.stride * np.arange(int(self.count(length)))
 
 
 def cut_windows(

@@ -16,18 +16,20 @@ from har_jax.data.options import DataOptions
 from har_jax.data.protocols import LEAKS, make_folds
 from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import HarError, abridge
-from har_jax.experiments.restoring import default_job, restore_classifier, restore_history
+from har_jax.experiments.restoring import default_job, read_history, restore_classifier
 from har_jax.experiments.run_directory import FORMAT_VERSION, RunDirectory
-from har_jax.experiments.scoring import Predictions, predict_samples, predict_windows
-from har_jax.metrics.scores import HEADLINES, class_scores, headline_scores
+from har_jax.experiments.scoring import confusion_by_subject
+from har_jax.metrics.scores import HEADLINES, Confusion, class_scores, headline_scores
 from har_jax.metrics.statistics import summarise
-from har_jax.training.history import best_epoch
+from har_jax.training.devices import prepare_runtime
+from har_jax.training.schedule import best_epochs
 
 Results = dict[str, Any]
 
 
 def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> Results:
     """Scores a run on its own test data, or its default model on another data set's."""
+    prepare_runtime()
     run = RunDirectory(Path(workdir))
     options = run.settings.data
     data = load_benchmark(data_name or options.name, allow_partial=options.allow_partial)
@@ -68,14 +70,16 @@ def mean_by(key: str, entries: Sequence[Results], score: str) -> dict[Any, float
 def _score(
     run: RunDirectory, data: DataSet, options: DataOptions, jobs: Sequence[tuple[Fold, int]]
 ) -> Results:
-    predict = predict_samples if options.score_per == "sample" else predict_windows
     entries = []
     by_subject: dict[str, Any] = collections.defaultdict(int)
     for fold, seed in jobs:
-        predictions = predict(restore_classifier(run, fold.name, seed), data, fold.test)
-        entries.append(_fold_entry(run, data, fold, seed, predictions))
-        for subject, own in predictions.by_subject(data).items():
-            by_subject[subject] += own.confusion(data)
+        classifier = restore_classifier(run, fold.name, seed)
+        confusions = confusion_by_subject(classifier, data, fold.test, options.score_per)
+        entries.append(
+            _fold_entry(run, data, fold, seed, np.sum(list(confusions.values()), axis=0))
+        )
+        for subject, own in confusions.items():
+            by_subject[subject] += own
 
     # Seeds repeat a fold rather than add evidence, so they are averaged first if there are folds.
     over = "name" if len({entry["name"] for entry in entries}) > 1 else "seed"
@@ -104,19 +108,18 @@ def _score(
 
 
 def _fold_entry(
-    run: RunDirectory, data: DataSet, fold: Fold, seed: int, predictions: Predictions
+    run: RunDirectory, data: DataSet, fold: Fold, seed: int, confusion: Confusion
 ) -> Results:
-    history = restore_history(run, fold.name, seed)
-    confusion = predictions.confusion(data)
+    history = read_history(run, fold.name, seed)
     test_rows = hashlib.sha256(f"{data.fingerprint} {fold.test.spans.tolist()}".encode())
     return {
         "name": fold.name,
         "seed": seed,
         **headline_scores(confusion),
         "windows": {name: len(part.windows) for name, part in fold.parts.items()},
-        "scored": len(predictions.rows),
+        "scored": int(confusion.sum()),
         "epochs": len(history),
-        "best_epoch": best_epoch(history),
+        "best_epoch": best_epochs(history, run.settings.train)[0],
         "test_fingerprint": test_rows.hexdigest()[:16],
         "confusion": confusion.tolist(),
     }
@@ -133,7 +136,8 @@ def _warnings(
         warnings.append(f"{unscored:,} test samples lie in recordings shorter than a window.")
     classes = data.description.classes
     for name in ("train", "test"):
-        labels = [data.labels[fold.parts[name].windows + options.window - 1] for fold in folds]
+        last_rows = (fold.parts[name].windows + options.window - 1 for fold in folds)
+        labels = [np.unique(data.labels[rows]) for rows in last_rows]
         if absent := [c for k, c in enumerate(classes) if any(k not in held for held in labels)]:
             warnings.append(f"The {name} part of a fold has no window of {abridge(absent, 6)}.")
     return warnings

@@ -4,18 +4,24 @@ import itertools
 import os
 from pathlib import Path
 
-from flax import linen as nn
-
-from har_jax import models
 from har_jax.config.settings import Settings
 from har_jax.data.recordings import Description
 from har_jax.errors import HarError, unknown_name
 from har_jax.experiments.run_directory import RunDirectory
-from har_jax.inference.classifier import NetworkClassifier
+from har_jax.inference.classifier import Classifier
+from har_jax.inference.estimators import EstimatorClassifier
+from har_jax.inference.networks import NetworkClassifier
 from har_jax.inference.predictor import Predictor
+from har_jax.layers.network import Network
+from har_jax.models import registry
+from har_jax.models.method import FeatureModel
 from har_jax.training import checkpoints
-from har_jax.training.history import History, best_epoch
+from har_jax.training.devices import prepare_runtime
+from har_jax.training.metrics_log import read_log
+from har_jax.training.schedule import History, best_epochs
 from har_jax.training.state import model_variables
+
+ESTIMATOR_FILE = "estimator.skops"
 
 
 def load(
@@ -29,6 +35,7 @@ def load(
         seed: One of the run's seeds. Among the folds and seeds left open, the model with the best
             validation macro-F1 is taken.
     """
+    prepare_runtime()
     run = RunDirectory(Path(workdir))
     return Predictor(restore_classifier(run, *default_job(run, fold, seed)), run.description)
 
@@ -46,33 +53,38 @@ def default_job(
     )
 
     def best_score(job: tuple[str, int]) -> float:
-        history = checkpoints.read_history(run.job_path(*job) / "checkpoints")
+        history = read_history(run, *job)
         return max((entry["validation_macro_f1"] for entry in history), default=-1)
 
     return max(jobs, key=best_score)
 
 
-def build_model(settings: Settings, description: Description) -> nn.Module:
-    """Returns a run's network, without variables."""
-    num_classes = len(description.classes)
-    return models.create(settings.method_name, num_classes=num_classes, **settings.model)
-
-
-def restore_history(run: RunDirectory, fold: str, seed: int) -> History:
-    """Returns the epochs that one fold and seed has finished, of which there must be one."""
-    directory = run.job_path(fold, seed) / "checkpoints"
-    if not (history := checkpoints.read_history(directory)):
-        raise HarError(f"{directory} has no checkpoint yet. Repeat the train command to finish it.")
-    return history
-
-
-def restore_classifier(run: RunDirectory, fold: str, seed: int) -> NetworkClassifier:
-    """Returns the best epoch of one fold and seed."""
-    epoch = best_epoch(restore_history(run, fold, seed))
-    variables = checkpoints.read_variables(run.job_path(fold, seed) / "checkpoints", epoch)
-    return NetworkClassifier(
-        build_model(run.settings, run.description),
-        model_variables(variables),
-        run.normalisation(fold),
-        run.settings.data.window,
+def build_model(settings: Settings, description: Description) -> Network | FeatureModel:
+    """Returns a run's model, untrained."""
+    sensors = [channel.sensor for channel in description.channels]
+    return registry.build(
+        settings.method_name, len(description.classes), sensors, dict(settings.model)
     )
+
+
+def read_history(run: RunDirectory, fold: str, seed: int) -> History:
+    """Returns the saved epochs of one fold and seed. An estimator has one."""
+    directory = run.job_path(fold, seed)
+    if (directory / ESTIMATOR_FILE).exists():
+        return read_log(directory)
+    return checkpoints.read_history(directory)
+
+
+def restore_classifier(run: RunDirectory, fold: str, seed: int) -> Classifier:
+    """Returns the best epoch of one fold and seed, or the ensemble of its best."""
+    directory, history = run.job_path(fold, seed), read_history(run, fold, seed)
+    if not history:
+        raise HarError(f"{directory} has no checkpoint yet. Repeat the train command to finish it.")
+    model, window = build_model(run.settings, run.description), run.settings.data.window
+    if isinstance(model, FeatureModel):
+        return EstimatorClassifier.load(directory / ESTIMATOR_FILE, model, window)
+    snapshots = [
+        model_variables(checkpoints.read_variables(directory, epoch))
+        for epoch in best_epochs(history, run.settings.train)
+    ]
+    return NetworkClassifier(model, snapshots, run.normalisation(fold), window)

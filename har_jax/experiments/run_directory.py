@@ -25,7 +25,16 @@ from har_jax.errors import HarError, abridge
 
 FORMAT_VERSION = 1
 
-_PACKAGES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "tensorflow-datasets")
+_PACKAGES = (
+    "jax",
+    "jaxlib",
+    "flax",
+    "optax",
+    "orbax-checkpoint",
+    "numpy",
+    "scikit-learn",
+    "tensorflow-datasets",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -135,9 +144,8 @@ class RunDirectory:
             )
 
     def begin(self, settings: Settings, data: DataSet, folds: Sequence[Fold]) -> None:
-        """Records a new run, or checks that the data is that of the existing one."""
+        """Records the run, if it is new."""
         if self._is_begun():
-            self.check_data(data)
             return
         files.write_json(self.path / "run.json", _manifest(data, folds))
         files.write_json(self.path / "config.json", settings.to_dict())

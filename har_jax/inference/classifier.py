@@ -1,47 +1,35 @@
-"""From raw windows to class probabilities."""
+"""What scoring and streaming need from any trained model."""
 
-import dataclasses
-import functools
+import abc
 from typing import Any
 
-import jax
 import numpy as np
-from flax import linen as nn
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
-from har_jax.data.normalisation import Normalisation
-from har_jax.data.windows import cut_windows
-from har_jax.training.state import Variables
-
-_WINDOWS_PER_CALL = 128
+Signal = Float[np.ndarray, "rows channels"]
+Probabilities = Float[np.ndarray, "n classes"]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class NetworkClassifier:
-    """A trained network with the normalisation of its training data."""
+class Classifier(abc.ABC):
+    """Turns raw samples into class probabilities.
 
-    model: nn.Module
-    variables: Variables
-    normalisation: Normalisation
+    Attributes:
+        per_sample: Whether it labels the samples of a stream directly, through `advance`.
+        block: How many samples `advance` must have at once, unless the stream ends sooner.
+    """
+
     window: int
+    per_sample = False
+    block = 1
 
-    def classify(
-        self, signal: Float[np.ndarray, "rows channels"], starts: Int[np.ndarray, " windows"]
-    ) -> Float[np.ndarray, "windows classes"]:
-        """Returns the probabilities for the windows of a raw signal that begin at `starts`."""
-        variables = jax.device_put(self.variables)
-        # Padding the last call to full size avoids a second compilation.
-        padded = np.pad(starts, (0, -len(starts) % _WINDOWS_PER_CALL), mode="edge")
-        blocks = []
-        for block in padded.reshape(-1, _WINDOWS_PER_CALL):
-            windows = self.normalisation(cut_windows(signal, block, self.window))
-            blocks.append(np.asarray(_probabilities(self.model, variables, windows)))
-        return np.concatenate(blocks)[: len(starts)]
+    @abc.abstractmethod
+    def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
+        """Returns a row for each window that begins at one of `starts`."""
 
+    def slide(self, signal: Signal) -> Probabilities:
+        """Returns a row for every window of the signal."""
+        return self.classify(signal, np.arange(len(signal) - self.window + 1))
 
-@functools.partial(jax.jit, static_argnums=0)
-def _probabilities(
-    model: nn.Module, variables: Variables, windows: Float[Array, "batch time channels"]
-) -> Float[Array, "batch classes"]:
-    output: Any = model.apply(variables, windows, train=False)
-    return jax.nn.softmax(output.logits)
+    def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
+        """Returns a row for every sample, and the carry for the next ones; at first it is None."""
+        raise NotImplementedError

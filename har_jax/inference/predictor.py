@@ -1,12 +1,14 @@
 """What `har_jax.load` returns."""
 
+from collections.abc import Callable
+
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from har_jax.data.recordings import Description
 from har_jax.errors import HarError
-from har_jax.inference.classifier import NetworkClassifier
+from har_jax.inference.classifier import Classifier
 from har_jax.inference.streaming import Stream, checked_signal
 
 
@@ -20,7 +22,7 @@ class Predictor:
         window: How many samples each prediction looks at.
     """
 
-    def __init__(self, classifier: NetworkClassifier, description: Description) -> None:
+    def __init__(self, classifier: Classifier, description: Description) -> None:
         self._classifier, self._description = classifier, description
         self.classes = list(description.classes)
         self.channels = list(description.channel_names)
@@ -32,18 +34,27 @@ class Predictor:
 
         The samples before the end of the first window get that window's row.
         """
+        return self._collect(signal, lambda rows: rows)
+
+    def predict(self, signal: ArrayLike) -> Int[np.ndarray, " time"]:
+        """Returns the most probable class of each sample, as an index into `classes`."""
+        return self._collect(signal, lambda rows: rows.argmax(axis=1).astype(np.int32))
+
+    def stream(self) -> Stream:
+        """Starts a stream, whose rows equal those of `predict_proba` on the whole signal."""
+        return Stream(self._classifier, self._description)
+
+    def _collect(self, signal: ArrayLike, reduce: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Fills the result chunk by chunk, so that a long signal needs no memory beyond it."""
         signal = checked_signal(signal, self._description)
         if len(signal) < self.window:
             raise HarError(
                 f"The signal has {len(signal)} samples, but the model needs a window of "
                 f"{self.window} ({self.window / self.rate_hz:.2f} s). Pass a longer one."
             )
-        return self.stream().push(signal)
-
-    def predict(self, signal: ArrayLike) -> Int[np.ndarray, " time"]:
-        """Returns the most probable class of each sample, as an index into `classes`."""
-        return self.predict_proba(signal).argmax(axis=1)
-
-    def stream(self) -> Stream:
-        """Starts a stream, whose rows equal those of `predict_proba` on the whole signal."""
-        return Stream(self._classifier, self._description)
+        like = reduce(np.empty((0, len(self.classes)), np.float32))
+        result, done = np.empty((len(signal), *like.shape[1:]), like.dtype), 0
+        for rows in self.stream().run(signal):
+            result[done : done + len(rows)] = reduce(rows)
+            done += len(rows)
+        return result

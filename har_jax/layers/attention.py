@@ -1,6 +1,8 @@
-"""Attention across sensor channels, and attention pooling over time."""
+"""Attention across channels, across sensors, and over time."""
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 
@@ -19,21 +21,52 @@ class ChannelAttention(nn.Module):
     def __call__(
         self, x: Float[Array, "*steps channels filters"]
     ) -> tuple[Float[Array, "*steps channels filters"], Float[Array, "*steps channels channels"]]:
-        def project(name: str, value: Array) -> Array:
+        def matrix(name: str) -> Array:
             he_normal = nn.initializers.variance_scaling(2.0, "fan_in", "normal")
-            return nn.Dense(x.shape[-1], use_bias=False, kernel_init=he_normal, name=name)(value)
+            return self.param(name, he_normal, (x.shape[-1], x.shape[-1]))
 
-        scores = jnp.einsum("...rf,...sf->...rs", project("query", x), project("key", x))
-        weights = nn.softmax(scores)
-        response = weights @ project("value", x)
+        # Multiplying the small matrices together first leaves two projections of x, not four.
+        bilinear = matrix("query") @ matrix("key").T
         if self.gated:
-            return x + self.param("gate", nn.initializers.zeros, ()) * response, weights
-        return x + project("output", response), weights
+            value = matrix("value") * self.param("gate", nn.initializers.zeros, ())
+        else:
+            value = matrix("value") @ matrix("output")
+        weights = nn.softmax(jnp.einsum("...rf,...sf->...rs", x @ bilinear, x))
+        return x + weights @ (x @ value), weights
+
+
+class SensorAttention(nn.Module):
+    """Reweights each sample's sensors by the sample and the previous weights (Zeng et al.).
+
+    Attributes:
+        groups: The sensor of each channel, numbered from zero.
+    """
+
+    groups: tuple[int, ...]
+
+    @nn.compact
+    def __call__(
+        self, signal: Float[Array, "time batch channels"]
+    ) -> tuple[Float[Array, "time batch channels"], Float[Array, "batch time groups"]]:
+        _, batch, width = signal.shape
+        count, init = max(self.groups) + 1, nn.initializers.glorot_uniform()
+        from_signal = self.param("from_signal", init, (width, width))
+        from_previous = self.param("from_previous", init, (count, width))
+        to_energy = self.param("to_energy", init, (width, count))
+
+        def step(previous: Array, projected: Array) -> tuple[Array, Array]:
+            weights = nn.softmax(jnp.tanh(previous @ from_previous + projected) @ to_energy)
+            return weights, weights
+
+        initial = jnp.zeros((batch, count), signal.dtype)
+        _, weights = jax.lax.scan(step, initial, signal @ from_signal)
+        members = np.eye(count, dtype=signal.dtype)[:, self.groups]
+        return signal * (weights @ members), weights.swapaxes(0, 1)
 
 
 def attention_pool(
-    scores: Float[Array, "batch steps"], states: Float[Array, "batch steps features"]
+    scores: Float[Array, "steps batch"], states: Float[Array, "steps batch features"]
 ) -> tuple[Float[Array, "batch features"], Float[Array, "batch steps"]]:
     """Returns the mean of `states` under the softmax of `scores`, and those weights."""
-    weights = nn.softmax(scores)
-    return jnp.sum(weights[..., None] * states, axis=1), weights
+    weights = nn.softmax(scores, axis=0)
+    return jnp.sum(weights[..., None] * states, axis=0), weights.T

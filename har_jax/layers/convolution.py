@@ -1,16 +1,50 @@
-"""The convolutional backbone of DeepConvLSTM and its descendants."""
+"""Convolution and pooling over `[time, batch, channels, filters]`.
 
+With time first, a run of steps is one block of memory, which the CPU forms and scans both need.
+"""
+
+import functools
+
+import jax
 import jax.numpy as jnp
-import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.errors import HarError
+from har_jax.layers.cpu_convolution import convolve_by_matmul
 from har_jax.layers.initialisers import Scheme, initialisers
+from har_jax.layers.platform import tuned_for_cpu
+
+
+class Convolution(nn.Module):
+    """An unpadded convolution of `taps` samples by `width` channels, with `stride` in time."""
+
+    filters: int
+    taps: int
+    init_scheme: Scheme
+    width: int = 1
+    stride: int = 1
+
+    @nn.compact
+    def __call__(
+        self, x: Float[Array, "time batch channels inputs"]
+    ) -> Float[Array, "steps batch columns filters"]:
+        shape = (self.taps, self.width, x.shape[-1], self.filters)
+        inits = initialisers(self.init_scheme, self.taps * self.width * x.shape[-1])
+        kernel = self.param("kernel", inits["kernel_init"], shape)
+        bias = self.param("bias", inits["bias_init"], (self.filters,))
+        if tuned_for_cpu():
+            y = convolve_by_matmul(x, kernel, self.stride)
+        else:
+            layouts = ("HNWC", "HWIO", "HNWC")
+            y = jax.lax.conv_general_dilated(
+                x, kernel, (self.stride, 1), "VALID", None, None, layouts
+            )
+        return y + bias[None, None, None]
 
 
 class ConvBackbone(nn.Module):
-    """Unpadded temporal convolutions with ReLU, applied to each channel with the same weights."""
+    """DeepConvLSTM's temporal convolutions with ReLU, the same for every channel."""
 
     filters: int
     kernel_size: int
@@ -19,19 +53,47 @@ class ConvBackbone(nn.Module):
 
     @nn.compact
     def __call__(
-        self, signal: Float[Array | np.ndarray, "batch time channels"]
-    ) -> Float[Array, "batch steps channels filters"]:
-        needed = self.depth * (self.kernel_size - 1) + 1
-        if signal.shape[1] < needed:
-            raise HarError(
-                f"{self.depth} convolutions of length {self.kernel_size} need a window of at least "
-                f"{needed} samples, not {signal.shape[1]}. Raise data.window."
-            )
-        x = jnp.asarray(signal).swapaxes(1, 2)[..., None]
+        self, signal: Float[Array, "time batch channels"]
+    ) -> Float[Array, "steps batch channels filters"]:
+        require_window(len(signal), self.depth * (self.kernel_size - 1) + 1)
+        x = signal[..., None]
         for layer in range(self.depth):
-            inits = initialisers(self.init_scheme, self.kernel_size * x.shape[-1])
-            convolve = nn.Conv(
-                self.filters, (self.kernel_size,), padding="VALID", name=f"conv_{layer}", **inits
-            )
-            x = nn.relu(convolve(x))
-        return x.swapaxes(1, 2)
+            name = f"conv_{layer}"
+            x = relu(Convolution(self.filters, self.kernel_size, self.init_scheme, name=name)(x))
+        return x
+
+
+@jax.custom_jvp
+def relu(x: Array) -> Array:
+    """ReLU whose gradient reads its output, which the next layer keeps anyway, not its input."""
+    return jnp.maximum(x, 0)
+
+
+relu.defjvps(lambda tangent, output, _: jnp.where(output > 0, tangent, 0))
+
+
+def max_pool(x: Array, size: int, *, stride: int | None = None, axis: int = 0) -> Array:
+    """Takes the maximum of each `size` neighbours. An axis shorter than that is left as it is."""
+    last = x.shape[axis] - size
+    if last < 0:
+        return x
+    if stride is None:  # A reshape has a far cheaper gradient than strided slices.
+        x = jax.lax.slice_in_dim(x, 0, x.shape[axis] // size * size, axis=axis)
+        x = x.reshape(*x.shape[:axis], -1, size, *x.shape[axis + 1 :])
+        return functools.reduce(jnp.maximum, jnp.unstack(x, axis=axis + 1))
+    shifted = (jax.lax.slice_in_dim(x, k, k + last + 1, stride, axis) for k in range(size))
+    return functools.reduce(jnp.maximum, shifted)
+
+
+def flatten_windows(x: Float[Array, "time batch *rest"]) -> Float[Array, "batch features"]:
+    """Returns all the values of each window as one row."""
+    return x.swapaxes(0, 1).reshape(x.shape[1], -1)
+
+
+def require_window(window: int, needed: int) -> None:
+    """Explains a window that is too short for a stack of convolutions."""
+    if window < needed:
+        raise HarError(
+            f"This model's convolutions need a window of at least {needed} samples, not {window}. "
+            "Raise data.window."
+        )

@@ -1,29 +1,32 @@
-"""Dropout whose masks do not depend on how a batch is spread over devices."""
+"""Dropout whose masks do not depend on how a batch is split among devices or micro-batches."""
+
+import math
 
 import jax
 import jax.numpy as jnp
-from flax import linen as nn
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, UInt32
 
 
-class RowDropout(nn.Module):
-    """Draws each window's mask from the `dropout` key and the window's row in the whole batch.
+def row_dropout(
+    key: Array,
+    x: Float[Array, "*time batch features"],
+    rate: float,
+    rows: Int[Array, " batch"],
+) -> Float[Array, "*time batch features"]:
+    """Drops each value by a hash of the key, its window's row, and its place in the window.
 
-    Attributes:
-        active: False turns the layer into the identity.
-        rows: The row of each window; by default, the batch is the whole batch.
+    The hash fuses into the multiplication. JAX's own generator would cost as much as a layer.
     """
+    shape = (*x.shape[:-2], 1, x.shape[-1])
+    place = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+    row = rows.astype(jnp.uint32).reshape(*(1 for _ in shape[:-2]), -1, 1)
+    words = jax.random.key_data(key)
+    bits = _scramble(_scramble(row + words[0]) ^ _scramble(place + words[1]))
+    return jnp.where(bits >= jnp.uint32(rate * 2**32), x / (1 - rate), 0)
 
-    active: bool
-    rows: Int[Array, " batch"] | None = None
 
-    def __call__(self, x: Float[Array, "batch *rest"], rate: float) -> Float[Array, "batch *rest"]:
-        if not self.active or rate == 0:
-            return x
-        key = self.make_rng("dropout")
-        rows = jnp.arange(len(x)) if self.rows is None else self.rows
-
-        def draw_mask(row: Int[Array, ""]) -> Array:
-            return jax.random.bernoulli(jax.random.fold_in(key, row), 1 - rate, x.shape[1:])
-
-        return jnp.where(jax.vmap(draw_mask)(rows), x / (1 - rate), 0)
+def _scramble(x: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
+    """The finaliser of MurmurHash3: every input bit flips each output bit half of the time."""
+    x = (x ^ (x >> 16)) * jnp.uint32(0x85EBCA6B)
+    x = (x ^ (x >> 13)) * jnp.uint32(0xC2B2AE35)
+    return x ^ (x >> 16)

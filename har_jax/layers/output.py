@@ -10,10 +10,13 @@ class Output(NamedTuple):
 
     Attributes:
         features: What the classifier sees, before dropout.
-        attention: Attention weights by kind: `temporal` is `[batch, steps]`, and `channel` is
-            `[batch, steps, receiver, source]`. Each adds up to one over its last axis.
+        attention: Attention weights by kind, each adding up to one over its last axis: `temporal`
+            is `[batch, steps]`, `hops` is `[batch, hops, steps]`, `sensor` is
+            `[batch, steps, groups]`, and `channel` is `[batch, steps, receiver, source]`.
+        extras: What only a particular objective needs, with the batch axis first.
     """
 
     logits: Float[Array, "batch classes"]
     features: Float[Array, "batch features"]
     attention: dict[str, Array]
+    extras: dict[str, Array]

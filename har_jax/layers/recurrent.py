@@ -1,4 +1,4 @@
-"""Recurrent layers as scans.
+"""Recurrent layers as scans over `[steps, batch, features]`.
 
 Each takes its inputs already projected, since one large matmul over all steps beats a small one
 inside every step.
@@ -6,33 +6,90 @@ inside every step.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import linen as nn
-from jax.nn.initializers import Initializer
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
+
+from har_jax.layers.gated_scan import State, gated_scan
+from har_jax.layers.initialisers import Scheme, initialisers
 
 
 class GruScan(nn.Module):
     """PyTorch's GRU from a zero state, with the gates in the order reset, update, candidate."""
 
-    kernel_init: Initializer
-    bias_init: Initializer
+    init_scheme: Scheme
 
     @nn.compact
     def __call__(
-        self, projected: Float[Array, "batch steps gates"]
-    ) -> Float[Array, "batch steps hidden"]:
-        batch, _, gates = projected.shape
+        self, projected: Float[Array, "steps batch gates"]
+    ) -> Float[Array, "steps batch hidden"]:
+        _, batch, gates = projected.shape
         hidden = gates // 3
-        kernel = self.param("kernel", self.kernel_init, (hidden, gates))
-        bias = self.param("bias", self.bias_init, (gates,))
+        inits = initialisers(self.init_scheme, hidden)
+        kernel = self.param("kernel", inits["kernel_init"], (hidden, gates))
+        bias = self.param("bias", inits["bias_init"], (gates,))
 
-        def step(state: Array, inputs: Array) -> tuple[Array, Array]:
-            input_reset, input_update, input_candidate = jnp.split(inputs, 3, axis=-1)
-            reset, update, candidate = jnp.split(state @ kernel + bias[None], 3, axis=-1)
-            reset, update = nn.sigmoid(input_reset + reset), nn.sigmoid(input_update + update)
-            candidate = jnp.tanh(input_candidate + reset * candidate)
-            state = candidate + update * (state - candidate)
-            return state, state
+        # The reset gate scales the state's share of the candidate, so the input's is kept apart.
+        of_gates, of_candidate = jnp.split(projected, [2 * hidden], axis=-1)
+        drive = jnp.pad(of_gates, ((0, 0), (0, 0), (0, hidden))) + bias[None, None]
 
-        initial = jnp.zeros((batch, hidden), projected.dtype)
-        return jax.lax.scan(step, initial, projected.swapaxes(0, 1))[1].swapaxes(0, 1)
+        def cell(gates: Array, state: State, of_candidate: Array) -> State:
+            reset, update = jnp.split(jnp.tanh(0.5 * gates[:, : 2 * hidden]), 2, axis=-1)
+            candidate = jnp.tanh(of_candidate + 0.5 * (1 + reset) * gates[:, 2 * hidden :])
+            return (candidate + 0.5 * (1 + update) * (state[0] - candidate),)
+
+        initial = (jnp.zeros((batch, hidden), projected.dtype),)
+        return gated_scan(cell, kernel, drive, of_candidate, initial)[0]
+
+
+class LstmScan(nn.Module):
+    """An LSTM without peepholes, with the gates in the order input, forget, candidate, output.
+
+    Attributes:
+        hard_gates: Use the piecewise linear sigmoid of old Keras.
+    """
+
+    init_scheme: Scheme
+    hard_gates: bool = False
+
+    @nn.compact
+    def __call__(
+        self,
+        projected: Float[Array, "steps batch gates"],
+        carry: Float[Array, "batch state"] | None = None,
+        valid: Bool[Array, "steps batch"] | None = None,
+    ) -> tuple[Float[Array, "steps batch hidden"], Float[Array, "batch state"]]:
+        """Returns every hidden state, and the carry after each row's last valid step."""
+        _, batch, gates = projected.shape
+        hidden = gates // 4
+        scheme = "orthogonal" if self.init_scheme == "keras" else self.init_scheme
+        kernel = self.param("kernel", initialisers(scheme, hidden)["kernel_init"], (hidden, gates))
+
+        def cell(gates: Array, old: State, is_valid: Array | None) -> State:
+            new = lstm_cell(gates, old[1], hard=self.hard_gates)
+            if is_valid is None:
+                return new
+            return jax.tree.map(lambda a, b: jnp.where(is_valid > 0, a, b), new, old)
+
+        mask = None if valid is None else valid[..., None].astype(projected.dtype)
+        carry = jnp.zeros((batch, 2 * hidden)) if carry is None else carry
+        initial = tuple(jnp.split(carry.astype(projected.dtype), 2, axis=-1))
+        states, final = gated_scan(cell, kernel, projected, mask, initial)
+        return states, jnp.concatenate(final, axis=-1)
+
+
+def lstm_cell(
+    gates: Float[Array, "batch gates"], cell: Float[Array, "batch hidden"], *, hard: bool = False
+) -> tuple[Float[Array, "batch hidden"], Float[Array, "batch hidden"]]:
+    """Returns the next hidden state and cell, given the gates' summed inputs.
+
+    All gates pass through one tanh, as sigmoid(x) = (1 + tanh(x / 2)) / 2. XLA's CPU code does not
+    vectorise a loop that holds several.
+    """
+    is_candidate = np.repeat([False, False, True, False], cell.shape[-1])[None]
+    squashed = jnp.tanh(gates * np.where(is_candidate, 1, 0.5).astype(gates.dtype))
+    if hard:  # Keras 2's clip(0.2 x + 0.5, 0, 1). JAX's hard sigmoid has another slope.
+        squashed = jnp.where(is_candidate, squashed, jnp.clip(0.4 * gates, -1, 1))
+    admit, forget, candidate, emit = jnp.split(squashed, 4, axis=-1)
+    cell = 0.5 * ((1 + forget) * cell + (1 + admit) * candidate)
+    return 0.5 * (1 + emit) * jnp.tanh(cell), cell

@@ -1,29 +1,19 @@
-"""One file per architecture. `create` builds any of them by its method's name."""
+"""One file per architecture. `create` builds any network by its method's name."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from flax import linen as nn
 
-from har_jax import options as _options
-from har_jax.errors import unknown_name
-from har_jax.models import attend
-from har_jax.models.method import Method
+from har_jax.errors import HarError
+from har_jax.models import registry
 
 __all__ = ["create"]
 
-METHODS: dict[str, Method] = {
-    "attend": attend.METHOD,
-}
 
-
-def find_method(name: str) -> Method:
-    """Returns the method of that name, or raises an error that suggests one."""
-    if name not in METHODS:
-        raise unknown_name("method", name, METHODS)
-    return METHODS[name]
-
-
-def create(name: str, *, num_classes: int, **options: Any) -> nn.Module:
+def create(
+    name: str, *, num_classes: int, sensor_groups: Sequence[Hashable] = (), **options: Any
+) -> nn.Module:
     """Returns a method's network as a plain linen module.
 
     `module.apply(variables, windows, train=False)` takes normalised `[batch, time, channels]`
@@ -32,8 +22,10 @@ def create(name: str, *, num_classes: int, **options: Any) -> nn.Module:
     Args:
         name: A method, as `har-jax list` prints them.
         num_classes: The number of logits.
+        sensor_groups: The sensor of each channel, for methods that weigh sensors.
         **options: The method's `model.*` config keys.
     """
-    method = find_method(name)
-    options = {**method.defaults.get("model", {}), **options}
-    return method.model(num_classes=num_classes, **_options.parse(method.model, options, "model."))
+    model = registry.build(name, num_classes, sensor_groups, options)
+    if not isinstance(model, nn.Module):
+        raise HarError(f"{name} is a scikit-learn method, with no network. Use har_jax.train.")
+    return model

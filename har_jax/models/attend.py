@@ -3,20 +3,22 @@
 from typing import Literal
 
 from flax import linen as nn
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from har_jax.layers.attention import ChannelAttention, attention_pool
-from har_jax.layers.convolution import ConvBackbone
-from har_jax.layers.dropout import RowDropout
-from har_jax.layers.initialisers import Scheme, initialisers
-from har_jax.layers.output import Output
+from har_jax.layers.context import Context
+from har_jax.layers.convolution import (
+    ConvBackbone,
+)
+from har_jax.layers.initialisers import Scheme
+from har_jax.layers.network import Encoding, Network
 from har_jax.layers.recurrent import GruScan
 from har_jax.models.method import Method
 from har_jax.objectives.discriminative import Discriminative
 from har_jax.options import Count, Fraction
 
 
-class Attend(nn.Module):
+class Attend(Network):
     """Convolutions, attention across channels, a GRU, and attention over its states.
 
     Attributes:
@@ -25,7 +27,6 @@ class Attend(nn.Module):
         temporal_attention: Pool the GRU's states by attention, rather than taking the last.
     """
 
-    num_classes: int
     filters: Count = 64
     kernel_size: Count = 5
     conv_layers: Count = 4
@@ -40,36 +41,31 @@ class Attend(nn.Module):
     init_scheme: Scheme = "orthogonal"
 
     @nn.compact
-    def __call__(
-        self,
-        signal: Float[Array, "batch time channels"],
-        *,
-        train: bool = False,
-        rows: Int[Array, " batch"] | None = None,
-    ) -> Output:
-        dropout = RowDropout(train, rows)
-        inits = initialisers(self.init_scheme, self.hidden_size)
-        attention = {}
-
+    def encode(self, signal: Float[Array, "time batch channels"], context: Context) -> Encoding:
         x = ConvBackbone(
             self.filters, self.kernel_size, self.conv_layers, self.init_scheme, name="backbone"
         )(signal)
+        attention = {}
         if self.channel_attention:
-            attend = ChannelAttention(self.attention_form == "code", name="cross_channel")
-            x, attention["channel"] = attend(x)
-        x = x.reshape(*x.shape[:2], -1)
+            x, weights = ChannelAttention(self.attention_form == "code", name="cross_channel")(x)
+            attention["channel"] = weights.swapaxes(0, 1)
+        x = self.dropout(x.reshape(*x.shape[:2], -1), self.feature_dropout, context)
+        return Encoding(self.gate_inputs(x, self.hidden_size, "gru_0", gates=3), attention)
 
-        for layer in range(self.recurrent_layers):
-            x = dropout(x, self.recurrent_dropout if layer else self.feature_dropout)
-            x = nn.Dense(3 * self.hidden_size, name=f"gru_{layer}_input", **inits)(x)
-            x = GruScan(name=f"gru_{layer}", **inits)(x)
+    def summarise(self, steps: Float[Array, "steps batch gates"], context: Context) -> Encoding:
+        states = GruScan(self.init_scheme, name="gru_0")(steps)
+        for name in (f"gru_{layer}" for layer in range(1, self.recurrent_layers)):
+            x = self.dropout(states, self.recurrent_dropout, context)
+            x = self.gate_inputs(x, self.hidden_size, name, gates=3)
+            states = GruScan(self.init_scheme, name=name)(x)
+        if not self.temporal_attention:
+            return Encoding(states[-1])
+        features, weights = attention_pool(self.dense(states, 1, "temporal_score")[..., 0], states)
+        return Encoding(features, {"temporal": weights})
 
-        features = x[:, -1]
-        if self.temporal_attention:
-            scores = nn.Dense(1, name="temporal_score", **inits)(x)[..., 0]
-            features, attention["temporal"] = attention_pool(scores, x)
-        classify = nn.Dense(self.num_classes, name="classifier", **inits)
-        return Output(classify(dropout(features, self.classifier_dropout)), features, attention)
+    @nn.nowrap
+    def values_per_sample(self, channels: int) -> int:
+        return channels * self.filters
 
 
-METHOD = Method(Attend, Discriminative, {"train": {"decay_rate": 0.9, "decay_epochs": 10}})
+ATTEND = Method(Attend, Discriminative, train={"decay_rate": 0.9, "decay_epochs": 10})

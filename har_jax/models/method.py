@@ -1,12 +1,30 @@
 """A method: a model with its published way of training."""
 
+import abc
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from flax import linen as nn
-
+from har_jax.data.samplers import Sampler, ShuffledWindows
+from har_jax.layers.network import Network
+from har_jax.models.features import Features, Windows
 from har_jax.objectives.classification import Classification
+
+
+@dataclasses.dataclass(frozen=True)
+class FeatureModel(abc.ABC):
+    """A scikit-learn estimator on features of raw windows. It shares all but the train step."""
+
+    num_classes: int
+    sensor_groups: tuple[int, ...] = ()
+
+    @abc.abstractmethod
+    def features(self, windows: Windows) -> Features:
+        """Describes each window by itself."""
+
+    @abc.abstractmethod
+    def estimator(self, num_features: int, seed: int) -> Any:
+        """Returns the classifier, not yet fitted."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,12 +32,15 @@ class Method:
     """What the one training loop needs to know about a method.
 
     Attributes:
-        model: A linen module with a `num_classes` field, called as `(signal, *, train, rows)`.
-            Its other fields are the `model.*` config keys.
+        model: Its fields are the `model.*` config keys.
         objective: Its fields are the `objective.*` keys.
-        defaults: Config values by section, where they differ from the fields' own defaults.
+        sampler: Plans each epoch's batches. A prototype head replaces it by episodes.
+        options: The `model.*` defaults that differ from the fields' own.
+        train: The `train.*` defaults that differ from the general ones.
     """
 
-    model: type[nn.Module]
+    model: type[Network] | type[FeatureModel]
     objective: type[Classification] = Classification
-    defaults: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    sampler: type[Sampler] = ShuffledWindows
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    train: Mapping[str, Any] = dataclasses.field(default_factory=dict)

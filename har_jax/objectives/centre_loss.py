@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.layers.context import DEVICE_AXIS
 
 
 def unit_length(features: Float[Array, "batch features"]) -> Float[Array, "batch features"]:

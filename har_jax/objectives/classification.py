@@ -6,7 +6,9 @@ import optax
 from flax import linen as nn
 from jaxtyping import Array, Float, Key
 
-from har_jax.data.samplers import Batch
+from har_jax.data.batches import Batch
+from har_jax.layers.context import Context
+from har_jax.layers.network import Network
 from har_jax.layers.output import Output
 
 Losses = dict[str, Float[Array, ""]]
@@ -20,7 +22,7 @@ class Classification(nn.Module):
     `DEVICE_AXIS`.
     """
 
-    model: nn.Module
+    model: Network
 
     @nn.nowrap
     def augment(self, key: Key[Array, ""], batch: Batch) -> Batch:
@@ -29,11 +31,21 @@ class Classification(nn.Module):
 
     def __call__(self, batch: Batch) -> tuple[Losses, Output]:
         """Returns these rows' share of each loss. The one named `loss` is minimised."""
-        output = self.model(batch.signal, train=True, rows=batch.row)
+        output = self.model(batch.signal, train=True, context=self.context(batch))
         return {"loss": cross_entropy(output, batch)}, output
 
     def update(self, batch: Batch, output: Output) -> None:
         """Advances any state that is not learnt by gradient."""
+
+    @nn.nowrap
+    def context(self, batch: Batch) -> Context:
+        """Returns what the model's layers need to know about the batch."""
+        valid = None if batch.valid is None else batch.valid.T
+        support = None
+        if batch.is_support is not None:
+            labels = jnp.where(batch.is_support, batch.label, -1)
+            support = jax.nn.one_hot(labels, self.model.num_classes)
+        return Context(rows=batch.row, valid=valid, support=support)
 
 
 def cross_entropy(output: Output, batch: Batch) -> Float[Array, ""]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from flax import linen as nn
 from jaxtyping import Array, Float, Key
 
-from har_jax.data.samplers import Batch
+from har_jax.data.batches import Batch
 from har_jax.layers.output import Output
 from har_jax.objectives.centre_loss import centre_distance, move_centres, unit_length
 from har_jax.objectives.classification import Classification, Losses

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key
 
-from har_jax.data.samplers import Batch
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.data.batches import Batch
+from har_jax.layers.context import DEVICE_AXIS
 
 
 def draw_mixing(
@@ -36,7 +36,8 @@ def mixup(key: Key[Array, ""], batch: Batch, alpha: float) -> Batch:
     """Blends the signal and target of each window with those of a partner from any device."""
     whole = jax.lax.all_gather(batch, DEVICE_AXIS, tiled=True)
     partners, ratios = draw_mixing(key, whole.weight > 0, alpha)
-    partner, ratio = partners[batch.row], ratios[batch.row]
+    # Rows without a weight stay as they are: they may be an episode's supports.
+    partner, ratio = partners[batch.row], jnp.where(batch.weight > 0, ratios[batch.row], 1)
     assert batch.target is not None
     return batch.replace(
         signal=mix(batch.signal, whole.signal[partner], ratio),

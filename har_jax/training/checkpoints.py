@@ -4,18 +4,22 @@ They hold host arrays with no sharding and no paths, so they restore on any devi
 move. Orbax commits a save by renaming its folder, so a kill leaves the previous one as the latest.
 """
 
-import contextlib
 import dataclasses
-from collections.abc import Iterator, Sequence
+import json
+import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import orbax.checkpoint as ocp
+from etils import epath
 
-from har_jax.errors import HarError
-from har_jax.training.history import History, best_epoch
+from har_jax import files
+from har_jax.training.schedule import History
 from har_jax.training.state import TrainState, Variables
+
+_FOLDER = "checkpoints"
 
 
 @dataclasses.dataclass
@@ -23,46 +27,66 @@ class _KeepEpochs(ocp.checkpoint_managers.PreservationPolicy):
     epochs: frozenset[int] = frozenset()
 
     def should_preserve(self, checkpoints: Sequence[Any], *, context: Any) -> list[bool]:
-        return [checkpoint.step in self.epochs for checkpoint in checkpoints]
+        # The newest always stays: it may be a best epoch's stepping stone to the latest.
+        return [c.step in self.epochs or c is checkpoints[-1] for c in checkpoints]
 
 
 class CheckpointWriter:
-    """Keeps the best and the latest epoch of a run in `directory`."""
+    """Keeps the best epochs and the latest, in memory until `save` writes them."""
 
     def __init__(self, directory: Path) -> None:
+        self._path = (directory / _FOLDER).resolve()
         self._policy = _KeepEpochs()
-        options = ocp.CheckpointManagerOptions(
-            preservation_policy=self._policy,
-            cleanup_tmp_directories=True,
-            enable_async_checkpointing=False,
-        )
-        self._manager = ocp.CheckpointManager(directory.resolve(), options=options)
+        self._manager: Any = None
+        self._unsaved: dict[int, tuple[TrainState, History, list[int]]] = {}
 
-    def save(self, state: TrainState, history: History) -> None:
-        self._policy.epochs = frozenset({len(history), best_epoch(history)})
-        arrays = {
-            "variables": state.variables,
-            # As a flat list, which does not tie the format to Optax's class names.
-            "optimiser": jax.tree.leaves(state.optimiser_state),
-            "step": state.step,
-            "key": jax.random.key_data(state.key),
-        }
-        items = ocp.args.Composite(
-            state=ocp.args.PyTreeSave(jax.device_get(arrays)), history=ocp.args.JsonSave(history)
-        )
-        self._manager.save(len(history), args=items)
+    def keep(self, state: TrainState, history: History, best: list[int]) -> None:
+        """Takes the latest epoch, and forgets those that are not among the `best`."""
+        self._unsaved = {epoch: held for epoch, held in self._unsaved.items() if epoch in best}
+        self._unsaved[len(history)] = (state, history, best)
+
+    def save(self) -> float:
+        """Writes the kept epochs in order, each one whole, and returns the seconds that it took."""
+        began = time.monotonic()
+        if self._unsaved and self._manager is None:
+            options = ocp.CheckpointManagerOptions(
+                preservation_policy=self._policy,
+                cleanup_tmp_directories=True,
+                enable_async_checkpointing=False,
+            )
+            self._manager = ocp.CheckpointManager(self._path, options=options)
+        while self._unsaved:
+            epoch = min(self._unsaved)
+            state, history, best = self._unsaved.pop(epoch)
+            self._policy.epochs = frozenset(best)
+            arrays = {
+                "variables": state.variables,
+                # As a flat list, which does not tie the format to Optax's class names.
+                "optimiser": jax.tree.leaves(state.optimiser_state),
+                "step": state.step,
+                "key": state.key,
+            }
+            items = {"state": ocp.args.PyTreeSave(arrays), "history": ocp.args.JsonSave(history)}
+            self._manager.save(epoch, args=ocp.args.Composite(**items))
+        return time.monotonic() - began
 
     def close(self) -> None:
-        self._manager.close()
+        self.save()
+        if self._manager:
+            self._manager.close()
+
+
+def saved_epochs(directory: Path) -> list[int]:
+    """Returns the epochs that have a checkpoint, in order."""
+    return sorted(int(path.name) for path in directory.glob(f"{_FOLDER}/*") if path.name.isdigit())
 
 
 def read_history(directory: Path) -> History:
     """Returns the history up to the latest checkpoint, which is empty if there is none."""
-    epochs = [int(path.name) for path in directory.glob("*") if path.name.isdigit()]
-    if not epochs:
+    if not (epochs := saved_epochs(directory)):
         return []
-    with _reading(directory / str(max(epochs))) as path:
-        return ocp.JsonCheckpointHandler().restore(path / "history")
+    with files.reading_model(directory / _FOLDER / str(epochs[-1])) as path:
+        return json.loads((path / "history/metadata").read_text())
 
 
 def read_variables(directory: Path, epoch: int) -> Variables:
@@ -77,7 +101,7 @@ def read_state(directory: Path, epoch: int, template: TrainState) -> TrainState:
     structure = jax.tree.structure(template.optimiser_state)
     return template.replace(
         step=arrays["step"],
-        key=jax.random.wrap_key_data(arrays["key"]),
+        key=arrays["key"],
         params=buffers.pop("params"),
         buffers=buffers,
         optimiser_state=jax.tree.unflatten(structure, arrays["optimiser"]),
@@ -85,17 +109,9 @@ def read_state(directory: Path, epoch: int, template: TrainState) -> TrainState:
 
 
 def _read_arrays(directory: Path, epoch: int) -> dict[str, Any]:
-    with _reading(directory / str(epoch)) as path, ocp.PyTreeCheckpointer() as checkpointer:
-        return checkpointer.restore(path / "state")
-
-
-@contextlib.contextmanager
-def _reading(path: Path) -> Iterator[Path]:
-    try:
-        yield path.resolve()
-    except Exception as error:  # Orbax and TensorStore wrap damage in many types, down to this one.
-        cause = str(error).partition("\n")[0][:200]
-        raise HarError(
-            f"The checkpoint {path} is missing or damaged ({cause}). "
-            "Restore it from a copy, or train in a new directory."
-        ) from error
+    # Each process reads for itself, without waiting for the others.
+    own = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=own, active_processes={own})
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    with files.reading_model(directory / _FOLDER / str(epoch)) as path:
+        return handler.restore(epath.Path(path / "state"))

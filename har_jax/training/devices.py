@@ -1,36 +1,74 @@
-"""Data parallelism: the state is copied to every device, and the batch is split among them."""
+"""Devices: how many there are, their mesh, and putting arrays on it."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+import contextlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.layers.context import DEVICE_AXIS
 
-T = TypeVar("T")
+MODEL_AXIS = "models"
 
-
-def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
-    """Lines up `devices`, or all local ones, along `DEVICE_AXIS`."""
-    return Mesh(np.array(devices or jax.local_devices()), (DEVICE_AXIS,))
+_MOST_CPU_DEVICES = 16
 
 
-def replicate(tree: Any, mesh: Mesh) -> Any:
-    """Puts a copy of every array on every device."""
-    return jax.device_put(tree, NamedSharding(mesh, PartitionSpec()))
+def prepare_runtime() -> None:
+    """Makes a device of each CPU core and keeps compilations on disk, unless the user has chosen.
+
+    XLA spreads one device's small operations badly over cores. Once JAX has started, its devices
+    are fixed, and stay as they are.
+    """
+    is_chosen = "device_count" in os.environ.get("XLA_FLAGS", "")
+    if not is_chosen and jax.config.values["jax_num_cpu_devices"] < 0:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with contextlib.suppress(RuntimeError):
+            jax.config.update("jax_num_cpu_devices", min(cores or 1, _MOST_CPU_DEVICES))
+    if jax.config.values["jax_compilation_cache_dir"] is None:
+        with contextlib.suppress(OSError, RuntimeError):  # No home, or a read-only one.
+            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "har-jax")
+            cache.mkdir(parents=True, exist_ok=True)
+            jax.config.update("jax_compilation_cache_dir", str(cache))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
-def data_parallel(step: Callable[..., T], mesh: Mesh) -> Callable[..., T]:
-    """Compiles `step(state, batch, *shared)`, splitting `batch` by rows and donating `state`."""
-    whole, split = PartitionSpec(), PartitionSpec(DEVICE_AXIS)
+def make_mesh(models: int = 1) -> Mesh:
+    """Gives each device its own models if there are several, and else a share of each batch."""
+    devices = np.array(jax.devices())
+    across = min(models, len(devices))
+    usable = devices[: len(devices) // across * across]
+    return Mesh(usable.reshape(across, -1), (MODEL_AXIS, DEVICE_AXIS))
 
-    def mapped(state: Any, batch: Any, *shared: Any) -> T:
-        # Without check_vma, gradients stay local until the step adds them up, as under pmap.
-        specs = (whole, split, *(whole for _ in shared))
-        return jax.shard_map(step, mesh=mesh, in_specs=specs, out_specs=whole, check_vma=False)(
-            state, batch, *shared
-        )
 
-    return jax.jit(mapped, donate_argnums=0)
+def place(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
+    """Puts host arrays on the mesh. Each process sends only what its own devices hold."""
+    sharding = NamedSharding(mesh, spec)
+    if sharding.is_fully_addressable:
+        return jax.device_put(tree, sharding)
+    return jax.tree.map(
+        lambda x: jax.make_array_from_callback(x.shape, sharding, x.__getitem__), tree
+    )
+
+
+def place_computed(
+    function: Callable[[Any], Any], tree: Any, mesh: Mesh, spec: PartitionSpec
+) -> Any:
+    """Places `function(tree)`, computing only the shares of this process's devices.
+
+    The arrays of `tree` have one shape, with which those of the result begin.
+    """
+    sharding, shape = NamedSharding(mesh, spec), jax.tree.leaves(tree)[0].shape
+    shares = [
+        jax.device_put(function(jax.tree.map(lambda x, index=index: x[index], tree)), device)
+        for device, index in sharding.addressable_devices_indices_map(shape).items()
+    ]
+
+    def join(*arrays: jax.Array) -> jax.Array:
+        whole = shape + arrays[0].shape[len(shape) :]
+        return jax.make_array_from_single_device_arrays(whole, sharding, list(arrays))
+
+    return jax.tree.map(join, *shares)

@@ -1,11 +1,11 @@
 """The one training loop: resume, then train, validate and save, epoch by epoch."""
 
+import collections
 import contextlib
 import dataclasses
 import logging
-import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jax
@@ -14,13 +14,16 @@ import numpy as np
 from har_jax.data.folds import Part
 from har_jax.data.normalisation import Normalisation
 from har_jax.errors import HarError
-from har_jax.training import checkpoints
-from har_jax.training.history import History, MetricsLog
+from har_jax.training import checkpoints, hosts, schedule
+from har_jax.training.metrics_log import MetricsLog
 from har_jax.training.progress import Progress
 from har_jax.training.state import TrainState, Variables, model_variables
-from har_jax.training.trainer import Trainer
+from har_jax.training.trainer import Epoch, Trainer
 
 logger = logging.getLogger(__name__)
+
+# Saves are spaced so that they take at most about this share of the time.
+SAVING_SHARE = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Job:
     """One model to train. It never sees the test part.
 
     Attributes:
+        complete: Returns the collections of the model that come from the training data rather than
+            from gradients, such as prototypes.
         validate: Scores the model's variables on the validation part.
     """
 
@@ -36,71 +41,115 @@ class Job:
     seed: int
     part: Part
     normalisation: Normalisation
+    complete: Callable[[Variables], Variables]
     validate: Callable[[Variables], dict[str, float]]
 
+
+def fit(trainer: Trainer, jobs: Sequence[Job]) -> None:
+    """Trains each job to its end, from its latest checkpoint if it has one."""
+    waiting = collections.deque(jobs)
+    active: list[_Training] = []
+    with contextlib.closing(Progress(len(jobs), trainer.options.epochs)) as progress:
+        try:
+            while waiting or active:
+                while waiting and len(active) < trainer.layout.models:
+                    active.append(_Training(trainer, waiting.popleft()))
+                    progress.skip(len(active[-1].history))
+                    _retire_finished(active, progress)
+                if active:
+                    _run_epoch(trainer, active, progress)
+                    _retire_finished(active, progress)
+        except (HarError, KeyboardInterrupt):
+            if jax.process_count() == 1:  # Orbax would wait for processes that have left.
+                for training in active:
+                    training.close()
+            raise
+
+
+class _Training:
+    """A job under way: its history, its state on the host, and its files."""
+
+    def __init__(self, trainer: Trainer, job: Job) -> None:
+        self.job, self.options = job, trainer.options
+        self.history = checkpoints.read_history(job.directory)
+        self._writer = checkpoints.CheckpointWriter(job.directory)
+        self._log = MetricsLog(job.directory, tensorboard=self.options.tensorboard)
+        self._log.write(self.history)
+        self._patience = trainer.layout.models / SAVING_SHARE
+        self._next_save = 0.0
+        if not self.is_finished:
+            self.state = trainer.initial_state(job.seed)
+            if self.history:
+                logger.info("%s: resuming after epoch %d", job.title, len(self.history))
+                self.state = checkpoints.read_state(job.directory, len(self.history), self.state)
+
     @property
-    def checkpoints(self) -> Path:
-        return self.directory / "checkpoints"
+    def is_finished(self) -> bool:
+        return schedule.is_finished(self.history, self.options)
+
+    def next_epoch(self, trainer: Trainer) -> Epoch:
+        rate = np.float32(schedule.next_learning_rate(self.history, self.options))
+        plan = trainer.plan(self.state, self.job.part)
+        return Epoch(self.state.replace(learning_rate=rate), plan, self.job.normalisation)
+
+    def record(self, state: TrainState, losses: dict[str, float], began: float) -> None:
+        """Validates the state that an epoch ended in, and logs and keeps it."""
+        completed = self.job.complete(model_variables(state.variables))
+        buffers = state.buffers | {name: {"model": held} for name, held in completed.items()}
+        self.state = state.replace(buffers=buffers)
+        scores = hosts.on_first(lambda: self.job.validate(model_variables(self.state.variables)))
+        self.check_finite(scores)
+        entry = {
+            "epoch": len(self.history) + 1,
+            "step": int(state.step),
+            "learning_rate": schedule.next_learning_rate(self.history, self.options),
+            **losses,
+            **{f"validation_{name}": value for name, value in scores.items()},
+            "seconds": round(time.monotonic() - began, 3),
+        }
+        self.history = [*self.history, entry]
+        self._writer.keep(
+            self.state, self.history, schedule.best_epochs(self.history, self.options)
+        )
+        if hosts.on_first(lambda: time.monotonic() >= self._next_save):
+            seconds = self._writer.save()
+            self._next_save = time.monotonic() + seconds * self._patience
+        self._log.write(self.history)
+
+    def check_finite(self, values: object) -> None:
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(values)):
+            done = len(self.history)
+            kept = f"Epoch {done} is kept in {self.job.directory}" if done else "Nothing was saved"
+            self._writer.save()
+            raise HarError(
+                f"{self.job.title}: the loss became non-finite in epoch {done + 1}. {kept}. "
+                "Train in a new directory with a lower train.learning_rate."
+            )
+
+    def close(self) -> None:
+        self._writer.close()
+        self._log.close()
 
 
-def fit(trainer: Trainer, job: Job) -> None:
-    """Trains until the last epoch, starting from the latest checkpoint if there is one."""
-    options = trainer.options
-    history = checkpoints.read_history(job.checkpoints)
-    with contextlib.closing(MetricsLog(job.directory, tensorboard=options.tensorboard)) as log:
-        log.write(history)
-        if len(history) >= options.epochs:
-            return
-        state = trainer.initial_state(job.seed)
-        if history:
-            logger.info("%s: resuming after epoch %d", job.title, len(history))
-            state = checkpoints.read_state(job.checkpoints, len(history), state)
-        with (
-            contextlib.closing(checkpoints.CheckpointWriter(job.checkpoints)) as writer,
-            contextlib.closing(Progress(job.title, len(history), options.epochs)) as progress,
-        ):
-            while len(history) < options.epochs:
-                state, history = _run_epoch(trainer, job, state, history, progress)
-                writer.save(state, history)
-                log.write(history)
-                progress.finish_epoch(history[-1])
-
-
-def _run_epoch(
-    trainer: Trainer, job: Job, state: TrainState, history: History, progress: Progress
-) -> tuple[TrainState, History]:
+def _run_epoch(trainer: Trainer, active: list[_Training], progress: Progress) -> None:
     began = time.monotonic()
-    rate = trainer.options.rate_after(len(history))
-    state = state.replace(learning_rate=np.float32(rate))
-    plan = trainer.plan(state, job.part)
-    step_losses = []
-    for state, losses in trainer.steps(state, plan, job.normalisation):  # noqa: B007, B020
-        step_losses.append(losses)
-        # Reading the previous step's loss keeps the device busy with this one.
-        loss = float(step_losses[max(len(step_losses) - 2, 0)]["loss"])
-        if not math.isfinite(loss):
-            raise _diverged(job, history)
-        progress.advance(len(history) + len(step_losses) / len(plan.start), loss)
+    progress.begin([training.job.title for training in active], len(active[0].history))
 
-    means = jax.tree.map(lambda *values: float(np.mean(values)), *jax.device_get(step_losses))
-    variables = jax.device_get(state.variables)
-    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((means, variables))):
-        raise _diverged(job, history)
-    scores = job.validate(model_variables(variables))
-    entry = {
-        "epoch": len(history) + 1,
-        "step": int(state.step),
-        "learning_rate": rate,
-        **means,
-        **{f"validation_{name}": value for name, value in scores.items()},
-        "seconds": round(time.monotonic() - began, 3),
-    }
-    return state, [*history, entry]
+    def report(share: float, losses: np.ndarray) -> bool:
+        progress.advance(share, float(losses.mean()))
+        return bool(np.isfinite(losses).all())
+
+    outcomes = trainer.run([training.next_epoch(trainer) for training in active], report)
+    # All are checked first: if one has diverged, the others' epochs were cut short.
+    for training, (state, losses) in zip(active, outcomes, strict=True):
+        training.check_finite((losses, state.variables))
+    for training, (state, losses) in zip(active, outcomes, strict=True):
+        training.record(state, losses, began)
+    progress.finish([training.history[-1] for training in active])
 
 
-def _diverged(job: Job, history: History) -> HarError:
-    kept = f"Epoch {len(history)} is kept in {job.checkpoints}" if history else "Nothing was saved"
-    return HarError(
-        f"{job.title}: the loss became non-finite in epoch {len(history) + 1}. {kept}. "
-        "Train in a new directory with a lower train.learning_rate."
-    )
+def _retire_finished(active: list[_Training], progress: Progress) -> None:
+    for training in [training for training in active if training.is_finished]:
+        active.remove(training)
+        training.close()
+        progress.skip(training.options.epochs - len(training.history))

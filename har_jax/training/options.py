@@ -1,32 +1,41 @@
-"""The `train.*` config keys, and the optimiser and schedule that they describe."""
+"""The `train.*` config keys."""
 
 import dataclasses
+from typing import Literal
 
-import optax
-
-from har_jax.options import Count, Positive
+from har_jax.options import Count, Natural, NonNegative, Positive, Probability
 
 
 @dataclasses.dataclass(frozen=True)
 class TrainOptions:
-    """How long and how fast to train.
-
-    Attributes:
-        decay_rate: Multiplies the learning rate every `decay_epochs` epochs.
-        tensorboard: Also write the metrics as TensorBoard events.
-    """
+    """How to train. A zero switches a limit off. docs/runs.md explains each key."""
 
     epochs: Count = 30
     batch_size: Count = 256
+
+    optimiser: Literal["adam", "adagrad", "adadelta", "rmsprop", "sgd"] = "adam"
+    weight_decay: NonNegative = 0.0
+    clip_norm: NonNegative = 0.0
+    max_norm: NonNegative = 0.0
+
     learning_rate: Positive = 1e-3
     decay_rate: Positive = 1.0
     decay_epochs: Count = 10
+    decay_on_plateau: bool = False
+    min_learning_rate: NonNegative = 0.0
+
+    select_by: Literal["macro_f1", "loss"] = "macro_f1"
+    snapshots: Count = 1
+    patience: Natural = 0
+    min_epochs: Natural = 0
+    stop_below_loss: NonNegative = 0.0
+
+    sequence_length: Natural = 0
+    carry_probability: Probability = 0.5
+    supports: Count = 5
+    prototype_examples: Natural = 5
+
+    precision: Literal["float32", "bfloat16"] = "float32"
+    feed: Literal["auto", "device", "host"] = "auto"
+    models_at_once: Natural = 0
     tensorboard: bool = False
-
-    def optimiser(self) -> optax.GradientTransformation:
-        """Returns the optimiser at a learning rate of one; the state carries the real rate."""
-        return optax.adam(1.0)
-
-    def rate_after(self, epochs: int) -> float:
-        """Returns the learning rate once `epochs` epochs are done."""
-        return self.learning_rate * self.decay_rate ** (epochs // self.decay_epochs)

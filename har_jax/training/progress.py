@@ -2,45 +2,57 @@
 
 import logging
 import time
+from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
 from tqdm import tqdm
+
+from har_jax.training import hosts
 
 logger = logging.getLogger(__name__)
 
 
 class Progress:
-    """Shows the loss, the validation macro-F1 and the time left."""
+    """Shows the loss, the validation macro-F1, and the most time that the whole run has left."""
 
-    def __init__(self, title: str, epochs_done: int, epochs: int) -> None:
-        self._title, self._epochs, self._first_epoch = title, epochs, epochs_done
+    def __init__(self, jobs: int, epochs: int) -> None:
+        self._epochs, self._total = epochs, jobs * epochs
+        self._trained = self._skipped = self._together = 0
         self._began = time.monotonic()
-        self._validation = ""
+        self._title = self._validation = ""
         self._bar = tqdm(
-            desc=title,
-            initial=epochs_done,
-            total=epochs,
-            disable=None,
+            total=self._total,
+            disable=None if hosts.is_first() else True,
             dynamic_ncols=True,
-            smoothing=0.05,
-            bar_format="{desc} |{bar}| epoch {n:.1f}/{total}{postfix}, {remaining} left",
+            bar_format="{percentage:3.0f}% |{bar}| {desc}",
         )
 
-    def advance(self, epochs_done: float, loss: float) -> None:
-        self._bar.set_postfix_str(f"loss {loss:.3f}{self._validation}", refresh=False)
-        self._bar.update(epochs_done - self._bar.n)
+    def skip(self, epochs: int) -> None:
+        """Counts epochs that were done before, or that early stopping has made needless."""
+        self._skipped += epochs
 
-    def finish_epoch(self, entry: dict[str, Any]) -> None:
-        epoch = entry["epoch"]
-        self._validation = f", validation F1 {entry['validation_macro_f1']:.3f}"
-        self.advance(epoch, entry["loss"])
-        if self._bar.disable:
-            pace = (time.monotonic() - self._began) / (epoch - self._first_epoch)
-            left = tqdm.format_interval(pace * (self._epochs - epoch))
-            logger.info(
-                "%s: epoch %d/%d, loss %.3f%s, %s left",
-                *(self._title, epoch, self._epochs, entry["loss"], self._validation, left),
-            )
+    def begin(self, titles: Sequence[str], epochs_done: int) -> None:
+        self._together = len(titles)
+        others = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+        self._title = f"{titles[0]}{others}: epoch {epochs_done + 1}/{self._epochs}"
+
+    def advance(self, share: float, loss: float) -> str:
+        """Shows that `share` of the present epoch is done, and returns the line shown."""
+        trained = self._trained + share * self._together
+        pace = (time.monotonic() - self._began) / trained
+        left = tqdm.format_interval(pace * (self._total - self._skipped - trained))
+        line = f"{self._title}, loss {loss:.3f}{self._validation}, {left} left"
+        self._bar.n = self._skipped + trained
+        self._bar.set_description_str(line)
+        return line
+
+    def finish(self, entries: Sequence[dict[str, Any]]) -> None:
+        self._validation = f", validation F1 {fmean(e['validation_macro_f1'] for e in entries):.3f}"
+        line = self.advance(1, fmean(entry["loss"] for entry in entries))
+        self._trained += len(entries)
+        if self._bar.disable and hosts.is_first():
+            logger.info(line)
 
     def close(self) -> None:
         self._bar.close()

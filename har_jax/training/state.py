@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 import optax
 from flax import struct
-from jaxtyping import Array, Float, Int, Key
+from jaxtyping import Array, Float, Int, UInt32
 
-from har_jax.data.samplers import Batch
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.data.batches import Batch
+from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.classification import Classification
+from har_jax.training.optimisers import make_optimiser
+from har_jax.training.options import TrainOptions
 
 Variables = dict[str, Any]
 
@@ -20,12 +22,12 @@ class TrainState(struct.PyTreeNode):
     """The state of one training run. The model's variables are under `model` in each collection.
 
     Attributes:
-        key: Never advanced: each step folds its own number into it.
+        key: The random key's data. It never advances: each step folds its own number into it.
         buffers: The linen collections that are not learnt by gradient, such as class centres.
     """
 
     step: Int[Array, ""]
-    key: Key[Array, ""]
+    key: UInt32[Array, " words"]
     learning_rate: Float[Array, ""]
     params: Variables
     buffers: Variables
@@ -37,15 +39,14 @@ class TrainState(struct.PyTreeNode):
 
 
 def create_state(
-    key: Key[Array, ""],
-    batch: Batch,
-    learning_rate: float,
-    *,
-    objective: Classification,
-    optimiser: optax.GradientTransformation,
+    seed: int, *, shape: tuple[int, int, int], objective: Classification, options: TrainOptions
 ) -> TrainState:
-    """Initialises the model and the objective for batches shaped like `batch`."""
-    init_key, train_key = jax.random.split(key)
+    """Initialises the model and the objective for batches of `[rows, time, channels]`."""
+    init_key, train_key = jax.random.split(jax.random.key(seed))
+    rows, labels = jnp.arange(shape[0]), jnp.zeros(shape[:2], int)
+    batch = Batch(
+        jnp.zeros(shape), rows, jnp.ones(len(rows)), rows, labels=labels, valid=labels == 0
+    )
 
     def initialise() -> Variables:
         keys = {"params": init_key, "dropout": init_key}
@@ -54,9 +55,9 @@ def create_state(
     # The objective uses DEVICE_AXIS, so give it one of size one.
     buffers = jax.vmap(initialise, axis_name=DEVICE_AXIS, axis_size=1)()
     buffers = jax.tree.map(lambda leaf: leaf[0], buffers)
-    params = buffers.pop("params")
-    rate = jnp.float32(learning_rate)
-    return TrainState(jnp.int32(0), train_key, rate, params, buffers, optimiser.init(params))
+    params, rate = buffers.pop("params"), jnp.float32(options.learning_rate)
+    moments = make_optimiser(options, rate).init(params)
+    return TrainState(jnp.int32(0), jax.random.key_data(train_key), rate, params, buffers, moments)
 
 
 def model_variables(variables: Mapping[str, Any]) -> Variables:

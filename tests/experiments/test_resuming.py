@@ -9,9 +9,7 @@ import pytest
 import har_jax
 from har_jax import HarError
 from har_jax.experiments.run_directory import RunDirectory
-from har_jax.training import checkpoints
-from har_jax.training.history import best_epoch
-from har_jax.training.options import TrainOptions
+from har_jax.training import checkpoints, schedule
 from tests import commands, toy
 
 JOB = "folds/holdout/seed_0"
@@ -19,6 +17,8 @@ JOB = "folds/holdout/seed_0"
 # Kills its own process on the audit event that commits or removes the named checkpoint.
 KILL_AT = """
 import os, signal, sys
+from har_jax.training import loop
+loop.SAVING_SHARE = float("inf")
 def kill(event, arguments):
     if event == {event!r} and str(arguments[{index}]).endswith({ending!r}):
         if event == "shutil.rmtree":  # Leave it half removed.
@@ -48,10 +48,10 @@ def test_killed_while_saving_it_ends_like_an_unbroken_run(toy_run, tmp_path):
 
     assert results == json.loads((toy_run / "results.json").read_text())
     assert log_without_times(tmp_path) == log_without_times(toy_run)
-    resumed, unbroken = (w / JOB / "checkpoints" for w in (tmp_path, toy_run))
+    resumed, unbroken = (w / JOB for w in (tmp_path, toy_run))
     chex.assert_trees_all_equal(*(checkpoints.read_variables(d, 4) for d in (resumed, unbroken)))
     kept = {"4", str(results["folds"][0]["best_epoch"])}
-    assert {path.name for path in resumed.iterdir()} == kept
+    assert {path.name for path in (resumed / "checkpoints").iterdir()} == kept
 
 
 def test_a_finished_run_is_not_trained_again(toy_run, tmp_path):
@@ -88,7 +88,9 @@ def test_someone_elses_files_are_not_overwritten(tmp_path):
 
 
 def test_divergence_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(TrainOptions, "rate_after", lambda _, done: np.inf if done == 2 else 0.02)
+    monkeypatch.setattr(
+        schedule, "next_learning_rate", lambda done, _: 1e38 if len(done) == 2 else 0.02
+    )
     with pytest.raises(HarError, match=r"non-finite in epoch 3\. Epoch 2 is kept"):
         har_jax.train(toy.config({"train.tensorboard": True}), tmp_path)
     assert len(log_without_times(tmp_path)) == 2
@@ -96,9 +98,3 @@ def test_divergence_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):
     assert not (tmp_path / "results.json").exists()
     (events,) = (tmp_path / JOB / "tensorboard").iterdir()
     assert events.read_bytes().count(b"validation_macro_f1") == 2
-
-
-def test_the_later_epoch_wins_a_tie():
-    scores = [0.2, 0.7, 0.7, 0.6]
-    history = [{"epoch": i, "validation_macro_f1": s} for i, s in enumerate(scores, 1)]
-    assert best_epoch(history) == 3

@@ -6,7 +6,7 @@ import scipy.special
 
 from har_jax import HarError, models
 from har_jax.layers.attention import ChannelAttention
-from har_jax.layers.dropout import RowDropout
+from tests.models.equations import count_parameters
 
 KEY = jax.random.key(0)
 SMALL = {"num_classes": 3, "filters": 4, "hidden_size": 8}
@@ -18,9 +18,7 @@ WINDOWS = np.random.default_rng(0).normal(size=(2, 24, 5)).astype(np.float32)
     [(79, 18, 2_167_252), (52, 12, 1_502_926), (60, 11, 1_699_405), (6, 7, 371_785)],
 )
 def test_parameter_count_equals_the_authors(channels, classes, expected):
-    model = models.create("attend", num_classes=classes)
-    shapes = jax.eval_shape(model.init, KEY, np.zeros((1, 24, channels), np.float32))
-    assert sum(leaf.size for leaf in jax.tree.leaves(shapes)) == expected
+    assert count_parameters(models.create("attend", num_classes=classes), 24, channels) == expected
 
 
 @pytest.mark.parametrize(
@@ -45,8 +43,7 @@ def test_the_papers_attention_follows_its_equations_1_to_3():
     x = jnp.asarray(WINDOWS[0].T[:, :4])
     (refined, _), variables = ChannelAttention(gated=False).init_with_output(KEY, x)
     f, g, h, v = (
-        np.asarray(variables["params"][name]["kernel"]).T
-        for name in ("query", "key", "value", "output")
+        np.asarray(variables["params"][name]).T for name in ("query", "key", "value", "output")
     )
     x = np.asarray(x)
     for d, own in enumerate(x):
@@ -67,20 +64,7 @@ def test_initialisation_schemes():
     np.testing.assert_allclose(conv.T @ conv, np.eye(64), atol=1e-5)
     bounds = [pytorch["backbone"]["conv_1"]["kernel"].max(), pytorch["gru_0_input"]["kernel"].max()]
     assert bounds == pytest.approx([320**-0.5, 16**-0.5], rel=0.01)
-    assert pytorch["cross_channel"]["key"]["kernel"].std() == pytest.approx(32**-0.5, rel=0.05)
-
-
-@pytest.mark.parametrize("rate", [0.25, 0.9])
-def test_dropout_keeps_the_mean_and_follows_the_row(rate):
-    def drop(rows):
-        ones = jnp.ones((len(rows), 100_000), np.float32)
-        return RowDropout(True, jnp.array(rows)).apply({}, ones, rate, rngs={"dropout": KEY})
-
-    whole = drop([0, 1, 2])
-    assert float((whole == 0).mean()) == pytest.approx(rate, abs=0.005)
-    assert float(whole.mean()) == pytest.approx(1, abs=0.02)
-    np.testing.assert_array_equal(drop([2])[0], whole[2])
-    assert (whole[0] != whole[1]).any()
+    assert pytorch["cross_channel"]["key"].std() == pytest.approx(32**-0.5, rel=0.05)
 
 
 def test_a_short_window_is_explained():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import scipy.special
 import scipy.stats
-from flax import linen as nn
 
-from har_jax.data.samplers import Batch
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.data.batches import Batch
+from har_jax.layers.context import DEVICE_AXIS
+from har_jax.layers.network import Network
 from har_jax.layers.output import Output
 from har_jax.objectives.centre_loss import unit_length
 from har_jax.objectives.discriminative import Discriminative
@@ -22,11 +22,11 @@ BATCH = Batch(
 CENTRES = {"centres": jnp.array([[0.0, 0.0], [1.0, 2.0], [5.0, 5.0]])}
 
 
-class Identity(nn.Module):
+class Identity(Network):
     num_classes: int = 3
 
-    def __call__(self, signal, *, train, rows):
-        return Output(jnp.pad(signal[:, 0], ((0, 0), (0, 1))), signal[:, 0], {})
+    def __call__(self, signal, *, train, context):
+        return Output(jnp.pad(signal[:, 0], ((0, 0), (0, 1))), signal[:, 0], {}, {})
 
 
 def on_one_device(function):

@@ -3,14 +3,13 @@ import functools
 import chex
 import jax
 import numpy as np
-import optax
 import pytest
+from jax.sharding import Mesh, PartitionSpec
 
 from har_jax import models
-from har_jax.data.samplers import Batch
-from har_jax.layers.axes import DEVICE_AXIS
+from har_jax.data.batches import Batch
+from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.discriminative import Discriminative
-from har_jax.training.devices import data_parallel, make_mesh
 from har_jax.training.options import TrainOptions
 from har_jax.training.state import create_state
 from har_jax.training.step import train_step
@@ -22,10 +21,10 @@ METHOD = {
         centre_weight=0.3,
         centre_rate=0.5,
     ),
-    "optimiser": optax.sgd(1.0),
+    "options": TrainOptions(optimiser="sgd", learning_rate=0.1),
 }
 STEP = functools.partial(train_step, **METHOD)
-CREATE = jax.jit(functools.partial(create_state, **METHOD))
+CREATE = jax.jit(functools.partial(create_state, shape=(10, 12, 3), **METHOD))
 
 
 def make_batch(rows, real=10):
@@ -35,19 +34,26 @@ def make_batch(rows, real=10):
     return jax.device_put(Batch(signal[:rows], label[:rows], weight, np.arange(rows)))
 
 
+@functools.cache
+def sharded_step(devices):
+    mesh, whole = Mesh(jax.devices()[:devices], (DEVICE_AXIS,)), PartitionSpec()
+    specs = {"in_specs": (whole, PartitionSpec(DEVICE_AXIS)), "out_specs": whole}
+    return jax.jit(jax.shard_map(STEP, mesh=mesh, check_vma=False, **specs))
+
+
 def fresh_state():
-    return CREATE(jax.random.key(0), make_batch(10), 0.1)
+    return jax.device_get(CREATE(0))
 
 
 def two_steps(step, batch):
     state, _ = step(fresh_state(), batch)
-    state, losses = step(state, batch)
+    state, losses = step(jax.device_get(state), batch)
     return jax.device_get((state.variables, losses))
 
 
 @pytest.fixture(scope="module")
 def on_one_device():
-    return two_steps(data_parallel(STEP, make_mesh(jax.devices()[:1])), make_batch(10))
+    return two_steps(sharded_step(1), make_batch(10))
 
 
 def test_a_step_moves_weights_and_centres(on_one_device):
@@ -59,7 +65,7 @@ def test_a_step_moves_weights_and_centres(on_one_device):
 
 def test_shard_map_gives_the_same_update_even_with_a_device_of_padding(on_one_device):
     assert jax.local_device_count() == 4
-    sharded = two_steps(data_parallel(STEP, make_mesh()), make_batch(16))
+    sharded = two_steps(sharded_step(4), make_batch(16))
     chex.assert_trees_all_close(sharded, on_one_device, atol=1e-6, rtol=1e-5)
 
 
@@ -70,15 +76,9 @@ def test_pmap_gives_the_same_update(on_one_device):
 
 
 def test_randomness_comes_from_the_step_number():
-    step = data_parallel(STEP, make_mesh(jax.devices()[:1]))
+    step = sharded_step(1)
     losses = [
         float(step(fresh_state().replace(step=np.int32(n)), make_batch(10))[1]["loss"])
         for n in (0, 0, 1)
     ]
     assert losses[0] == losses[1] != losses[2]
-
-
-def test_the_rate_decays_in_stairs():
-    options = TrainOptions(learning_rate=1e-3, decay_rate=0.9, decay_epochs=10)
-    rates = [options.rate_after(epochs) for epochs in (0, 9, 10, 25)]
-    assert rates == pytest.approx([1e-3, 1e-3, 9e-4, 8.1e-4])

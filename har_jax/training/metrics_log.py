@@ -1,19 +1,14 @@
-"""The record of a run, one entry per epoch, and the logs that show it."""
+"""The logs of a job, one entry per epoch."""
 
 import json
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from har_jax import files
+from har_jax.training import hosts
+from har_jax.training.schedule import History
 
-History = list[dict[str, Any]]
-
-
-def best_epoch(history: Sequence[dict[str, Any]]) -> int:
-    """Returns the epoch with the best validation macro-F1; the later one wins a tie."""
-    return max(history, key=lambda entry: (entry["validation_macro_f1"], entry["epoch"]))["epoch"]
+_FILE = "metrics.jsonl"
 
 
 class MetricsLog:
@@ -24,16 +19,18 @@ class MetricsLog:
     """
 
     def __init__(self, directory: Path, *, tensorboard: bool) -> None:
-        self._path = directory / "metrics.jsonl"
+        self._path = directory / _FILE
         self._events = None
         self._epochs_in_events = 0
-        if tensorboard:
+        if tensorboard and hosts.is_first():
             from tensorboardX import SummaryWriter
 
             shutil.rmtree(directory / "tensorboard", ignore_errors=True)
             self._events = SummaryWriter(str(directory / "tensorboard"))
 
     def write(self, history: History) -> None:
+        if not hosts.is_first():
+            return
         files.write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in history))
         if self._events:
             for entry in history[self._epochs_in_events :]:
@@ -45,3 +42,9 @@ class MetricsLog:
     def close(self) -> None:
         if self._events:
             self._events.close()
+
+
+def read_log(directory: Path) -> History:
+    """Returns the entries of `metrics.jsonl`."""
+    with files.reading_model(directory / _FILE) as path:
+        return [json.loads(line) for line in path.read_text().splitlines()]

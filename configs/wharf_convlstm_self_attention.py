@@ -1,0 +1,13 @@
+"""ConvLSTM with self-attention on WHARF under LOTO, with the paper's settings."""
+
+from ml_collections import ConfigDict
+
+from har_jax import default_config
+
+
+def get_config() -> ConfigDict:
+    config = default_config("wharf", "convlstm_self_attention")
+    config.data.protocol = "loto"
+    config.train.batch_size = 32
+    config.train.learning_rate = 1e-4
+    return config

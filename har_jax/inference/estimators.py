@@ -1,0 +1,93 @@
+"""Fitting, storing and applying the scikit-learn methods."""
+
+import dataclasses
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.special
+from jaxtyping import Int
+
+from har_jax import files
+from har_jax.data.windows import cut_windows
+from har_jax.errors import HarError
+from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.models.features import Features
+from har_jax.models.method import FeatureModel
+
+_VALUES_PER_BLOCK = 1 << 21
+# What the methods store beyond the types that skops trusts by itself. Nothing else is loaded.
+_TRUSTED = ["sklearn.tree._tree.Tree", "sklearn.utils._bunch.Bunch"]
+
+
+@dataclasses.dataclass(eq=False)
+class EstimatorClassifier(Classifier):
+    """A fitted estimator behind its model's features."""
+
+    model: FeatureModel
+    estimator: Any
+    window: int
+
+    @classmethod
+    def fit(
+        cls,
+        model: FeatureModel,
+        signal: Signal,
+        labels: np.ndarray,
+        starts: np.ndarray,
+        window: int,
+        seed: int,
+    ) -> "EstimatorClassifier":
+        """Fits on the windows at `starts`; `labels` has one for each row of the signal."""
+        from sklearn.exceptions import ConvergenceWarning
+
+        targets = labels[starts + window - 1]
+        if len(np.unique(targets)) < 2:
+            raise HarError("The training windows hold one class only. Supply at least two.")
+        features = np.concatenate(list(_features(model, signal, starts, window)))
+        # The published recipes fix the number of iterations.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return cls(
+                model, model.estimator(features.shape[1], seed).fit(features, targets), window
+            )
+
+    @classmethod
+    def load(cls, path: Path, model: FeatureModel, window: int) -> "EstimatorClassifier":
+        import skops.io
+
+        with files.reading_model(path):
+            return cls(model, skops.io.load(path, trusted=_TRUSTED), window)
+
+    def save(self, path: Path) -> None:
+        import skops.io
+
+        with files.replacing(path) as scratch:
+            skops.io.dump(self.estimator, scratch, compression=zipfile.ZIP_DEFLATED)
+
+    def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
+        rows = np.zeros((len(starts), self.model.num_classes), np.float32)
+        blocks = map(self._probabilities, _features(self.model, signal, starts, self.window))
+        # A class that the training part lacks keeps its column, at zero.
+        rows[:, self.estimator.classes_] = np.concatenate(list(blocks))
+        return rows
+
+    def _probabilities(self, features: Features) -> np.ndarray:
+        if hasattr(self.estimator, "predict_proba"):
+            return self.estimator.predict_proba(features)
+        margins = self.estimator.decision_function(features)
+        if margins.ndim == 1:
+            margins = np.stack([-margins, margins], axis=1)
+        return scipy.special.softmax(margins, axis=1)
+
+
+def _features(
+    model: FeatureModel, signal: Signal, starts: np.ndarray, window: int
+) -> Iterator[Features]:
+    size = max(_VALUES_PER_BLOCK // (window * signal.shape[1]), 1)
+    for first in range(0, len(starts), size):
+        yield model.features(
+            cut_windows(signal, starts[first : first + size], window).astype(float)
+        )

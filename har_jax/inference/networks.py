@@ -1,0 +1,135 @@
+"""Trained networks as classifiers."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array, Float, Int
+
+from har_jax.data.normalisation import Normalisation
+from har_jax.data.windows import cut_windows
+from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.layers.context import DEVICE_AXIS, Context
+from har_jax.layers.network import Network
+from har_jax.layers.platform import tuned_for_cpu
+from har_jax.training import devices
+from har_jax.training.layout import rows_in_cache
+from har_jax.training.state import Variables
+
+_STREAM_BLOCK = 256  # Hammerla et al. test in chunks of this many samples.
+_FEW = 8  # Up to this many new samples take a small program, to keep a live stream quick.
+
+
+class NetworkClassifier(Classifier):
+    """Averages the probabilities of one or more snapshots of a network."""
+
+    def __init__(
+        self,
+        model: Network,
+        snapshots: Sequence[Variables],
+        normalisation: Normalisation,
+        window: int,
+    ) -> None:
+        self.window, self.per_sample = window, model.PER_SAMPLE
+        self.block = 1 if model.CAUSAL else _STREAM_BLOCK
+        self._model, self._normalise = model, normalisation
+        self._mesh = Mesh(np.array(jax.local_devices()), (DEVICE_AXIS,))
+        self._snapshots = devices.place(list(snapshots), self._mesh, PartitionSpec())
+        # A device's share of one call. Every call is padded to it, so one compilation serves all.
+        self._share = 128 if tuned_for_cpu() else 2048
+
+    def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
+        return self._on_windows(_window_probabilities, signal, starts)
+
+    def embed(
+        self, signal: Signal, starts: Int[np.ndarray, " n"]
+    ) -> Float[np.ndarray, "n features"]:
+        """Returns the features of the windows that begin at `starts`."""
+        return self._on_windows(_window_features, signal, starts)
+
+    def slide(self, signal: Signal) -> Probabilities:
+        count = len(signal) - self.window + 1
+        share = _FEW if count <= _FEW else 2 * self._share
+        function = _spread(sliding_probabilities, self._model, self._mesh, self.window)
+        rows = []
+        for first in range(0, count, share * self._mesh.size):
+            starts = first + share * np.arange(self._mesh.size)
+            wanted = starts[:, None] + np.arange(share + self.window - 1)
+            rows.append(self._average(function, signal.take(wanted, axis=0, mode="clip")))
+        return np.concatenate(rows)[:count]
+
+    def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
+        size = _FEW if self._model.CAUSAL and len(signal) <= _FEW else _STREAM_BLOCK
+        snapshots = jax.tree.map(lambda x: x.addressable_data(0), self._snapshots)
+        carries, rows = carry or [None] * len(snapshots), []
+        for first in range(0, len(signal), size):
+            wanted = first + np.arange(size)
+            block = self._normalise(signal.take(wanted, axis=0, mode="clip"))
+            answers, carries = zip(
+                *(
+                    _stream_probabilities(self._model, variables, block, wanted < len(signal), own)
+                    for variables, own in zip(snapshots, carries, strict=True)
+                ),
+                strict=True,
+            )
+            rows.append(np.mean(answers, axis=0))
+        return np.concatenate(rows)[: len(signal)], carries
+
+    def _on_windows(
+        self, function: Callable[..., Array], signal: Signal, starts: np.ndarray
+    ) -> np.ndarray:
+        share = rows_in_cache(self._model, self.window, signal.shape[1]) or self._share
+        share = min(share, self._share)
+        spread = _spread(function, self._model, self._mesh)
+        size = share * self._mesh.size
+        rows = []
+        for block in np.pad(starts, (0, -len(starts) % size), mode="edge").reshape(-1, size):
+            windows = cut_windows(signal, block, self.window)
+            rows.append(self._average(spread, windows.reshape(-1, share, *windows.shape[1:])))
+        return np.concatenate(rows)[: len(starts)]
+
+    def _average(self, function: Callable[..., Array], shares: np.ndarray) -> np.ndarray:
+        shares = self._normalise(shares)
+        return np.mean([function(variables, shares) for variables in self._snapshots], axis=0)
+
+
+@functools.cache
+def _spread(function: Callable[..., Array], model: Network, mesh: Mesh, *static: Any) -> Any:
+    """Compiles `function(model, variables, share, *static)` with one share on each device."""
+
+    def on_device(variables: Variables, shares: Array) -> Array:
+        return function(model, variables, shares[0], *static)
+
+    whole, split = PartitionSpec(), PartitionSpec(DEVICE_AXIS)
+    specs: Any = {"in_specs": (whole, split), "out_specs": split, "check_vma": False}
+    return jax.jit(jax.shard_map(on_device, mesh=mesh, **specs))
+
+
+def _window_probabilities(model: Any, variables: Variables, windows: Array) -> Array:
+    return jax.nn.softmax(model.apply(variables, windows).logits)
+
+
+def _window_features(model: Any, variables: Variables, windows: Array) -> Array:
+    return model.apply(variables, windows).features
+
+
+def sliding_probabilities(
+    model: Any, variables: Variables, signal: Float[Array, "time channels"], window: int
+) -> Float[Array, "windows classes"]:
+    """Encodes each sample once, and repeats only the rest of the network for every window."""
+    count = len(signal) - window + 1
+    encoded = model.apply(variables, signal[:, None], Context(), method="encode").values[:, 0]
+    steps = encoded[np.arange(len(encoded) - count + 1)[:, None] + np.arange(count)]
+    return jax.nn.softmax(model.apply(variables, steps, Context(), method="decode").logits)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _stream_probabilities(
+    model: Any, variables: Variables, signal: Array, valid: Array, carry: Array | None
+) -> tuple[Float[Array, "time classes"], Array | None]:
+    context = Context(valid=valid[:, None], carry=carry)
+    extras = model.apply(variables, signal[None], context=context).extras
+    return jax.nn.softmax(extras["sample_logits"][0]), extras.get("carry")

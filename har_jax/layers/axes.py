@@ -1,3 +1,0 @@
-"""The named axis over which the train step spreads a batch."""
-
-DEVICE_AXIS = "devices"

@@ -1,0 +1,126 @@
+"""The frame that every network fills in."""
+
+import dataclasses
+from typing import Any, ClassVar, Literal
+
+import jax.numpy as jnp
+import numpy as np
+from flax import linen as nn
+from jaxtyping import Array, Float
+
+from har_jax.layers.context import Context
+from har_jax.layers.dropout import row_dropout
+from har_jax.layers.initialisers import Scheme, initialisers
+from har_jax.layers.output import Output
+from har_jax.layers.prototypes import PrototypeHead
+from har_jax.layers.recurrent import LstmScan
+from har_jax.options import Fraction
+
+_MLP_WIDTH = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Encoding:
+    """An array on its way to the head, with any attention weights and extras found so far."""
+
+    values: Array
+    attention: dict[str, Array] = dataclasses.field(default_factory=dict)
+    extras: dict[str, Array] = dataclasses.field(default_factory=dict)
+
+
+class Network(nn.Module):
+    """`encode`, then `summarise`, then a head. Inside, time is the first axis.
+
+    Attributes:
+        sensor_groups: The sensor of each channel, numbered from zero. The data set supplies it.
+        head: A `linear` layer, a two-layer `mlp`, or `prototypes`, which train in episodes.
+        PER_SAMPLE: Whether `summarise` returns features for every sample, rather than the window.
+        CAUSAL: Whether those features never depend on later samples.
+    """
+
+    PER_SAMPLE: ClassVar[bool] = False
+    CAUSAL: ClassVar[bool] = True
+
+    num_classes: int
+    sensor_groups: tuple[int, ...] = ()
+    head: Literal["linear", "mlp", "prototypes"] = "linear"
+    classifier_dropout: Fraction = 0.0
+    init_scheme: Scheme = "keras"
+
+    def __call__(
+        self,
+        signal: Float[Array | np.ndarray, "batch time channels"],
+        train: bool = False,
+        context: Context | None = None,
+    ) -> Output:
+        context = (context or Context()).replace(train=train)
+        steps = self.encode(jnp.asarray(signal).swapaxes(0, 1), context)
+        output = self.decode(steps.values, context)
+        return output._replace(attention=steps.attention | output.attention)
+
+    def encode(self, signal: Float[Array, "time batch channels"], context: Context) -> Encoding:
+        """Returns `[steps, batch, features]`, by layers that ignore where the window starts.
+
+        They must be unpadded and of stride one. Prediction along a recording then runs them once
+        per sample, rather than once for every window that holds the sample.
+        """
+        return Encoding(signal)
+
+    def summarise(self, steps: Float[Array, "steps batch features"], context: Context) -> Encoding:
+        """Returns `[batch, features]`, or `[steps, batch, features]` if `PER_SAMPLE`."""
+        raise NotImplementedError
+
+    @nn.compact
+    def decode(self, steps: Float[Array, "steps batch features"], context: Context) -> Output:
+        """Turns the encoded steps of each window into its output."""
+        summary = self.summarise(steps, context)
+        features, extras = summary.values, summary.extras
+        logits = self._classify(features, context).astype(jnp.float32)
+        if self.PER_SAMPLE:
+            extras = extras | {"sample_logits": logits.swapaxes(0, 1)}
+            logits, features = logits[-1], features[-1]
+        return Output(logits, features.astype(jnp.float32), summary.attention, extras)
+
+    @nn.nowrap
+    def values_per_sample(self, channels: int) -> int | None:
+        """Returns the width of the widest layer, if a batch of it outgrows a CPU's cache.
+
+        The train step then takes a batch in pieces, so the windows must not affect one another.
+        """
+        return None
+
+    @nn.nowrap
+    def dense(self, x: Array, width: int, name: str, *, use_bias: bool = True) -> Array:
+        """Applies a new dense layer."""
+        inits = initialisers(self.init_scheme, x.shape[-1])
+        return nn.Dense(width, use_bias, name=name, **inits)(x)
+
+    @nn.nowrap
+    def dropout(self, x: Array, rate: float, context: Context) -> Array:
+        """Applies dropout to `[*time, batch, features]` while training."""
+        if not context.train or rate == 0:
+            return x
+        rows = jnp.arange(x.shape[-2]) if context.rows is None else context.rows
+        return row_dropout(self.make_rng("dropout"), x, rate, rows)
+
+    @nn.nowrap
+    def gate_inputs(self, x: Array, hidden: int, name: str, *, gates: int = 4) -> Array:
+        """Projects the inputs of an LSTM of `hidden` units, or with three gates of a GRU."""
+        inits = initialisers(self.init_scheme, hidden)
+        if self.init_scheme == "keras" and gates == 4:  # Keras starts with the forget gate open.
+            inits["bias_init"] = nn.initializers.constant(np.repeat([0, 1, 0, 0], hidden))
+        return nn.Dense(gates * hidden, name=f"{name}_input", **inits)(x)
+
+    @nn.nowrap
+    def lstm(self, x: Array, hidden: int, name: str, **stream: Any) -> tuple[Array, Array]:
+        """Applies a new LSTM layer, and returns its states and carry."""
+        return LstmScan(self.init_scheme, name=name)(self.gate_inputs(x, hidden, name), **stream)
+
+    @nn.nowrap
+    def _classify(self, features: Array, context: Context) -> Array:
+        if self.head == "prototypes":
+            return PrototypeHead(self.num_classes, name="classifier")(features, context)
+        x = self.dropout(features, self.classifier_dropout, context)
+        if self.head == "mlp":
+            x = nn.relu(self.dense(x, _MLP_WIDTH, "classifier_hidden"))
+        return self.dense(x, self.num_classes, "classifier")

@@ -1,0 +1,36 @@
+"""Classification by distance to class prototypes (Snell et al., 2017)."""
+
+import jax.numpy as jnp
+from flax import linen as nn
+from jaxtyping import Array, Float
+
+from har_jax.layers.context import Context
+
+_IMPOSSIBLE = -1e30  # Finite, so that a zero target times this logit is zero.
+
+
+class PrototypeHead(nn.Module):
+    """Logits are minus the squared distances to the mean features of each class's examples.
+
+    In an episode the examples are the batch's own support windows, and gradients flow through
+    them. Otherwise they are those summed up in the `prototypes` collection.
+    """
+
+    num_classes: int
+
+    @nn.compact
+    def __call__(
+        self, features: Float[Array, "*time batch features"], context: Context
+    ) -> Float[Array, "*time batch classes"]:
+        features = features.astype(jnp.float32)
+        shape = (self.num_classes, features.shape[-1])
+        sums = self.variable("prototypes", "sums", jnp.zeros, shape).value
+        counts = self.variable("prototypes", "counts", jnp.ones, self.num_classes).value
+        if context.support is not None:
+            of_windows = features if features.ndim == 2 else features[-1]
+            sums = context.total(context.support.T @ of_windows)
+            counts = context.total(context.support.sum(axis=0))
+        means = sums / jnp.maximum(counts, 1)[:, None]
+        distances = jnp.sum((features.reshape(-1, 1, shape[1]) - means[None]) ** 2, axis=-1)
+        logits = jnp.where(counts[None] > 0, -distances, _IMPOSSIBLE)
+        return logits.reshape(*features.shape[:-1], -1)

@@ -1,0 +1,104 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from har_jax.data import samplers
+from har_jax.data.batches import Plan, Rows, make_batch
+from har_jax.data.episodes import Episodes
+from har_jax.data.folds import Part
+from har_jax.data.normalisation import Normalisation
+from har_jax.data.windows import Windowing
+from tests import toy
+
+KEY = np.array([1, 2], np.uint32)
+SAMPLERS = [
+    samplers.ShuffledWindows,
+    samplers.Subsequences,
+    samplers.Streams,
+    samplers.BaggedStreams,
+]
+
+
+def training_part(lengths, window):
+    """Every second recording trains."""
+    data = toy.numbered_data([(1, "", length, 0) for length in lengths])
+    return data, Part.of_recordings(data, Windowing(window, 2), range(0, len(lengths), 2))
+
+
+@given(
+    sampler=st.sampled_from(SAMPLERS),
+    lengths=st.lists(st.integers(1, 60), max_size=6),
+    window=st.integers(1, 9),
+    batch_size=st.integers(1, 12),
+)
+def test_a_row_never_leaves_its_training_recording(sampler, lengths, window, batch_size):
+    data, part = training_part([9, *lengths], window)
+    sampler = sampler(window, batch_size)
+    plan, (rows, longest) = sampler.plan(KEY, data, part), sampler.shape(3)
+    read = Rows(data.signal, data.labels).cut(plan, longest).signal[..., 0].astype(int)
+    owner = data.recording_at(read)
+    assert (owner == owner[..., :1]).all()
+    assert (owner % 2 == 0).all()
+    assert plan.start.shape[1] <= rows
+    assert plan.length.max() <= longest
+    np.testing.assert_allclose(plan.weight.sum(axis=1), 1, rtol=1e-5)
+    if plan.continues is not None:
+        follows = plan.start[1:] == (plan.start + plan.length)[:-1]
+        assert (follows & (owner[1:, :, 0] == owner[:-1, :, 0]))[plan.continues[1:]].all()
+        assert not plan.continues[0].any()
+
+
+@given(length=st.integers(4, 100), batch_size=st.integers(1, 70))
+def test_an_epoch_holds_each_window_once(length, batch_size):
+    data, part = training_part([length], 4)
+    plan = samplers.ShuffledWindows(4, batch_size).plan(KEY, data, part)
+    assert sorted(plan.start[plan.weight > 0]) == list(range(0, length - 3, 2))
+
+
+def test_streams_keep_their_state_by_one_draw_for_the_batch():
+    data, part = training_part([200_000], 24)
+    plan = samplers.Streams(24, 8, carry_probability=0.8).plan(KEY, data, part)
+    assert plan.start.shape == ((200_000 - 24) // (24 * 8), 8)
+    assert plan.continues.any(axis=1).mean() == pytest.approx(0.8, abs=0.04)
+    assert plan.continues.all(axis=1).mean() == pytest.approx(0.8, abs=0.04)
+
+
+def test_bagged_streams_redraw_the_papers_sizes():
+    data, part = training_part([200_000], 24)
+    plans = [samplers.BaggedStreams(24, 256).plan(KEY + i, data, part) for i in range(9)]
+    sizes = {plan.start.shape[1] for plan in plans}
+    assert len(sizes) > 5
+    assert sizes <= set(range(128, 256))
+    assert {length for plan in plans for length in plan.length.max(axis=1)} == set(range(16, 32))
+    assert [plan.length.sum() for plan in plans] == pytest.approx([200_000] * 9, rel=0.05)
+
+
+def test_an_episode_queries_one_subject_and_is_supported_by_the_others():
+    # Everyone has class 0, only subject 2 has class 1, and class 2 lies outside the part.
+    layout = [(1, "", 300, 0), (2, "", 200, 0), (2, "", 100, 1), (3, "", 400, 0), (4, "", 50, 2)]
+    data = toy.numbered_data(layout)
+    part = Part.of_recordings(data, Windowing(4, 4), range(4))
+    plan = Episodes(4, 6, supports=2).plan(KEY, data, part)
+    subject = np.array([1, 2, 2, 3, 4])[data.recording_at(plan.start)]
+    assert set(plan.start.ravel()) <= set(part.windows)
+    assert (subject[:, :6] == subject[:, :1]).all()
+    assert (subject[:, 6:8] != subject[:, :1]).all()
+    assert set(subject[:, 0]) == set(subject[:, 6]) == {1, 2, 3}
+    assert (data.labels[plan.start[:, 6:10]] == [0, 0, 1, 1]).all()
+    assert plan.is_support[0].tolist() == [False] * 6 + [True] * 4 + [False] * 2
+    assert plan.weight[0].tolist() == pytest.approx([1 / 6] * 6 + [0] * 6)
+
+
+@pytest.mark.parametrize("place", [jax.device_get, jax.device_put])
+def test_a_batch_is_normalised_and_takes_the_last_label(place):
+    data = toy.numbered_data([(1, "", 5, 0), (1, "", 5, 2)])
+    rows, plan = place(
+        (Rows(data.signal, data.labels), Plan.of(np.array([3, 1]), np.array([3, 2])))
+    )
+    batch = make_batch(
+        rows.cut(plan, 3), plan, np.arange(2), Normalisation(np.ones(1), np.full(1, 2.0))
+    )
+    assert batch.signal[..., 0].tolist() == [[1, 1.5, 2], [0, 0.5, 0.5]]
+    assert (batch.label.tolist(), batch.valid[1].tolist()) == ([2, 0], [True, True, False])

@@ -1,0 +1,82 @@
+"""The forms tuned for CPUs against the plain ones, in values and gradients."""
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from har_jax.layers.convolution import Convolution, max_pool
+from har_jax.layers.dropout import row_dropout
+from har_jax.layers.platform import target_platform
+from har_jax.layers.recurrent import GruScan, LstmScan
+
+KEY = jax.random.key(0)
+
+
+def noise(*shape):
+    return jnp.asarray(np.random.default_rng(0).normal(size=shape), jnp.float32)
+
+
+def assert_forms_agree(layer, *inputs, **constants):
+    variables = jax.jit(layer.init)(KEY, *inputs)
+
+    @jax.jit
+    def values_and_gradients(variables, *inputs):
+        outputs, pull_back = jax.vjp(lambda *a: layer.apply(*a, **constants), variables, *inputs)
+        return outputs, pull_back(jax.tree.map(jnp.sin, outputs))
+
+    tuned = values_and_gradients.trace(variables, *inputs)
+    with target_platform("tpu"):
+        plain = values_and_gradients.trace(variables, *inputs)
+    assert str(tuned.jaxpr) != str(plain.jaxpr)
+    results = [program.lower().compile()(variables, *inputs) for program in (tuned, plain)]
+    chex.assert_trees_all_close(*results, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("time", "inputs", "options"),
+    [
+        (20, 16, {"taps": 5}),  # Whole tiles.
+        (11, 16, {"taps": 5, "width": 3}),  # A short last tile.
+        (53, 16, {"taps": 5}),  # In pieces.
+        (24, 1, {"taps": 5}),
+        (12, 16, {"taps": 5, "stride": 2}),
+        (9, 4, {"taps": 2, "width": 2}),
+    ],
+)
+def test_convolution(time, inputs, options):
+    assert_forms_agree(Convolution(6, init_scheme="pytorch", **options), noise(time, 2, 3, inputs))
+
+
+def test_gru():
+    assert_forms_agree(GruScan("pytorch"), noise(6, 3, 12))
+
+
+@pytest.mark.parametrize("hard_gates", [False, True])
+def test_lstm_with_a_carry_and_padding(hard_gates):
+    valid = jnp.arange(6)[:, None] < jnp.array([[6, 2, 0]])
+    assert_forms_agree(
+        LstmScan("pytorch", hard_gates), 2 * noise(6, 3, 16), noise(3, 8), valid=valid
+    )
+
+
+def test_max_pool():
+    x = jnp.array([1.0, 5, 2, 3, 9, 0, 7])
+    assert max_pool(x, 2).tolist() == [5, 3, 9]
+    assert max_pool(x, 4, stride=2).tolist() == [5, 9]
+    assert max_pool(x[:1], 2).tolist() == [1]
+
+
+@pytest.mark.parametrize("rate", [0.25, 0.9])
+def test_dropout_keeps_the_mean_follows_the_row_and_is_uncorrelated(rate):
+    def drop(rows, key=KEY):
+        return np.asarray(row_dropout(key, jnp.ones((4, len(rows), 25_000)), rate, jnp.array(rows)))
+
+    whole = drop([0, 1, 2])
+    assert (whole == 0).mean() == pytest.approx(rate, abs=0.005)
+    assert whole.mean() == pytest.approx(1, abs=0.02)
+    np.testing.assert_array_equal(drop([2])[:, 0], whole[:, 2])
+    own = whole[:, 0]
+    others = [whole[:, 1], np.roll(own, 1, 0), np.roll(own, 1, 1), drop([0], jax.random.key(1))]
+    assert max(abs(np.corrcoef(own.ravel(), other.ravel())[0, 1]) for other in others) < 0.015

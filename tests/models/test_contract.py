@@ -1,0 +1,77 @@
+"""What every registered method promises."""
+
+import json
+
+import numpy as np
+import pytest
+
+import har_jax
+from har_jax.config.settings import nest, resolve
+from har_jax.experiments.evaluating import evaluate
+from har_jax.experiments.restoring import restore_classifier
+from har_jax.experiments.run_directory import RunDirectory
+from har_jax.models.registry import METHODS
+from har_jax.training import checkpoints, loop
+from tests import toy
+
+SMALL = {"filters": 8, "hidden_size": 16, "conv_layers": 2, "blocks": 2, "glimpses": 3, "trees": 9}
+# The published rates and initialisations that need more steps than a test can spare.
+QUICKER = {
+    "mc_cnn": {"model.init_scheme": "he", "train.learning_rate": 0.02, "train.decay_rate": 1},
+    "multi_agent": {"model.init_scheme": "he"},
+    "dense_labeling": {"train.sequence_length": 24, "train.batch_size": 8},
+    "ensemble_lstm": {"train.snapshots": 2},
+    "lstm_s": {"train.batch_size": 8},
+    "blstm_s": {"train.batch_size": 8},
+}
+CASES = {name: {"model.name": name} for name in METHODS} | {
+    "attend with prototypes": {"model.name": "attend", "model.head": "prototypes"},
+    "lstm_s with prototypes": {"model.name": "lstm_s", "model.head": "prototypes"},
+}
+SIGNAL = toy.signal_for(np.repeat([4, 0, 2], 100), np.random.default_rng(3))
+
+
+def small_config(case):
+    values = {"data.name": "hospital", "data.stride": 6, "train.epochs": 4, "train.batch_size": 16}
+    settings = resolve(nest(values | CASES[case]))
+    values |= {f"model.{key}": value for key, value in SMALL.items() if key in settings.model}
+    values |= {f"model.{key}": 0.1 for key in settings.model if "dropout" in key}
+    values["train.learning_rate"] = max(settings.train.learning_rate, 0.01)
+    return nest(values | QUICKER.get(case, {}) | CASES[case])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_trains_learns_resumes_restores_and_predicts(case, tmp_path, monkeypatch):
+    config, unbroken, broken = small_config(case), tmp_path / "unbroken", tmp_path / "broken"
+    trainers, fit = [], loop.fit
+
+    def fit_with_one_trainer(trainer, jobs):  # So that the three runs compile once.
+        trainers.append(trainer)
+        fit(trainers[0], jobs)
+
+    monkeypatch.setattr(loop, "fit", fit_with_one_trainer)
+    results = har_jax.train(config, unbroken)
+    assert results["test"]["macro_f1"] > 0.75
+    assert evaluate(unbroken) == json.loads((unbroken / "results.json").read_text())
+
+    if trainers:
+        with monkeypatch.context() as patch:
+            toy.interrupt_after(2, patch)
+            with pytest.raises(KeyboardInterrupt):
+                har_jax.train(config, broken)
+        assert checkpoints.saved_epochs(broken / "folds/holdout/seed_0")[-1] == 2
+    assert har_jax.train(config, broken) == results
+
+    predictor = har_jax.load(broken)
+    rows = predictor.predict_proba(SIGNAL)
+    np.testing.assert_allclose(rows, har_jax.load(unbroken).predict_proba(SIGNAL), atol=1e-12)
+    np.testing.assert_allclose(rows.sum(axis=1), 1, rtol=1e-5)
+    stream = predictor.stream()
+    pushed = [*map(stream.push, np.split(SIGNAL, [5, 30, 31, 280])), stream.flush()]
+    np.testing.assert_allclose(np.concatenate(pushed), rows, atol=1e-4)
+
+    classifier = restore_classifier(RunDirectory(broken), "holdout", 0)
+    among = [classifier.classify(SIGNAL, np.array(starts)) for starts in ([90], [0, 250, 90, 7])]
+    np.testing.assert_allclose(among[0][0], among[1][2], atol=1e-5)
+    if not classifier.per_sample:  # Sharing work between windows changes nothing.
+        np.testing.assert_allclose(rows[90 + 23], among[0][0], atol=1e-4)
