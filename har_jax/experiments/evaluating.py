@@ -35,7 +35,16 @@ def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> R
     data = load_benchmark(data_name or options.name, allow_partial=options.allow_partial)
     if data_name is None or data.fingerprint == run.manifest["data"]["fingerprint"]:
         run.check_data(data)
-        return score_run(run, data, make_folds(data, options))
+        results = score_run(run, data, make_folds(data, options))
+    else:
+        results = _score_other_data(run, data)
+    if not run.results_path.exists():
+        results["warnings"].append("The run is unfinished. Repeat its train command to finish it.")
+    return results
+
+
+def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
+    options = run.settings.data
     for kind in ("channel_names", "classes", "rate_hz"):
         if getattr(data.description, kind) != getattr(run.description, kind):
             raise HarError(

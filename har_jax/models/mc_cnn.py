@@ -27,7 +27,8 @@ class MultiChannelCnn(Network):
     """
 
     hidden_size: Count = 400
-    init_scheme: Scheme = "normal_0.01"
+    # The authors' `normal_0.01` suits raw values. Standardised ones die out in it before the head.
+    init_scheme: Scheme = "he"
 
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
         require_window(len(steps), 20)

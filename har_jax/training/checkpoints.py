@@ -27,7 +27,6 @@ class _KeepEpochs(ocp.checkpoint_managers.PreservationPolicy):
     epochs: frozenset[int] = frozenset()
 
     def should_preserve(self, checkpoints: Sequence[Any], *, context: Any) -> list[bool]:
-        # The newest always stays: it may be a best epoch's stepping stone to the latest.
         return [c.step in self.epochs or c is checkpoints[-1] for c in checkpoints]
 
 
@@ -55,9 +54,9 @@ class CheckpointWriter:
                 enable_async_checkpointing=False,
             )
             self._manager = ocp.CheckpointManager(self._path, options=options)
-        while self._unsaved:
-            epoch = min(self._unsaved)
-            state, history, best = self._unsaved.pop(epoch)
+        # Taken all at once: after an interruption, no later epoch may be saved without its best.
+        unsaved, self._unsaved = self._unsaved, {}
+        for epoch, (state, history, best) in unsaved.items():
             self._policy.epochs = frozenset(best)
             arrays = {
                 "variables": state.variables,

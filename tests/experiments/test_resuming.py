@@ -8,6 +8,7 @@ import pytest
 
 import har_jax
 from har_jax import HarError
+from har_jax.experiments.evaluating import evaluate
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.training import checkpoints, schedule
 from tests import commands, toy
@@ -95,6 +96,6 @@ def test_divergence_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):
         har_jax.train(toy.config({"train.tensorboard": True}), tmp_path)
     assert len(log_without_times(tmp_path)) == 2
     assert np.isfinite(har_jax.load(tmp_path).predict_proba(np.ones((24, 6)))).all()
-    assert not (tmp_path / "results.json").exists()
+    assert any("unfinished" in warning for warning in evaluate(tmp_path)["warnings"])
     (events,) = (tmp_path / JOB / "tensorboard").iterdir()
     assert events.read_bytes().count(b"validation_macro_f1") == 2

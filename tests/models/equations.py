@@ -28,7 +28,7 @@ def make_batch(signal, label, weight=None, **fields):
 def losses_of(objective, variables, *arrays, **fields):
     """Runs an objective as the train step does, on one device."""
     batch, key = make_batch(*arrays, **fields), jax.random.key(0)
-    nested = {name: {"model": held} for name, held in variables.items()}
+    nested = {name: {"model": jax.device_put(held)} for name, held in variables.items()}
 
     def run():
         rows = objective.augment(key, batch)

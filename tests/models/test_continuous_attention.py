@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -53,7 +54,7 @@ def test_variant_follows_the_equations(temporal, sensor, lambda_1, lambda_2):
     variables = equations.randomised(model, WINDOWS)
     rows = [transcription(window, variables["params"], temporal, sensor) for window in WINDOWS]
     logits, variation_t, variation_s = map(np.array, zip(*rows, strict=True))
-    np.testing.assert_allclose(model.apply(variables, WINDOWS).logits, logits, atol=1e-5)
+    np.testing.assert_allclose(jax.jit(model.apply)(variables, WINDOWS).logits, logits, atol=1e-5)
 
     objective = Continuity(model, temporal_weight=lambda_1, sensor_weight=lambda_2)
     penalty = np.mean(lambda_1 * variation_t + lambda_2 * variation_s)

@@ -17,7 +17,6 @@ from tests import toy
 SMALL = {"filters": 8, "hidden_size": 16, "conv_layers": 2, "blocks": 2, "glimpses": 3, "trees": 9}
 # The published rates and initialisations that need more steps than a test can spare.
 QUICKER = {
-    "mc_cnn": {"model.init_scheme": "he", "train.learning_rate": 0.02, "train.decay_rate": 1},
     "multi_agent": {"model.init_scheme": "he"},
     "dense_labeling": {"train.sequence_length": 24, "train.batch_size": 8},
     "ensemble_lstm": {"train.snapshots": 2},

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -29,6 +30,6 @@ def test_follows_the_equations_and_has_the_authors_size(name, count):
     model = models.create(name, num_classes=3, classifier_dropout=0)
     variables = equations.randomised(model, WINDOWS)
     logits = [transcription(window, variables["params"]) for window in WINDOWS]
-    np.testing.assert_allclose(model.apply(variables, WINDOWS).logits, logits, atol=2e-5)
+    np.testing.assert_allclose(jax.jit(model.apply)(variables, WINDOWS).logits, logits, atol=2e-5)
     loss = equations.losses_of(Classification(model), variables, WINDOWS, LABELS)["loss"]
     assert loss == pytest.approx(equations.cross_entropy(logits, LABELS), abs=1e-5)
