@@ -80,4 +80,4 @@ def _records(path: Path) -> Iterator[tuple[str, int, list[float]]]:
             if len(fields) != 6 or fields[0] not in _USERS or fields[1] not in _DESCRIPTION.classes:
                 raise HarError(f"{place}: {record[:60]!r} is not user,activity,time,x,y,z.")
             label = _DESCRIPTION.classes.index(fields[1])
-            yield fields[0], label, parse_numbers(fields[3:], 3, place)
+            yield fields[0], label, parse_numbers(fields[3:], 3, f"{place}, among x, y and z")

@@ -37,7 +37,6 @@ def from_pytorch(arrays: Mapping[str, Any]) -> tuple[nn.Module, dict[str, Any]]:
         return {"kernel": read(weight).T, "bias": read(bias)}
 
     params: dict[str, Any] = {
-        "backbone": {},
         # The authors' "key" belongs to the receiving channel, which makes it the query.
         "cross_channel": {
             "query": read("fe.sa.key.weight")[..., 0].T,
@@ -50,7 +49,7 @@ def from_pytorch(arrays: Mapping[str, Any]) -> tuple[nn.Module, dict[str, Any]]:
     }
     for index in range(_CONV_LAYERS):
         conv = layer(f"fe.conv{index + 1}.weight", f"fe.conv{index + 1}.bias")
-        params["backbone"][f"conv_{index}"] = conv | {"kernel": conv["kernel"].swapaxes(0, 1)}
+        params[f"conv_{index}"] = conv | {"kernel": conv["kernel"].swapaxes(0, 1)}
     for index in range(_GRU_LAYERS):
         for ours, theirs in (
             (f"gru_{index}_input", f"ih_l{index}"),
@@ -58,7 +57,7 @@ def from_pytorch(arrays: Mapping[str, Any]) -> tuple[nn.Module, dict[str, Any]]:
         ):
             params[ours] = layer(f"fe.rnn.weight_{theirs}", f"fe.rnn.bias_{theirs}")
 
-    kernel_size, _, _, filters = params["backbone"]["conv_0"]["kernel"].shape
+    kernel_size, _, _, filters = params["conv_0"]["kernel"].shape
     hidden_size, num_classes = params["classifier"]["kernel"].shape
     # The authors flatten filter by filter, and this library channel by channel.
     by_filter = params["gru_0_input"]["kernel"].reshape(filters, -1, 3 * hidden_size)

@@ -7,6 +7,7 @@ import argparse
 import logging
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import har_jax
 from har_jax.cli import compare, evaluate, inspect, listing, train
@@ -68,3 +69,10 @@ def _log_to_standard_error() -> None:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("har_jax").setLevel(logging.INFO)
     logging.getLogger("absl").setLevel(logging.ERROR)  # Orbax and TFDS narrate their work.
+    sys.unraisablehook = _report_unraisable
+
+
+def _report_unraisable(event: Any) -> None:
+    # After one read of a damaged checkpoint fails, the others end in a loop that Orbax has closed.
+    if "Event loop is closed" not in str(event.exc_value):
+        sys.__unraisablehook__(event)

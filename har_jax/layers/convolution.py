@@ -43,26 +43,6 @@ class Convolution(nn.Module):
         return y + bias[None, None, None]
 
 
-class ConvBackbone(nn.Module):
-    """DeepConvLSTM's temporal convolutions with ReLU, the same for every channel."""
-
-    filters: int
-    kernel_size: int
-    depth: int
-    init_scheme: Scheme
-
-    @nn.compact
-    def __call__(
-        self, signal: Float[Array, "time batch channels"]
-    ) -> Float[Array, "steps batch channels filters"]:
-        require_window(len(signal), self.depth * (self.kernel_size - 1) + 1)
-        x = signal[..., None]
-        for layer in range(self.depth):
-            name = f"conv_{layer}"
-            x = relu(Convolution(self.filters, self.kernel_size, self.init_scheme, name=name)(x))
-        return x
-
-
 @jax.custom_jvp
 def relu(x: Array) -> Array:
     """ReLU whose gradient reads its output, which the next layer keeps anyway, not its input."""

@@ -6,19 +6,16 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.layers.attention import ChannelAttention, attention_pool
+from har_jax.layers.backbone import ConvolvingNetwork
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import (
-    ConvBackbone,
-)
-from har_jax.layers.initialisers import Scheme
-from har_jax.layers.network import Encoding, Network
+from har_jax.layers.network import Encoding
 from har_jax.layers.recurrent import GruScan
 from har_jax.models.method import Method
 from har_jax.objectives.discriminative import Discriminative
 from har_jax.options import Count, Fraction
 
 
-class Attend(Network):
+class Attend(ConvolvingNetwork):
     """Convolutions, attention across channels, a GRU, and attention over its states.
 
     Attributes:
@@ -27,9 +24,6 @@ class Attend(Network):
         temporal_attention: Pool the GRU's states by attention, rather than taking the last.
     """
 
-    filters: Count = 64
-    kernel_size: Count = 5
-    conv_layers: Count = 4
     hidden_size: Count = 128
     recurrent_layers: Count = 2
     channel_attention: bool = True
@@ -38,13 +32,10 @@ class Attend(Network):
     feature_dropout: Fraction = 0.5
     recurrent_dropout: Fraction = 0.25
     classifier_dropout: Fraction = 0.5
-    init_scheme: Scheme = "orthogonal"
 
     @nn.compact
     def encode(self, signal: Float[Array, "time batch channels"], context: Context) -> Encoding:
-        x = ConvBackbone(
-            self.filters, self.kernel_size, self.conv_layers, self.init_scheme, name="backbone"
-        )(signal)
+        x = self.convolve(signal)
         attention = {}
         if self.channel_attention:
             x, weights = ChannelAttention(self.attention_form == "code", name="cross_channel")(x)
@@ -62,10 +53,6 @@ class Attend(Network):
             return Encoding(states[-1])
         features, weights = attention_pool(self.dense(states, 1, "temporal_score")[..., 0], states)
         return Encoding(features, {"temporal": weights})
-
-    @nn.nowrap
-    def values_per_sample(self, channels: int) -> int:
-        return channels * self.filters
 
 
 ATTEND = Method(Attend, Discriminative, train={"decay_rate": 0.9, "decay_epochs": 10})

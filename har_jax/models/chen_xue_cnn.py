@@ -6,13 +6,7 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import (
-    Convolution,
-    flatten_windows,
-    max_pool,
-    relu,
-    require_window,
-)
+from har_jax.layers.convolution import Convolution, flatten_windows, max_pool, relu, require_window
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method
 

@@ -5,40 +5,31 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.layers.attention import attention_pool
+from har_jax.layers.backbone import ConvolvingNetwork
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import (
-    ConvBackbone,
-)
-from har_jax.layers.initialisers import Scheme
-from har_jax.layers.network import Encoding, Network
+from har_jax.layers.network import Encoding
 from har_jax.layers.recurrent import LstmScan
 from har_jax.models.method import Method
 from har_jax.options import Count, Fraction
 
 
-class DeepConvLstm(Network):
+class DeepConvLstm(ConvolvingNetwork):
     """Four convolutions per channel, then two LSTM layers.
 
     Attributes:
         attention: Add to the last state a weighted mean of the states before it.
     """
 
-    filters: Count = 64
-    kernel_size: Count = 5
-    conv_layers: Count = 4
     hidden_size: Count = 128
     attention: bool = False
     feature_dropout: Fraction = 0.5
     recurrent_dropout: Fraction = 0.5
     attention_dropout: Fraction = 0.2
     classifier_dropout: Fraction = 0.5
-    init_scheme: Scheme = "orthogonal"
 
     @nn.compact
     def encode(self, signal: Float[Array, "time batch channels"], context: Context) -> Encoding:
-        x = ConvBackbone(
-            self.filters, self.kernel_size, self.conv_layers, self.init_scheme, name="backbone"
-        )(signal)
+        x = self.convolve(signal)
         x = self.dropout(x.reshape(*x.shape[:2], -1), self.feature_dropout, context)
         return Encoding(self.gate_inputs(x, self.hidden_size, "lstm_0"))
 
@@ -54,10 +45,6 @@ class DeepConvLstm(Network):
         scores = self.dense(keys, 1, "attention_score", use_bias=False)[..., 0]
         pooled, weights = attention_pool(scores, earlier)
         return Encoding(last + pooled, {"temporal": weights})
-
-    @nn.nowrap
-    def values_per_sample(self, channels: int) -> int:
-        return channels * self.filters
 
 
 _TRAINING = {"batch_size": 100, "optimiser": "rmsprop"}

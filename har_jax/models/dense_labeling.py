@@ -8,11 +8,7 @@ from jaxtyping import Array, Float
 
 from har_jax.data import samplers
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import (
-    Convolution,
-    max_pool,
-    relu,
-)
+from har_jax.layers.convolution import Convolution, max_pool, relu
 from har_jax.layers.initialisers import Scheme
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method

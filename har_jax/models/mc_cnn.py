@@ -5,13 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import (
-    Convolution,
-    flatten_windows,
-    max_pool,
-    relu,
-    require_window,
-)
+from har_jax.layers.convolution import Convolution, flatten_windows, max_pool, relu, require_window
 from har_jax.layers.initialisers import Scheme
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method

@@ -7,11 +7,7 @@ from jaxtyping import Array, Float
 from har_jax.layers.attention import ChannelAttention, attention_pool
 from har_jax.layers.batch_norm import BatchNorm
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import (
-    Convolution,
-    relu,
-    require_window,
-)
+from har_jax.layers.convolution import Convolution, relu, require_window
 from har_jax.layers.initialisers import Scheme
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method

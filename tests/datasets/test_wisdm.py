@@ -40,7 +40,7 @@ def test_the_originals_malformed_lines(manual):
 )
 def test_any_other_broken_record_is_refused(manual, record):
     write(manual / "wisdm", {FILE: f"1,Walking,1,1,1,1;\n\n{record}"})
-    with pytest.raises(HarError, match=r"raw\.txt, line 3: "):
+    with pytest.raises(HarError, match=r"raw\.txt, line 3\b"):
         load_benchmark("wisdm", allow_partial=True)
 
 

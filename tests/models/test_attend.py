@@ -60,9 +60,9 @@ def test_initialisation_schemes():
     orthogonal, pytorch = params("orthogonal"), params("pytorch")
     stacked = orthogonal["gru_0"]["kernel"]
     np.testing.assert_allclose(stacked @ stacked.T, np.eye(16), atol=1e-5)
-    conv = orthogonal["backbone"]["conv_1"]["kernel"].reshape(320, 64)
+    conv = orthogonal["conv_1"]["kernel"].reshape(320, 64)
     np.testing.assert_allclose(conv.T @ conv, np.eye(64), atol=1e-5)
-    bounds = [pytorch["backbone"]["conv_1"]["kernel"].max(), pytorch["gru_0_input"]["kernel"].max()]
+    bounds = [pytorch["conv_1"]["kernel"].max(), pytorch["gru_0_input"]["kernel"].max()]
     assert bounds == pytest.approx([320**-0.5, 16**-0.5], rel=0.01)
     assert pytorch["cross_channel"]["key"].std() == pytest.approx(32**-0.5, rel=0.05)
 

@@ -59,7 +59,7 @@ def on_one_device():
 def test_a_step_moves_weights_and_centres(on_one_device):
     before, (after, _) = fresh_state().variables, on_one_device
     assert np.abs(after["centres"]["centres"] - before["centres"]["centres"]).min() > 0
-    kernels = [v["params"]["model"]["backbone"]["conv_0"]["kernel"] for v in (before, after)]
+    kernels = [v["params"]["model"]["conv_0"]["kernel"] for v in (before, after)]
     assert np.abs(kernels[0] - kernels[1]).max() > 1e-4
 
 
