@@ -29,7 +29,8 @@ class MultiAgent(Network):
     glimpses: Count = 30
     hidden_size: Count = 220
     deviation: Positive = 0.22
-    init_scheme: Scheme = "normal_0.01"
+    # The authors' `normal_0.01` and rate of 5e-3 need their batches of 5,000 and 2,000 epochs.
+    init_scheme: Scheme = "he"
 
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
         time, batch, channels = steps.shape
@@ -126,7 +127,6 @@ MULTI_AGENT = Method(
     MultiAgent,
     PolicyGradient,
     train={
-        "learning_rate": 5e-3,
         "clip_norm": 5.0,
         "decay_rate": 0.97,
         "decay_epochs": 1,

@@ -15,9 +15,8 @@ from har_jax.training import checkpoints, loop
 from tests import toy
 
 SMALL = {"filters": 8, "hidden_size": 16, "conv_layers": 2, "blocks": 2, "glimpses": 3, "trees": 9}
-# The published rates and initialisations that need more steps than a test can spare.
+# More steps, or fewer snapshots, for the methods whose defaults do not suit four short epochs.
 QUICKER = {
-    "multi_agent": {"model.init_scheme": "he"},
     "dense_labeling": {"train.sequence_length": 24, "train.batch_size": 8},
     "ensemble_lstm": {"train.snapshots": 2},
     "lstm_s": {"train.batch_size": 8},
