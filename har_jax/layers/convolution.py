@@ -4,6 +4,7 @@ With time first, a run of steps is one block of memory, which the CPU forms and 
 """
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -52,17 +53,30 @@ def relu(x: Array) -> Array:
 relu.defjvps(lambda tangent, output, _: jnp.where(output > 0, tangent, 0))
 
 
-def max_pool(x: Array, size: int, *, stride: int | None = None, axis: int = 0) -> Array:
-    """Takes the maximum of each `size` neighbours. An axis shorter than that is left as it is."""
+def max_pool(x: Array, size: int, *, stride: int = 2, axis: int = 0) -> Array:
+    """Takes the maximum of `size` neighbours at each `stride`. A shorter axis is left as it is."""
     last = x.shape[axis] - size
     if last < 0:
         return x
-    if stride is None:  # A reshape has a far cheaper gradient than strided slices.
-        x = jax.lax.slice_in_dim(x, 0, x.shape[axis] // size * size, axis=axis)
-        x = x.reshape(*x.shape[:axis], -1, size, *x.shape[axis + 1 :])
-        return functools.reduce(jnp.maximum, jnp.unstack(x, axis=axis + 1))
+    if (size, stride) == (2, 2):
+        x = jax.lax.slice_in_dim(x, 0, x.shape[axis] // 2 * 2, axis=axis)
+        pairs = x.reshape(math.prod(x.shape[:axis]) * (x.shape[axis] // 2), 2, -1)
+        return _larger(pairs).reshape(*x.shape[:axis], -1, *x.shape[axis + 1 :])
     shifted = (jax.lax.slice_in_dim(x, k, k + last + 1, stride, axis) for k in range(size))
     return functools.reduce(jnp.maximum, shifted)
+
+
+@jax.custom_jvp
+def _larger(pairs: Float[Array, "n 2 m"]) -> Float[Array, "n m"]:
+    return jnp.maximum(pairs[:, 0], pairs[:, 1])
+
+
+@_larger.defjvp
+def _larger_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """As a masked sum, this transposes to one pass, where slices would be padded and added."""
+    (pairs,), (tangent,) = primals, tangents
+    wins = (pairs[:, :1] < pairs[:, 1:]) == jnp.array([[[False], [True]]])
+    return _larger(pairs), jnp.where(wins, tangent, 0).sum(axis=1)
 
 
 def flatten_windows(x: Float[Array, "time batch *rest"]) -> Float[Array, "batch features"]:

@@ -23,14 +23,12 @@ def convolve_by_matmul(
 ) -> Float[Array, "steps batch columns filters"]:
     """Returns the unpadded convolution over time and channels, with `stride` in time."""
     taps, width, inputs, filters = kernel.shape
-    x = _unfold(x, width, 1, axis=2)
-    time, batch, columns, _ = x.shape
-    x, kernel = x.reshape(time, batch * columns, -1), kernel.reshape(taps, -1, filters)
     if (taps, stride) == (_TAPS, 1) and inputs >= _FEWEST_INPUTS and x.dtype == jnp.float32:
-        y = _toom_cook(x, kernel)
-    else:
-        y = _unfold(x, taps, stride, axis=0) @ kernel.reshape(-1, filters)
-    return y.reshape(-1, batch, columns, filters)
+        return _toom_cook(x, kernel) if len(x) <= _SHORT else _in_pieces(x, kernel)
+    patches = _unfold(_unfold(x, width, 1, axis=2), taps, stride, axis=0)
+    # As two matrices, or XLA transposes the whole gradient in memory.
+    y = patches.reshape(-1, patches.shape[-1]) @ kernel.reshape(-1, filters)
+    return y.reshape(*patches.shape[:-1], filters)
 
 
 def _unfold(x: Array, size: int, stride: int, axis: int) -> Array:
@@ -41,36 +39,31 @@ def _unfold(x: Array, size: int, stride: int, axis: int) -> Array:
 
 
 def _toom_cook(
-    x: Float[Array, "time n inputs"], kernel: Float[Array, "5 inputs filters"]
-) -> Float[Array, "time-4 n filters"]:
+    x: Float[Array, "time batch channels inputs"], kernel: Float[Array, "5 width inputs filters"]
+) -> Float[Array, "time-4 batch columns filters"]:
     """F(4, 5): four outputs of a five-tap filter from 8 matmuls, where the direct sum takes 20."""
-    time, n, inputs = x.shape
-    if time > _SHORT:
-        return _in_pieces(x, kernel)
+    (time, *rest), (_, width, inputs, filters) = x.shape, kernel.shape
     to_points, kernel_to_points, from_points = _transforms(time)
     points = len(kernel_to_points)
-    signal = (to_points @ x.reshape(time, -1)).reshape(points, -1, inputs)
-    weights = (kernel_to_points @ kernel.reshape(_TAPS, -1)).reshape(points, inputs, -1)
-    products = (signal @ weights).reshape(len(to_points), -1)
-    return (from_points @ products).reshape(time - _TAPS + 1, n, -1)
+    signal = _unfold((to_points @ x.reshape(time, -1)).reshape(-1, *rest), width, 1, axis=2)
+    weights = (kernel_to_points @ kernel.reshape(_TAPS, -1)).reshape(points, -1, filters)
+    products = (signal.reshape(points, -1, width * inputs) @ weights).reshape(len(to_points), -1)
+    return (from_points @ products).reshape(-1, *signal.shape[1:3], filters)
 
 
 def _in_pieces(
-    x: Float[Array, "time n inputs"], kernel: Float[Array, "5 inputs filters"]
-) -> Float[Array, "time-4 n filters"]:
-    """Treats overlapping pieces of a long sequence as further short sequences."""
-    time, n, inputs = x.shape
+    x: Float[Array, "time batch channels inputs"], kernel: Float[Array, "5 width inputs filters"]
+) -> Float[Array, "time-4 batch columns filters"]:
+    """Treats overlapping pieces of a long sequence as further windows of the batch."""
+    time, batch, *rest = x.shape
     overlap, length = _TAPS - 1, _SHORT // 2
     count = -(-(time - overlap) // length)
-    x = jnp.pad(x, ((0, (count + 1) * length - time), (0, 0), (0, 0)))
-    x = x.reshape(count + 1, length, n, inputs).swapaxes(0, 1)
+    x = jnp.pad(x.reshape(time, -1), ((0, (count + 1) * length - time), (0, 0)))
+    x = x.reshape(count + 1, length, -1).swapaxes(0, 1)
     pieces = jnp.concatenate([x[:, :-1], x[:overlap, 1:]])
-    y = _toom_cook(pieces.reshape(length + overlap, count * n, inputs), kernel)
-    return (
-        y.reshape(length, count, n, -1)
-        .swapaxes(0, 1)
-        .reshape(count * length, n, -1)[: time - overlap]
-    )
+    y = _toom_cook(pieces.reshape(length + overlap, count * batch, *rest), kernel)
+    joined = y.reshape(length, count, -1).swapaxes(0, 1).reshape(-1, batch, *y.shape[2:])
+    return joined[: time - overlap]
 
 
 @functools.cache

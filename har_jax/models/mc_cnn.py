@@ -30,7 +30,7 @@ class MultiChannelCnn(Network):
         x = steps[..., None]
         for layer, (filters, taps) in enumerate([(50, 5), (40, 5), (20, last_taps)]):
             x = relu(Convolution(filters, taps, self.init_scheme, name=f"conv_{layer}")(x))
-            x = local_response_norm(max_pool(x, pool, stride=2) if layer < 2 else x)
+            x = local_response_norm(max_pool(x, pool) if layer < 2 else x)
         x = relu(self.dense(flatten_windows(x), self.hidden_size, "unification"))
         return Encoding(local_response_norm(x))
 

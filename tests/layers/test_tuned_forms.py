@@ -66,6 +66,9 @@ def test_max_pool():
     assert max_pool(x, 2).tolist() == [5, 3, 9]
     assert max_pool(x, 4, stride=2).tolist() == [5, 9]
     assert max_pool(x[:1], 2).tolist() == [1]
+    grid = jnp.array([[1.0, 5, 4, 4, 8], [3, 2, 0, 1, 8]])  # A tie passes its gradient on once.
+    slopes = jax.grad(lambda x: max_pool(x, 2, axis=1).sum())(grid)
+    assert slopes.tolist() == [[0, 1, 1, 0, 0], [1, 0, 0, 1, 0]]
 
 
 @pytest.mark.parametrize("rate", [0.25, 0.9])
