@@ -1,6 +1,7 @@
 """Progress on standard error: a bar on a terminal, and one line per epoch in a log."""
 
 import logging
+import shutil
 import time
 from collections.abc import Sequence
 from statistics import fmean
@@ -21,10 +22,12 @@ class Progress:
         self._trained = self._skipped = self._together = 0
         self._began = time.monotonic()
         self._title = self._validation = ""
+        columns, rows = shutil.get_terminal_size()  # tqdm hides where a terminal reports no size.
         self._bar = tqdm(
             total=self._total,
             disable=None if hosts.is_first() else True,
-            dynamic_ncols=True,
+            ncols=columns - 1,
+            nrows=rows,
             bar_format="{percentage:3.0f}% |{bar}| {desc}",
         )
 
