@@ -25,7 +25,7 @@ class Episodes(Sampler):
 
     def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
         windows, num_classes = part.windows, len(data.description.classes)
-        labels = data.labels[windows + self.length - 1]
+        labels = part.labels(data)
         owners = np.array([recording.subject for recording in data.recordings])
         owners = np.unique(owners, return_inverse=True)[1][data.recording_at(windows)]
         subjects = np.unique(owners, return_inverse=True)[1]

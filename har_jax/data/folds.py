@@ -52,6 +52,10 @@ class Part:
     def samples(self) -> int:
         return int(self.ends[-1])
 
+    def labels(self, data: DataSet) -> Int[np.ndarray, " windows"]:
+        """Returns the label of each window, which is that of its last sample."""
+        return data.labels[self.windows + self.windowing.window - 1]
+
     def recordings(self, data: DataSet) -> list[Recording]:
         """Returns the recordings that the part holds, whole or in part."""
         return [data.recordings[index] for index in np.unique(data.recording_at(self.spans[:, 0]))]

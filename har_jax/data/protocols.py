@@ -95,9 +95,10 @@ def _by_trial(data: DataSet, options: DataOptions) -> Iterator[Fold]:
 
 
 def _by_window(data: DataSet, options: DataOptions) -> Iterator[Fold]:
-    starts = Part.of_recordings(data, options.windowing, range(len(data.recordings))).windows
+    everything = Part.of_recordings(data, options.windowing, range(len(data.recordings)))
+    starts = everything.windows
     _require(max(3, options.folds), len(starts), "windows", data, options)
-    for name, parts in _stratified(data.labels[starts + options.window - 1], options):
+    for name, parts in _stratified(everything.labels(data), options):
         yield Fold(name, *(Part.of_windows(starts[units], options.window) for units in parts))
 
 
@@ -137,8 +138,7 @@ def _group(
 def _class_counts(
     data: DataSet, options: DataOptions, recordings: list[int]
 ) -> Int[np.ndarray, " classes"]:
-    windows = Part.of_recordings(data, options.windowing, recordings).windows
-    labels = data.labels[windows + options.window - 1]
+    labels = Part.of_recordings(data, options.windowing, recordings).labels(data)
     return np.bincount(labels, minlength=len(data.description.classes))
 
 

@@ -145,8 +145,7 @@ def _warnings(
         warnings.append(f"{unscored:,} test samples lie in recordings shorter than a window.")
     classes = data.description.classes
     for name in ("train", "test"):
-        last_rows = (fold.parts[name].windows + options.window - 1 for fold in folds)
-        labels = [np.unique(data.labels[rows]) for rows in last_rows]
+        labels = [np.unique(fold.parts[name].labels(data)) for fold in folds]
         if absent := [c for k, c in enumerate(classes) if any(k not in held for held in labels)]:
             warnings.append(f"The {name} part of a fold has no window of {abridge(absent, 6)}.")
     return warnings

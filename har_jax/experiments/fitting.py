@@ -84,8 +84,9 @@ def _prototypes(
     classifier: NetworkClassifier, data: DataSet, fold: Fold, examples: int, seed: int
 ) -> Variables:
     """Sums the features of `examples` training windows of each class, or of all if that is zero."""
-    starts = np.random.default_rng(seed).permutation(fold.train.windows)
-    labels = data.labels[starts + classifier.window - 1]
+    labels = fold.train.labels(data)
+    order = np.random.default_rng(seed).permutation(len(labels))
+    starts, labels = fold.train.windows[order], labels[order]
     chosen = [starts[labels == k][: examples or None] for k in range(len(data.description.classes))]
     counts = np.array([len(own) for own in chosen])
     features = classifier.embed(data.signal, np.concatenate(chosen))
@@ -99,9 +100,7 @@ def _fit_estimators(run: RunDirectory, model: FeatureModel, data: DataSet, jobs:
         directory = run.job_path(fold.name, seed)
         if (directory / ESTIMATOR_FILE).exists():
             continue
-        classifier = EstimatorClassifier.fit(
-            model, data.signal, data.labels, fold.train.windows, options.window, seed
-        )
+        classifier = EstimatorClassifier.fit(model, data, fold.train, seed)
         scores = validation_scores(classifier, data, fold, options)
         entry = {"epoch": 1} | {f"validation_{name}": value for name, value in scores.items()}
         MetricsLog(directory, tensorboard=False).write([entry])

@@ -12,6 +12,8 @@ import scipy.special
 from jaxtyping import Int
 
 from har_jax import files
+from har_jax.data.folds import Part
+from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
 from har_jax.errors import HarError
 from har_jax.inference.classifier import Classifier, Probabilities, Signal
@@ -33,21 +35,15 @@ class EstimatorClassifier(Classifier):
 
     @classmethod
     def fit(
-        cls,
-        model: FeatureModel,
-        signal: Signal,
-        labels: np.ndarray,
-        starts: np.ndarray,
-        window: int,
-        seed: int,
+        cls, model: FeatureModel, data: DataSet, part: Part, seed: int
     ) -> "EstimatorClassifier":
-        """Fits on the windows at `starts`; `labels` has one for each row of the signal."""
+        """Fits on the part's windows."""
         from sklearn.exceptions import ConvergenceWarning
 
-        targets = labels[starts + window - 1]
+        targets, window = part.labels(data), part.windowing.window
         if len(np.unique(targets)) < 2:
             raise HarError("The training windows hold one class only. Supply at least two.")
-        features = np.concatenate(list(_features(model, signal, starts, window)))
+        features = np.concatenate(list(_features(model, data.signal, part.windows, window)))
         # The published recipes fix the number of iterations.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return cls(
