@@ -1,5 +1,6 @@
 """Fits the model of every fold and seed, by the training loop or by scikit-learn."""
 
+import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from har_jax.data.recordings import DataSet
 from har_jax.experiments.restoring import ESTIMATOR_FILE, build_model
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.experiments.scoring import validation_scores
+from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.network import Network
@@ -72,7 +74,7 @@ def _network_job(
         }
 
     def validate(variables: Variables) -> dict[str, float]:
-        return validation_scores(classifier([variables]), data, fold, settings.data)
+        return _logged_scores(classifier([variables]), data, fold, settings)
 
     directory = run.job_path(fold.name, seed)
     return loop.Job(
@@ -95,17 +97,29 @@ def _prototypes(
 
 
 def _fit_estimators(run: RunDirectory, model: FeatureModel, data: DataSet, jobs: Jobs) -> None:
-    options = run.settings.data
     for fold, seed in jobs:
         directory = run.job_path(fold.name, seed)
         if (directory / ESTIMATOR_FILE).exists():
             continue
         classifier = EstimatorClassifier.fit(model, data, fold.train, seed)
-        scores = validation_scores(classifier, data, fold, options)
-        entry = {"epoch": 1} | {f"validation_{name}": value for name, value in scores.items()}
+        entry = {"epoch": 1} | _logged_scores(classifier, data, fold, run.settings)
         MetricsLog(directory, tensorboard=False).write([entry])
         classifier.save(directory / ESTIMATOR_FILE)  # Last, since it marks the job as done.
-        logger.info("%s: validation F1 %.3f", _title(run, fold, seed), scores["macro_f1"])
+        logger.info("%s: validation F1 %.3f", _title(run, fold, seed), entry["validation_macro_f1"])
+
+
+def _logged_scores(
+    classifier: Classifier, data: DataSet, fold: Fold, settings: Settings
+) -> dict[str, float]:
+    """Scores the validation part and, to measure what choosing on it would leak, the test part."""
+    folds = {"validation": fold}
+    if settings.train.track_test:
+        folds["test"] = dataclasses.replace(fold, validation=fold.test)
+    return {
+        f"{part}_{name}": value
+        for part, own in folds.items()
+        for name, value in validation_scores(classifier, data, own, settings.data).items()
+    }
 
 
 def _title(run: RunDirectory, fold: Fold, seed: int) -> str:

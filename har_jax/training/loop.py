@@ -28,12 +28,13 @@ SAVING_SHARE = 0.05
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """One model to train. It never sees the test part.
+    """One model to train. Nothing here depends on the test part.
 
     Attributes:
         complete: Returns the collections of the model that come from the training data rather than
             from gradients, such as prototypes.
-        validate: Scores the model's variables on the validation part.
+        validate: Returns the scores of the model's variables to log. Only those whose names begin
+            with `validation_` decide anything.
     """
 
     title: str
@@ -104,7 +105,7 @@ class _Training:
             "step": int(state.step),
             "learning_rate": schedule.next_learning_rate(self.history, self.options),
             **losses,
-            **{f"validation_{name}": value for name, value in scores.items()},
+            **scores,
             "seconds": round(time.monotonic() - began, 3),
         }
         self.history = [*self.history, entry]

@@ -12,6 +12,7 @@ class TrainOptions:
 
     epochs: Count = 30
     batch_size: Count = 256
+    steps_per_epoch: Natural = 0
 
     optimiser: Literal["adam", "adagrad", "adadelta", "rmsprop", "sgd"] = "adam"
     weight_decay: NonNegative = 0.0
@@ -39,3 +40,4 @@ class TrainOptions:
     feed: Literal["auto", "device", "host"] = "auto"
     models_at_once: Natural = 0
     tensorboard: bool = False
+    track_test: bool = False

@@ -78,7 +78,8 @@ class Trainer:
     def plan(self, state: TrainState, part: Part) -> Plan:
         """Plans the epoch that starts from `state`, from its key and step number."""
         key = np.random.SeedSequence([*state.key.tolist(), int(state.step)]).generate_state(2)
-        return self._sampler.plan(key, self._data, part)
+        plan = self._sampler.plan(key, self._data, part)
+        return plan.during(0, self.options.steps_per_epoch or len(plan.start))
 
     def run(
         self, epochs: Sequence[Epoch], report: Callable[[float, np.ndarray], bool]
