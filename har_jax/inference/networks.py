@@ -35,9 +35,9 @@ class NetworkClassifier(Classifier):
     ) -> None:
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
-        self._model, self._normalise = model, normalisation
+        self.model, self.normalisation = model, normalisation
         self._mesh = Mesh(np.array(jax.local_devices()), (DEVICE_AXIS,))
-        self._snapshots = devices.place(list(snapshots), self._mesh, PartitionSpec())
+        self.snapshots = devices.place(list(snapshots), self._mesh, PartitionSpec())
         # A device's share of one call. Every call is padded to it, so one compilation serves all.
         self._share = 128 if tuned_for_cpu() else 2048
 
@@ -53,7 +53,7 @@ class NetworkClassifier(Classifier):
     def slide(self, signal: Signal) -> Probabilities:
         count = len(signal) - self.window + 1
         share = _FEW if count <= _FEW else 2 * self._share
-        function = _spread(sliding_probabilities, self._model, self._mesh, self.window)
+        function = _spread(sliding_probabilities, self.model, self._mesh, self.window)
         rows = []
         for first in range(0, count, share * self._mesh.size):
             starts = first + share * np.arange(self._mesh.size)
@@ -62,15 +62,15 @@ class NetworkClassifier(Classifier):
         return np.concatenate(rows)[:count]
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
-        size = _FEW if self._model.CAUSAL and len(signal) <= _FEW else _STREAM_BLOCK
-        snapshots = jax.tree.map(lambda x: x.addressable_data(0), self._snapshots)
+        size = _FEW if self.model.CAUSAL and len(signal) <= _FEW else _STREAM_BLOCK
+        snapshots = jax.tree.map(lambda x: x.addressable_data(0), self.snapshots)
         carries, rows = carry or [None] * len(snapshots), []
         for first in range(0, len(signal), size):
             wanted = first + np.arange(size)
-            block = self._normalise(signal.take(wanted, axis=0, mode="clip"))
+            block = self.normalisation(signal.take(wanted, axis=0, mode="clip"))
             answers, carries = zip(
                 *(
-                    _stream_probabilities(self._model, variables, block, wanted < len(signal), own)
+                    _stream_probabilities(self.model, variables, block, wanted < len(signal), own)
                     for variables, own in zip(snapshots, carries, strict=True)
                 ),
                 strict=True,
@@ -81,9 +81,9 @@ class NetworkClassifier(Classifier):
     def _on_windows(
         self, function: Callable[..., Array], signal: Signal, starts: np.ndarray
     ) -> np.ndarray:
-        share = rows_in_cache(self._model, self.window, signal.shape[1]) or self._share
+        share = rows_in_cache(self.model, self.window, signal.shape[1]) or self._share
         share = min(share, self._share)
-        spread = _spread(function, self._model, self._mesh)
+        spread = _spread(function, self.model, self._mesh)
         size = share * self._mesh.size
         rows = []
         for block in np.pad(starts, (0, -len(starts) % size), mode="edge").reshape(-1, size):
@@ -92,8 +92,8 @@ class NetworkClassifier(Classifier):
         return np.concatenate(rows)[: len(starts)]
 
     def _average(self, function: Callable[..., Array], shares: np.ndarray) -> np.ndarray:
-        shares = self._normalise(shares)
-        return np.mean([function(variables, shares) for variables in self._snapshots], axis=0)
+        shares = self.normalisation(shares)
+        return np.mean([function(variables, shares) for variables in self.snapshots], axis=0)
 
 
 @functools.cache
