@@ -7,7 +7,9 @@ from pathlib import Path
 from har_jax.config.settings import Settings
 from har_jax.data.recordings import Description
 from har_jax.errors import HarError, unknown_name
+from har_jax.experiments.calibration_file import Calibration, read_calibration
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.inference.calibration import CalibratedClassifier
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
@@ -37,7 +39,7 @@ def load(
     """
     prepare_runtime()
     run = RunDirectory(Path(workdir))
-    return Predictor(restore_classifier(run, *default_job(run, fold, seed)), run.description)
+    return Predictor(restore_calibrated(run, *default_job(run, fold, seed)), run.description)
 
 
 def default_job(
@@ -88,3 +90,15 @@ def restore_classifier(run: RunDirectory, fold: str, seed: int) -> Classifier:
         for epoch in best_epochs(history, run.settings.train)
     ]
     return NetworkClassifier(model, snapshots, run.normalisation(fold), window)
+
+
+def restore_calibration(run: RunDirectory, fold: str, seed: int) -> Calibration | None:
+    """Returns the calibration of one fold and seed, if it has one."""
+    return read_calibration(run.job_path(fold, seed), len(run.description.classes))
+
+
+def restore_calibrated(run: RunDirectory, fold: str, seed: int) -> CalibratedClassifier:
+    """Returns the classifier that is deployed. Without a calibration, its temperature is one."""
+    calibration = restore_calibration(run, fold, seed)
+    temperature = calibration.temperature if calibration else 1.0
+    return CalibratedClassifier(restore_classifier(run, fold, seed), temperature)

@@ -1,7 +1,7 @@
 """What scoring and streaming need from any trained model."""
 
 import abc
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -33,3 +33,21 @@ class Classifier(abc.ABC):
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
         """Returns a row for every sample, and the carry for the next ones; at first it is None."""
         raise NotImplementedError
+
+    def backbone(self) -> "Backbone | None":
+        """Returns the part that enrolment builds on, if the model has learnt features."""
+        return None
+
+
+class Backbone(Protocol):
+    """Learnt features of windows, on which another head can be put."""
+
+    def embed(
+        self, signal: Signal, starts: Int[np.ndarray, " n"]
+    ) -> Float[np.ndarray, "n features"]:
+        """Returns the features of the windows that begin at `starts`."""
+
+    def with_head(
+        self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
+    ) -> Classifier:
+        """Returns a classifier of windows, whose logits are `features @ weights + bias`."""

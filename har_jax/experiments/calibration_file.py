@@ -1,0 +1,62 @@
+"""`calibration.json`: what a deployed model needs beside its weights."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from har_jax import files
+from har_jax.errors import HarError
+from har_jax.inference.scale import Magnitudes
+from har_jax.inference.smoothing import Hmm, Transitions
+
+FILE = "calibration.json"
+
+_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Calibration:
+    """The temperatures come from a fold's validation part, and the rest from its training part."""
+
+    temperature: float
+    smoothed_temperature: float
+    transitions: Transitions
+    magnitudes: Magnitudes
+
+    def hmm(self, window: int, stride: int = 1) -> Hmm:
+        return Hmm(self.transitions, window, stride, self.smoothed_temperature)
+
+
+def write_calibration(directory: Path, calibration: Calibration) -> None:
+    """Stores the calibration of the fold and seed in `directory`."""
+    stored = vars(calibration) | {"transitions": calibration.transitions.tolist()}
+    files.write_json(directory / FILE, {"format_version": _VERSION, **stored})
+
+
+def read_calibration(directory: Path, num_classes: int) -> Calibration | None:
+    """Returns None for a run that is unfinished, or older than the file."""
+    path = directory / FILE
+    if not path.exists():
+        return None
+    remedy = "Delete it, and repeat the run's train command to have it written again."
+    stored = files.read_json(path)
+    try:
+        version = stored["format_version"]
+        if version == _VERSION:
+            return _parse(stored, num_classes)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise HarError(f"{path} is damaged. {remedy}") from error
+    raise HarError(
+        f"{path} has format version {version}, and this release reads version {_VERSION}. "
+        "Upgrade har-jax."
+    )
+
+
+def _parse(stored: dict, num_classes: int) -> Calibration:
+    temperatures = [float(stored[key]) for key in ("temperature", "smoothed_temperature")]
+    transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
+    if not (all(0 < value < np.inf for value in temperatures) and (transitions >= 0).all()):
+        raise ValueError
+    magnitudes = {name: (float(a), float(b)) for name, (a, b) in stored["magnitudes"].items()}
+    return Calibration(temperatures[0], temperatures[1], transitions, magnitudes)

@@ -1,0 +1,138 @@
+"""Smoothing by a hidden Markov model, whose states are the classes."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from har_jax.data.folds import Part
+from har_jax.data.recordings import DataSet
+from har_jax.inference.calibration import temper
+from har_jax.inference.classifier import Probabilities
+
+Transitions = Float[np.ndarray, "from to"]
+
+_LOOK_AHEAD = 8  # Windows.
+_FLOOR = 1e-6  # No one answer may rule a class out.
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Hmm:
+    """How activities follow one another, and how to weigh a classifier's rows as evidence.
+
+    Attributes:
+        counts: How often one sample's class was followed by another's in the training data.
+        window: The samples behind each row.
+        stride: The samples from one row to the next.
+        temperature: Calibrates the smoothed rows.
+    """
+
+    counts: Transitions
+    window: int
+    stride: int = 1
+    temperature: float = 1.0
+
+    @property
+    def rows_per_window(self) -> float:
+        """How many rows share a sample. Together they count as one observation."""
+        return max(self.window / self.stride, 1)
+
+    def transitions(self) -> Transitions:
+        """Returns the probability of each class in the next row, given the class in this one.
+
+        Every class is credited with one more bout, of average length, that may end in any other.
+        So no change is impossible, and a class without training labels has a typical duration.
+        """
+        stays = np.trace(self.counts)
+        average = stays / max(self.counts.sum() - stays, 1)
+        counts = self.counts + average * np.eye(len(self.counts)) + _any_other(len(self.counts))
+        return np.linalg.matrix_power(counts / counts.sum(axis=1, keepdims=True), self.stride)
+
+
+def count_transitions(data: DataSet, part: Part) -> Transitions:
+    """Counts the successive labels in a part. A recording's end is a change to any other class."""
+    size = len(data.description.classes)
+    pairs = np.zeros(size**2)
+    for start, stop in part.spans:
+        labels = data.labels[start:stop]
+        pairs += np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
+    stops = np.intersect1d(part.spans[:, 1], data.offsets)
+    endings = np.bincount(data.labels[stops - 1], minlength=size)
+    return pairs.reshape(size, size) + endings[:, None] * _any_other(size)
+
+
+def smooth(probabilities: Probabilities, hmm: Hmm) -> Probabilities:
+    """Returns the smoothed rows of one unbroken stretch."""
+    smoother = Smoother(hmm)
+    return np.concatenate([smoother.push(probabilities), smoother.flush()])
+
+
+class Smoother:
+    """The forward-backward algorithm with a bounded look ahead, in constant memory.
+
+    Rows are settled a window's worth at a time, given all before them and a fixed number after.
+    The blocks count from the first row, so it does not matter how the rows arrive.
+
+    Attributes:
+        delay: The most rows that can follow a row before it is settled.
+    """
+
+    def __init__(self, hmm: Hmm) -> None:
+        self._hmm, self._transitions = hmm, hmm.transitions()
+        self._block = round(hmm.rows_per_window)
+        self._ahead = _LOOK_AHEAD * self._block
+        self.delay = self._block + self._ahead - 1
+        self._restart()
+
+    def push(self, probabilities: Probabilities) -> Probabilities:
+        """Takes the next rows, and returns the smoothed rows that are now settled."""
+        evidence = np.maximum(probabilities, _FLOOR, dtype=float) ** (1 / self._hmm.rows_per_window)
+        self._evidence = np.concatenate([self._evidence, evidence])
+        return self._settle(max(len(self._evidence) - self._ahead, 0) // self._block)
+
+    def flush(self) -> Probabilities:
+        """Returns the rest. The next row begins a new stretch."""
+        count = len(self._evidence)
+        # Equal evidence for every class is the same as none.
+        self._evidence = np.pad(self._evidence, ((0, self.delay), (0, 0)), constant_values=1)
+        rows = self._settle(-(-count // self._block))[:count]
+        self._restart()
+        return rows
+
+    def _restart(self) -> None:
+        self._expected = np.ones(len(self._transitions))
+        self._evidence = np.empty((0, len(self._transitions)))
+
+    def _settle(self, blocks: int) -> Probabilities:
+        rows = self._forward(blocks * self._block)
+        if blocks:
+            rows *= self._backward(blocks)
+            rows = temper(rows / rows.sum(axis=1, keepdims=True), self._hmm.temperature)
+            self._evidence = self._evidence[len(rows) :].copy()
+        return rows.astype(np.float32)
+
+    def _forward(self, count: int) -> Probabilities:
+        """Returns the probabilities of the classes given the rows so far."""
+        rows = self._evidence[:count].copy()
+        for row in rows:
+            row *= self._expected
+            row /= row.sum()
+            self._expected = row @ self._transitions
+        return rows
+
+    def _backward(self, blocks: int) -> Probabilities:
+        """Returns how well each class explains the rows ahead, for all the blocks at once."""
+        rows = np.empty((blocks, self._block, len(self._transitions)))
+        future = np.ones_like(rows[:, 0])
+        for step in reversed(range(self.delay)):
+            future = (
+                future * self._evidence[step + 1 :: self._block][:blocks]
+            ) @ self._transitions.T
+            future /= future.sum(axis=1, keepdims=True)
+            if step < self._block:
+                rows[:, step] = future
+        return rows.reshape(blocks * self._block, -1)
+
+
+def _any_other(size: int) -> Transitions:
+    return (1 - np.eye(size)) / max(size - 1, 1)
