@@ -29,6 +29,10 @@ class Part:
         return cls(np.stack([data.offsets[chosen], data.offsets[chosen + 1]], axis=1), windowing)
 
     @classmethod
+    def of_all(cls, data: DataSet, windowing: Windowing) -> "Part":
+        return cls.of_recordings(data, windowing, range(len(data.recordings)))
+
+    @classmethod
     def of_windows(cls, starts: Int[np.ndarray, " windows"], window: int) -> "Part":
         starts = np.sort(starts)
         return cls(np.stack([starts, starts + window], axis=1), Windowing(window, window))
@@ -63,12 +67,17 @@ class Part:
 
 @dataclasses.dataclass(frozen=True)
 class Fold:
-    """What one model is trained on, chosen on and scored on."""
+    """What one model is trained on, chosen on and scored on.
+
+    Attributes:
+        warnings: What a split that had to make do means for the score.
+    """
 
     name: str
     train: Part
     validation: Part
     test: Part
+    warnings: tuple[str, ...] = ()
 
     @property
     def parts(self) -> dict[str, Part]:

@@ -1,30 +1,62 @@
 """The `data.*` config keys."""
 
 import dataclasses
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from har_jax.data.views import ScoringUnit, View
 from har_jax.data.windows import Windowing, WindowRule
-from har_jax.options import Count, Natural, Rule
+from har_jax.errors import HarError
+from har_jax.options import Natural, NonNegative, Rule
 
 Protocol = Literal["holdout", "loso", "subject_kfold", "loto", "snow", "fnow"]
 
+IN_MEMORY = "<memory>"  # The name of data that was passed from Python.
+
+
+def is_own(name: str) -> bool:
+    """Tells a user's data from a benchmark, by the name that a resolved config holds."""
+    return name == IN_MEMORY or Path(name).is_absolute()
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """What settles the reading of a user's files, where they do not say it themselves.
+
+    Attributes:
+        rate: Samples a second. It overrules time stamps that disagree with it.
+        columns: `OLD=NEW` renames a column. Plain names are those of a file without a header.
+        channels: The channels or sensors to keep; empty for all.
+        encoding: That of text which is not Unicode.
+    """
+
+    rate: NonNegative = 0.0
+    time_unit: Literal["auto", "s", "ms", "us", "ns"] = "auto"
+    columns: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    date_order: Literal["auto", "dmy", "mdy"] = "auto"
+    decimal: Literal["auto", "point", "comma"] = "auto"
+    encoding: str = "auto"
+
 
 @dataclasses.dataclass(frozen=True)
-class DataOptions:
+class DataOptions(ReadOptions):
     """Which data to use, and how to cut, split and score it. The data set supplies the defaults.
 
     Attributes:
+        window: In samples. For a user's data, zero leaves it and `stride` to the data's rate.
         score_per: Test on every `sample`, or on the windows at `stride`.
         folds: How many folds `subject_kfold`, `loto`, `snow` and `fnow` make.
         split_seed: Seeds those folds. It is apart from `seed`, so that runs share their folds.
         validation_subjects: Replace the fixed holdout's own.
         test_subjects: Likewise.
+        resample: The rate to bring a user's data to; zero for the one that most of it has.
+        unlabelled: Whether its samples without a label form a Null class, or are left out.
     """
 
     name: str
-    window: Count = 24
-    stride: Count = 12
+    window: Natural = 24
+    stride: Natural = 12
     window_rule: WindowRule = "inclusive"
     score_per: ScoringUnit = "sample"
     protocol: Protocol = "holdout"
@@ -33,8 +65,12 @@ class DataOptions:
     validation_subjects: tuple[str, ...] = ()
     test_subjects: tuple[str, ...] = ()
     allow_partial: bool = False
+    resample: NonNegative = 0.0
+    unlabelled: Literal["auto", "null", "drop"] = "auto"
 
     def __post_init__(self) -> None:
+        if not ((self.window and self.stride) or is_own(self.name)):
+            raise HarError(f"data.{'stride' if self.window else 'window'} must be at least 1.")
         # These protocols are defined on windows, and FNOW on windows that do not overlap.
         if self.protocol in ("snow", "fnow"):
             object.__setattr__(self, "score_per", "window")

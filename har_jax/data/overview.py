@@ -6,22 +6,20 @@ import numpy as np
 
 from har_jax.data.folds import Part
 from har_jax.data.options import DataOptions
-from har_jax.data.protocols import LEAKS, make_folds
-from har_jax.data.recordings import DataSet
+from har_jax.data.protocols import caveats, make_folds
+from har_jax.data.recordings import DataSet, subjects_of
 from har_jax.errors import HarError, abridge
 
 
 def describe(data: DataSet, options: DataOptions) -> dict[str, Any]:
     """Returns what `har-jax inspect --json` prints for a data set."""
     description = data.description
-    warnings = [LEAKS[options.protocol]] if options.protocol in LEAKS else []
-    if data.missing:
-        warnings.append(f"The data is partial. It lacks {abridge(data.missing)}.")
+    warnings = [f"The data is partial. It lacks {abridge(data.missing)}."] if data.missing else []
     try:
         folds = make_folds(data, options)
     except HarError as error:  # The rest is still worth seeing.
         folds, warnings = [], [*warnings, str(error)]
-    everything = Part.of_recordings(data, options.windowing, range(len(data.recordings)))
+    everything = Part.of_all(data, options.windowing)
     samples = np.bincount(data.labels, minlength=len(description.classes))
     return {
         "name": data.name,
@@ -37,9 +35,13 @@ def describe(data: DataSet, options: DataOptions) -> dict[str, Any]:
         "windows": len(everything.windows),
         "protocol": options.protocol,
         "folds": [
-            {"name": fold.name, "windows": {key: len(p.windows) for key, p in fold.parts.items()}}
+            {
+                "name": fold.name,
+                "windows": {key: len(part.windows) for key, part in fold.parts.items()},
+                "subjects": {key: subjects_of(p.recordings(data)) for key, p in fold.parts.items()},
+            }
             for fold in folds
         ],
         "partial": bool(data.missing),
-        "warnings": warnings,
+        "warnings": [*caveats(data, options, folds), *warnings],
     }

@@ -5,6 +5,8 @@ takes the validation units from the rest. No choice depends on the model or its 
 """
 
 import collections
+import dataclasses
+import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
 
@@ -12,8 +14,9 @@ import numpy as np
 from jaxtyping import Int
 
 from har_jax.data.folds import Fold, Part
-from har_jax.data.options import DataOptions, Protocol
+from har_jax.data.options import DataOptions, Protocol, is_own
 from har_jax.data.recordings import PARTS, DataSet, Recording
+from har_jax.data.time_split import split_by_time
 from har_jax.errors import HarError, unknown_name
 
 IN_WORDS: dict[Protocol, str] = {
@@ -30,6 +33,16 @@ LEAKS: dict[Protocol, str] = {
 }
 
 _VALIDATION_PARTS = 9  # A ninth of the training side validates: one fold's worth, of ten.
+_TEST_PARTS = 5  # A fifth of a user's data is tested.
+_TIME_SHARES = (0.65, 0.15, 0.2)
+_BY_RECORDING = (
+    "With fewer than 3 known subjects, the data is split by recording. The same people are in "
+    "training and test, so expect lower scores on anyone new."
+)
+_BY_TIME = (
+    "With fewer than 3 known subjects and too few recordings of each class, the data is split by "
+    "time. Training and test share recordings, so expect lower scores on another day or person."
+)
 
 
 def make_folds(data: DataSet, options: DataOptions) -> list[Fold]:
@@ -50,6 +63,13 @@ def make_folds(data: DataSet, options: DataOptions) -> list[Fold]:
     return folds
 
 
+def caveats(data: DataSet, options: DataOptions, folds: Sequence[Fold]) -> list[str]:
+    """Returns what the protocol, the split and the reading of the data mean for a score."""
+    leaks = [LEAKS[options.protocol]] if options.protocol in LEAKS else []
+    of_folds = [warning for fold in folds for warning in fold.warnings]
+    return list(dict.fromkeys([*leaks, *of_folds, *data.warnings]))
+
+
 def _holdout(data: DataSet, options: DataOptions) -> Iterator[Fold]:
     chosen = {"validation": options.validation_subjects, "test": options.test_subjects}
     part_by_subject = {subject: part for part, subjects in chosen.items() for subject in subjects}
@@ -62,10 +82,44 @@ def _holdout(data: DataSet, options: DataOptions) -> Iterator[Fold]:
     for index, recording in enumerate(data.recordings):
         own = "train" if chosen.get(recording.part) else recording.part or "train"
         members[part_by_subject.get(recording.subject, own)].append(index)
-    if not members["validation"]:  # A partial copy may lack the subject who should validate.
-        subjects = _group(data, options, lambda r: r.subject, members["train"])
-        members["validation"] = _take_validation(data, options, list(subjects.values()))
-    yield _recording_fold("holdout", data, options, members["validation"], members["test"])
+    train, validation, test = members.values()
+    if is_own(data.name) and not test:
+        subjects = list(_group(data, options, lambda r: r.subject, train).values())
+        if len(subjects) < 3 and not validation:
+            yield _within_subjects(data, options)
+            return
+        order = np.random.default_rng(options.split_seed).permutation(len(subjects))
+        test = _take_subjects(data, options, [subjects[i] for i in order], _TEST_PARTS)
+        train = sorted(set(train) - set(test))
+    if not validation:  # A partial copy, too, may lack the subject who should validate.
+        subjects = list(_group(data, options, lambda r: r.subject, train).values())
+        validation = _take_subjects(data, options, subjects)
+    fold = _recording_fold("holdout", data, options, validation, test)
+    if is_own(data.name) and train and not validation:  # One subject is left to do both.
+        first, last = split_by_time(data, options.windowing, train, _TIME_SHARES[:2])
+        fold = dataclasses.replace(fold, train=first, validation=last)
+    yield fold
+
+
+def _within_subjects(data: DataSet, options: DataOptions) -> Fold:
+    """Splits by recording if every part then has every class, and else by time."""
+    trials, labels = _trials(data, options)
+    rng = np.random.default_rng(options.split_seed)
+    # Mixed recordings may each be led by another class, so they are also tried all together.
+    for strata in (labels, np.zeros_like(labels)):
+        validation, test = [], []
+        for stratum in np.unique(strata):
+            units = rng.permutation(np.flatnonzero(strata == stratum))
+            tested = max(round(len(units) / _TEST_PARTS), 1)
+            validated = max(round((len(units) - tested) / _VALIDATION_PARTS), 1)
+            test += [i for unit in units[:tested] for i in trials[unit]]
+            validation += [i for unit in units[tested:][:validated] for i in trials[unit]]
+        fold = _recording_fold("holdout", data, options, validation, test)
+        if len({frozenset(np.unique(part.labels(data))) for part in fold.parts.values()}) == 1:
+            return dataclasses.replace(fold, warnings=(_BY_RECORDING,))
+    everything = range(len(data.recordings))
+    first, middle, last = split_by_time(data, options.windowing, everything, _TIME_SHARES)
+    return Fold("holdout", first, middle, last, (_BY_TIME,))
 
 
 def _by_subject(data: DataSet, options: DataOptions) -> Iterator[Fold]:
@@ -82,24 +136,24 @@ def _by_subject(data: DataSet, options: DataOptions) -> Iterator[Fold]:
         first = subjects.index(tested[0])  # Starting here, the subjects take turns to validate.
         others = [groups[s] for s in subjects[first:] + subjects[:first] if s not in tested]
         test = [index for subject in tested for index in groups[subject]]
-        yield _recording_fold(name, data, options, _take_validation(data, options, others), test)
+        yield _recording_fold(name, data, options, _take_subjects(data, options, others), test)
 
 
 def _by_trial(data: DataSet, options: DataOptions) -> Iterator[Fold]:
-    trials = list(_group(data, options, lambda recording: recording.trial or recording.id).values())
+    trials, labels = _trials(data, options)
     _require(max(3, options.folds), len(trials), "trials", data, options)
-    labels = np.array([_class_counts(data, options, trial).argmax() for trial in trials])
     for name, (_, *held_out) in _stratified(labels, options):
         validation, test = ([i for unit in units for i in trials[unit]] for units in held_out)
         yield _recording_fold(name, data, options, validation, test)
 
 
 def _by_window(data: DataSet, options: DataOptions) -> Iterator[Fold]:
-    everything = Part.of_recordings(data, options.windowing, range(len(data.recordings)))
+    everything = Part.of_all(data, options.windowing)
     starts = everything.windows
     _require(max(3, options.folds), len(starts), "windows", data, options)
     for name, parts in _stratified(everything.labels(data), options):
-        yield Fold(name, *(Part.of_windows(starts[units], options.window) for units in parts))
+        train, validation, test = (Part.of_windows(starts[u], options.window) for u in parts)
+        yield Fold(name, train, validation, test)
 
 
 _PROTOCOLS: dict[Protocol, Callable[[DataSet, DataOptions], Iterator[Fold]]] = {
@@ -116,10 +170,16 @@ def _recording_fold(
     name: str, data: DataSet, options: DataOptions, validation: list[int], test: list[int]
 ) -> Fold:
     train = set(range(len(data.recordings))) - {*validation, *test}
-    parts = (
-        Part.of_recordings(data, options.windowing, held) for held in (train, validation, test)
-    )
-    return Fold(name, *parts)
+    part = functools.partial(Part.of_recordings, data, options.windowing)
+    return Fold(name, part(train), part(validation), part(test))
+
+
+def _trials(
+    data: DataSet, options: DataOptions
+) -> tuple[list[list[int]], Int[np.ndarray, " trials"]]:
+    """Returns the recordings of each trial, and its commonest class."""
+    trials = list(_group(data, options, lambda recording: recording.trial or recording.id).values())
+    return trials, np.array([_class_counts(data, options, trial).argmax() for trial in trials], int)
 
 
 def _group(
@@ -142,8 +202,10 @@ def _class_counts(
     return np.bincount(labels, minlength=len(data.description.classes))
 
 
-def _take_validation(data: DataSet, options: DataOptions, subjects: list[list[int]]) -> list[int]:
-    """Picks whole subjects, in order, whose windows add up to about a ninth of them all.
+def _take_subjects(
+    data: DataSet, options: DataOptions, subjects: list[list[int]], parts: int = _VALIDATION_PARTS
+) -> list[int]:
+    """Picks whole subjects, in order, whose windows add up to about one of `parts` of them all.
 
     It passes over a subject without whom a class could not be learnt. Subjects differ a hundredfold
     in size in some sets, where a fixed number of them would give a useless part or a ruinous one.
@@ -152,7 +214,7 @@ def _take_validation(data: DataSet, options: DataOptions, subjects: list[list[in
         return []
     counts = [_class_counts(data, options, subject) for subject in subjects]
     left = np.sum(counts, axis=0)
-    wanted, taken = left.sum() / _VALIDATION_PARTS, []
+    wanted, taken = left.sum() / parts, []
 
     def is_needed(index: int) -> bool:
         return bool(((counts[index] == left) & (left > 0)).any())

@@ -79,6 +79,7 @@ class DataSet:
         offsets: The first row of each recording, and then the number of rows.
         source: Which distribution the recordings were read from.
         missing: The files or subjects that this copy lacks.
+        warnings: What was assumed or repaired in reading a user's files.
     """
 
     name: str
@@ -89,6 +90,7 @@ class DataSet:
     offsets: Int[np.ndarray, " recordings+1"]
     source: str = "original"
     missing: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def join(
