@@ -1,4 +1,4 @@
-"""List the data sets, methods and shipped configs."""
+"""List the data sets, methods, shipped configs and tables."""
 
 import argparse
 import json
@@ -15,16 +15,16 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.config.loading import shipped_configs
     from har_jax.data.benchmarks import builders
     from har_jax.models.registry import METHODS
+    from har_jax.tables.registry import TABLES
 
     names = {
         "datasets": [builder.name for builder in builders().values()],
         "methods": list(METHODS),
         "configs": list(shipped_configs()),
-        "tables": [],
+        "tables": list(TABLES),
     }
     if arguments.json:
         print(json.dumps(names, indent=2))
         return
     for kind, members in names.items():
-        if members:
-            print(f"{kind}:\n{textwrap.indent(textwrap.fill(', '.join(members), 88), '  ')}")
+        print(f"{kind}:\n{textwrap.indent(textwrap.fill(', '.join(members), 88), '  ')}")

@@ -1,0 +1,1 @@
+"""Results tables: what they hold, running them, and printing measured beside published."""

@@ -1,0 +1,1 @@
+"""The tables themselves, as data. Published figures are percentages, as printed."""

@@ -1,0 +1,92 @@
+"""The page of results: `python -m har_jax.tables.page results docs/results.md`.
+
+The folder of results also holds `notes.toml`, with the page's prose.
+"""
+
+import argparse
+import sys
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from har_jax import files
+from har_jax.errors import HarError, unknown_name
+from har_jax.tables.formats import as_markdown
+from har_jax.tables.layout import measured
+from har_jax.tables.registry import TABLES
+from har_jax.tables.results import Result, read_results
+from har_jax.tables.table import Table
+
+_HEAD = (
+    "<!-- Generated from results/ by `python -m har_jax.tables.page`. Edit results/notes.toml. -->"
+)
+
+
+def make_page(folder: Path, tables: Sequence[Table]) -> str:
+    """Shows each table that adds a measurement to those before it, and lists the others."""
+    results, notes = read_results(folder, tables), _read_notes(folder / "notes.toml", tables)
+    blocks, rest = [_HEAD, "# Results", notes["introduction"]], []
+    shown_in: dict[tuple[str, str], str] = {}
+    for table in tables:
+        cells = [cell for *_, cell in table.cells()]
+        held = [(cell.experiment.name, cell.score) for cell in cells if measured(cell, results)]
+        if any(key not in shown_in for key in held):
+            shown_in = dict.fromkeys(held, table.name) | shown_in
+            blocks += [as_markdown(table, results), notes["tables"].get(table.name, "")]
+            continue
+        others = ", ".join(dict.fromkeys(f"`{shown_in[key]}`" for key in held))
+        state = f"{len(held)} of {len(cells)}, above in {others}" if held else "none"
+        reason = _reason(table, results, notes["lacking"])
+        rest.append(f"| `{table.name}` | {table.title} | {state} | {reason} |")
+    if rest:
+        header = ["| table | source | cells measured | what the rest wants |", "|---|---|---|---|"]
+        lacking = "\n".join(f"- `{name}`: {why}" for name, why in notes["lacking"].items())
+        blocks += ["## Tables not run, or only as above", "\n".join(header + rest)]
+        blocks += ["The data that was lacking:", lacking] if lacking else []
+    return "\n\n".join(block.strip() for block in blocks if block.strip()) + "\n"
+
+
+def _reason(table: Table, results: Mapping[str, Result], lacking: Mapping[str, str]) -> str:
+    wanting = dict.fromkeys(
+        cell.experiment.data.partition("/")[0]
+        for *_, cell in table.cells()
+        if not (result := measured(cell, results)) or result.partial
+    )
+    absent = ", ".join(f"`{name}`" for name in wanting if name in lacking)
+    reasons = [f"the data of {absent}"] if absent else []
+    if wanting.keys() - lacking.keys():
+        reasons.append("machine time")
+    return "; ".join(reasons) or "-"
+
+
+def _read_notes(path: Path, tables: Sequence[Table]) -> dict[str, Any]:
+    notes: dict[str, Any] = {"introduction": "", "lacking": {}, "tables": {}}
+    try:
+        written = tomllib.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    except tomllib.TOMLDecodeError as error:
+        raise HarError(f"{path} is not TOML: {error}.") from error
+    names = [table.name for table in tables]
+    for key in written.keys() - notes.keys():
+        raise unknown_name(f"key in {path}:", key, notes)
+    for name in written.get("tables", {}).keys() - set(names):
+        raise unknown_name(f"table in {path}:", name, names)
+    return notes | written
+
+
+def main() -> None:
+    """Writes the page."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", type=Path, help="the folder of results")
+    parser.add_argument("page", type=Path, help="the Markdown file to write")
+    arguments = parser.parse_args()
+    if not arguments.results.is_dir():
+        parser.error(f"{arguments.results} is not a folder")
+    try:
+        files.write_text(arguments.page, make_page(arguments.results, list(TABLES.values())))
+    except HarError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

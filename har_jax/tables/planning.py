@@ -1,0 +1,153 @@
+"""From a table and a budget to the runs that they need."""
+
+import collections
+import dataclasses
+import functools
+import json
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from har_jax.config.loading import load_config
+from har_jax.config.settings import Settings, flatten, nest, resolve
+from har_jax.errors import HarError
+from har_jax.experiments.run_directory import default_workdir
+from har_jax.tables.results import Result, read_result
+from har_jax.tables.scores import has_epochs
+from har_jax.tables.supplies import find_shortfall
+from har_jax.tables.table import Experiment, Table
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """One invocation of `reproduce`.
+
+    Attributes:
+        workdir: Holds a run directory for each distinct config.
+        results: Holds a result for each experiment.
+        shard: `I/N` takes every N-th experiment, from the I-th.
+    """
+
+    table: Table
+    workdir: Path
+    results: Path
+    filters: Sequence[str] = ()
+    overrides: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    shard: str = "0/1"
+
+    @property
+    def command(self) -> str:
+        """The command that gives the same results on any machine."""
+        filters = (f"--only={shlex.quote(text)}" for text in self.filters)
+        flags = (f"--config.{key}={shlex.quote(value)}" for key, value in self.overrides.items())
+        return " ".join(["har-jax reproduce", f"--table={self.table.name}", *filters, *flags])
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """An experiment at a budget.
+
+    Attributes:
+        scores: What the table wants of it.
+        overrides: Those of the request that bear on it.
+        held: The result stored for the experiment, at whatever budget.
+        obstacle: Why it cannot be run here, if it cannot.
+    """
+
+    experiment: Experiment
+    scores: frozenset[str]
+    settings: Settings
+    overrides: Mapping[str, str]
+    directory: Path
+    held: Result | None
+    obstacle: str
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The config as a result stores it."""
+        return _as_stored(self.settings)
+
+    @property
+    def epochs(self) -> int | None:
+        """The most epochs, if the method has any."""
+        return self.settings.train.epochs if has_epochs(self.settings) else None
+
+    @property
+    def has_result(self) -> bool:
+        """Tells whether the stored result is of this very config."""
+        if self.held is None:
+            return False
+        # A key that was added since then had its default.
+        names = {"data.name": self.experiment.data, "model.name": self.experiment.method}
+        stored = {**_as_stored(resolve(nest(names))), **self.held.config}
+        return self.config.items() <= stored.items()
+
+    @property
+    def is_done(self) -> bool:
+        return bool(self.held and self.has_result and all(map(self.held.has, self.scores)))
+
+
+def plan(request: Request) -> list[Run]:
+    """Returns the distinct runs of a request, in the table's order. It writes nothing."""
+    table = request.table
+    for *_, cell in table.cells():
+        for key in cell.experiment.fixed.keys() & request.overrides.keys():
+            raise HarError(
+                f"{table.name} sets {key} itself, and its labels would no longer be true. "
+                "Pick cells with --only, or use `har-jax train`."
+            )
+    chosen = {cell.experiment.name: cell.experiment for cell in table.select(request.filters)}
+    index, count = _parse_shard(request.shard)
+    shortfall = functools.cache(find_shortfall)
+    scores = collections.defaultdict(set)
+    for *_, cell in table.cells():
+        scores[cell.experiment.name].add(cell.score)
+    runs = []
+    for name, experiment in list(chosen.items())[index::count]:
+        settings, overrides = make_settings(experiment, request.overrides)
+        lack = shortfall(experiment.data)
+        is_blocked = lack and not (lack.is_partial and settings.data.allow_partial)
+        runs.append(
+            Run(
+                experiment,
+                frozenset(scores[name]),
+                settings,
+                overrides,
+                request.workdir / default_workdir(settings).name,
+                read_result(request.results, experiment),
+                lack.words if lack and is_blocked else "",
+            )
+        )
+    return runs
+
+
+def make_settings(
+    experiment: Experiment, overrides: Mapping[str, str]
+) -> tuple[Settings, Mapping[str, str]]:
+    """Returns an experiment's settings under some overrides, and those that bear on it."""
+    preset = flatten(load_config(experiment.preset)) if experiment.preset else {}
+
+    def with_overrides() -> Settings:
+        return resolve(nest({**preset, **experiment.settings, **overrides, **experiment.fixed}))
+
+    try:
+        settings = with_overrides()
+    except HarError as error:
+        raise HarError(f"For {experiment.method} on {experiment.data}: {error}") from error
+    if not has_epochs(settings):  # It ignores these keys, so every budget shares one fit.
+        overrides = {key: value for key, value in overrides.items() if not key.startswith("train.")}
+        settings = with_overrides()
+    return settings, overrides
+
+
+def _as_stored(settings: Settings) -> dict[str, Any]:
+    return json.loads(json.dumps(flatten(settings.to_dict())))
+
+
+def _parse_shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or int(match[1]) >= int(match[2]):
+        raise HarError(f"--shard must be I/N with I from 0 to N - 1, such as 0/2, not {text!r}.")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,93 @@
+"""The result of one experiment: a small file that can be copied, gathered and kept."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from har_jax import files
+from har_jax.errors import HarError
+from har_jax.experiments.evaluating import mean_by
+from har_jax.metrics.statistics import summarise
+from har_jax.tables.table import Experiment, Table
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """What a run scored, and at what budget. It names no path.
+
+    Attributes:
+        command: The command that made it, without the flags that name folders or a shard.
+        overrides: Those of its `--config` flags that bear on this run.
+        config: The whole config, under dotted keys.
+        seconds: The wall time of training and testing, or None if some of it went untimed.
+        folds: For each fold and seed, its `name`, `seed`, `epochs` and scores from 0 to 1. A
+            scikit-learn method has None for its epochs.
+    """
+
+    command: str
+    overrides: Mapping[str, str]
+    config: Mapping[str, Any]
+    versions: Mapping[str, str]
+    hardware: str
+    seconds: float | None
+    partial: bool
+    warnings: list[str]
+    folds: list[dict[str, Any]]
+
+    @property
+    def seeds(self) -> list[int]:
+        return sorted({entry["seed"] for entry in self.folds})
+
+    @property
+    def epochs(self) -> list[int]:
+        return [entry["epochs"] for entry in self.folds if entry["epochs"] is not None]
+
+    def has(self, score: str) -> bool:
+        return all(entry.get(score) is not None for entry in self.folds)
+
+    def summary(self, score: str) -> dict[str, Any]:
+        """Summarises a score over the folds, or over the seeds if there is one fold."""
+        over = "name" if len({entry["name"] for entry in self.folds}) > 1 else "seed"
+        return summarise(list(mean_by(over, self.folds, score).values()))
+
+
+def write_result(folder: Path, experiment: Experiment, result: Result) -> None:
+    """Stores a result in place of any earlier one."""
+    contents = {"format_version": FORMAT_VERSION, **dataclasses.asdict(result)}
+    files.write_json(folder / f"{experiment.name}.json", contents)
+
+
+def read_result(folder: Path, experiment: Experiment) -> Result | None:
+    """Returns the result that a folder holds for an experiment, if any."""
+    path = folder / f"{experiment.name}.json"
+    if not path.exists():
+        return None
+    damaged = HarError(f"{path} is damaged. Restore it from a copy, or delete it and run again.")
+    try:
+        contents = files.read_json(path)
+        version = contents["format_version"]
+    except (HarError, KeyError, TypeError) as error:
+        raise damaged from error
+    if version != FORMAT_VERSION:
+        raise HarError(
+            f"{path} has format version {version}, and this release reads version "
+            f"{FORMAT_VERSION}. Upgrade har-jax."
+        )
+    try:
+        result = Result(**{own.name: contents[own.name] for own in dataclasses.fields(Result)})
+        is_whole = all({"name", "seed", "epochs"} <= entry.keys() for entry in result.folds)
+    except (AttributeError, KeyError, TypeError) as error:
+        raise damaged from error
+    if not (result.folds and is_whole):
+        raise damaged
+    return result
+
+
+def read_results(folder: Path, tables: Iterable[Table]) -> dict[str, Result]:
+    """Returns the results that a folder holds for some tables, by their experiments' names."""
+    wanted = {cell.experiment.name: cell.experiment for t in tables for *_, cell in t.cells()}
+    found = {name: read_result(folder, experiment) for name, experiment in wanted.items()}
+    return {name: result for name, result in found.items() if result}
