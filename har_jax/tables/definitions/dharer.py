@@ -11,7 +11,7 @@ _METHODS = {
     "Ensemble LSTM": "ensemble_lstm",
     "Attention model": "attention_conv_lstm",
     "Multi-Agent": "multi_agent",
-    "DHARER": "dharer",
+    "full DHARER": "dharer",
 }
 _STREAMS = {"S-CNN": "spatial", "T-CNN": "temporal", "Dual-CNN": "both"}
 _SCORES = {"weighted precision": "weighted_precision", "weighted F1": "weighted_f1"}
@@ -26,7 +26,7 @@ _PUBLISHED = {
         "Ensemble LSTM": ("84.81 [74.57, 98.59]", "84.64 [70.32, 98.55]"),
         "Attention model": ("89.96 [78.30, 98.21]", "90.75 [80.36, 98.17]"),
         "Multi-Agent": ("91.87 [80.51, 98.06]", "91.20 [81.12, 98.01]"),
-        "DHARER": ("97.05 [94.31, 99.59]", "96.69 [93.55, 99.58]"),
+        "full DHARER": ("97.05 [94.31, 99.59]", "96.69 [93.55, 99.58]"),
     },
     "pamap2/dharer": {
         "SVM": ("70.77 [41.69, 88.76]", "68.11 [36.72, 86.68]"),
@@ -36,7 +36,7 @@ _PUBLISHED = {
         "Ensemble LSTM": ("73.90 [36.88, 90.93]", "71.98 [42.09, 88.84]"),
         "Attention model": ("73.92 [50.40, 85.02]", "71.83 [44.79, 86.58]"),
         "Multi-Agent": ("73.35 [36.22, 89.88]", "71.39 [31.70, 87.14]"),
-        "DHARER": ("83.32 [60.25, 94.38]", "82.83 [56.09, 94.32]"),
+        "full DHARER": ("83.32 [60.25, 94.38]", "82.83 [56.09, 94.32]"),
     },
     "dsads": {
         "SVM": ("70.60 [63.19, 78.84]", "67.74 [60.25, 78.33]"),
@@ -46,7 +46,7 @@ _PUBLISHED = {
         "Ensemble LSTM": ("84.06 [72.65, 93.51]", "81.09 [71.48, 90.19]"),
         "Attention model": ("88.24 [74.57, 94.78]", "86.75 [74.64, 94.22]"),
         "Multi-Agent": ("87.45 [79.48, 92.91]", "84.26 [73.03, 90.70]"),
-        "DHARER": ("93.72 [89.71, 96.59]", "91.59 [82.77, 96.22]"),
+        "full DHARER": ("93.72 [89.71, 96.59]", "91.59 [82.77, 96.22]"),
     },
 }
 _PROTOCOL = "Leave one subject out, per window of 20 samples: mean [worst, best] over subjects."
@@ -98,7 +98,7 @@ TABLES = (
         [
             Row([title, model], _cells(data, model)[1:])
             for data, title in _DATA.items()
-            for model in (*_STREAMS, "DHARER")
+            for model in (*_STREAMS, "full DHARER")
         ],
         spread="range",
     ),
