@@ -86,7 +86,8 @@ def _notes(table: Table, results: Mapping[str, Result]) -> tuple[list[Note], dic
         if result := measured(cell, results):
             key = (result.command, _limits(result), result.hardware)
             groups.setdefault(key, {})[cell.experiment.name] = result
-    notes, marks = [], {}
+    notes = []
+    marks: dict[str, str] = {}
     for mark, ((command, limits, hardware), held) in zip(_marks(), groups.items(), strict=False):
         notes.append(Note(mark, command, f"{limits}{_spent(list(held.values()))} on {hardware}"))
         marks |= dict.fromkeys(held, mark)

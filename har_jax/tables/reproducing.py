@@ -55,7 +55,7 @@ def _finish(request: Request, run: Run) -> Result:
         scores |= run.held.folds[0].keys() - {"name", "seed", "epochs", "best_epoch"}
     elif run.held:
         logger.warning("This replaces the result of `%s`.", run.held.command)
-    sittings = files.read_json(clock) if clock.exists() else [None]
+    sittings = files.read_json(clock) if clock.exists() else []
     outcome, devices = directory.results(), jax.devices()
     on_cpu = devices[0].platform == "cpu"
     return Result(
@@ -64,7 +64,7 @@ def _finish(request: Request, run: Run) -> Result:
         config=run.config,
         versions={name: directory.manifest["versions"][name] for name in ("har-jax", "jax")},
         hardware=f"{_cores()} CPU cores" if on_cpu else f"{len(devices)} {devices[0].device_kind}",
-        seconds=None if None in sittings else round(sum(sittings), 1),
+        seconds=round(sum(sittings), 1) if sittings and None not in sittings else None,
         partial=outcome["partial"],
         warnings=outcome["warnings"],
         folds=fold_scores(directory, scores),

@@ -1,0 +1,144 @@
+import csv
+import dataclasses
+import io
+import json
+from pathlib import Path
+
+import pytest
+
+from har_jax.errors import HarError
+from har_jax.tables.formats import as_csv, as_latex, as_markdown
+from har_jax.tables.page import make_page
+from har_jax.tables.registry import TABLES
+from har_jax.tables.results import Result, read_result, read_results, write_result
+from har_jax.tables.table import Cell, Experiment, Quoted, Row, Table
+
+ROOT = Path(__file__).parents[2]
+RAN, UNRUN = Experiment("wharf", "lstm", "loso"), Experiment("skoda", "lstm")
+TABLE = Table(
+    "both",
+    "Both",
+    "50% of a_b.",
+    ["data"],
+    ["trees", "accuracy"],
+    [
+        Row(["R&D"], [Quoted("55.5"), Cell(RAN, "accuracy", "72.50 ± 1.25")]),
+        Row(["other"], [Quoted("44.4"), Cell(UNRUN, "accuracy", "91.59")]),
+    ],
+)
+# The folds' means over seeds are 0.6, 0.7 and 0.8.
+RESULT = Result(
+    command="har-jax reproduce --table=both",
+    overrides={},
+    config={"train.epochs": 9},
+    versions={},
+    hardware="2 CPU cores",
+    seconds=180.0,
+    partial=False,
+    warnings=[],
+    folds=[
+        {"name": name, "seed": seed, "epochs": 4 + seed, "accuracy": score + shift}
+        for name, score in zip("abc", (0.6, 0.7, 0.8), strict=True)
+        for seed, shift in enumerate((-0.05, 0.05))
+    ],
+)
+
+
+def markdown(table=TABLE, **changes):
+    return as_markdown(table, {RAN.name: dataclasses.replace(RESULT, **changes)})
+
+
+def test_markdown_keeps_ours_apart_from_published():
+    assert markdown().splitlines()[4:] == [
+        "| data | quoted: trees | ours: accuracy | published | gap |",
+        "| --- | --: | --: | --: | --: |",
+        "| R&D | 55.5 | 70.0 ± 10.0 (a) | 72.50 ± 1.25 | -2.5 |",
+        "| other | 44.4 | not run | 91.59 | - |",
+        "",
+        "- (a) `har-jax reproduce --table=both`: seeds 0 to 1; a budget of 9 epochs, "
+        "of which 4 to 5 ran; 1 run in 3 min on 2 CPU cores.",
+    ]
+    assert "70.0 [60.0, 80.0] (a)" in markdown(dataclasses.replace(TABLE, spread="range"))
+
+
+def test_one_fold_spreads_over_its_seeds():
+    assert "60.0 ± 7.1 (a)" in markdown(folds=RESULT.folds[:2])
+    assert "| 55.0 (a) |" in markdown(folds=RESULT.folds[:1])
+
+
+def test_there_is_no_gap_off_the_papers_protocol():
+    assert "(a, partial)" in markdown(partial=True)
+    assert "gap" not in markdown(partial=True)
+    assert "gap" not in markdown(overrides={"data.window": "8"})
+    assert "gap" not in markdown(dataclasses.replace(TABLE, is_comparable=False))
+    assert "gap" in markdown(overrides={"data.allow_partial": "true", "train.epochs": "9"})
+
+
+def test_each_budget_has_its_own_note():
+    other = dataclasses.replace(RESULT, config={"train.epochs": 5}, seconds=None)
+    text = as_markdown(TABLE, {RAN.name: RESULT, UNRUN.name: other})
+    assert "| other | 44.4 | 70.0 ± 10.0 (b) |" in text
+    assert text.endswith("a budget of 5 epochs, of which 4 to 5 ran; 1 run on 2 CPU cores.\n")
+
+
+def test_csv_and_latex():
+    quoted, ran, _, unrun = csv.DictReader(io.StringIO(as_csv(TABLE, {RAN.name: RESULT})))
+    assert [quoted[key] for key in ("status", "mean", "quoted")] == ["quoted", "", "55.5"]
+    assert [ran[key] for key in ("mean", "worst", "gap")] == ["70.00", "60.00", "-2.50"]
+    assert [unrun[key] for key in ("status", "mean", "published")] == ["not run", "", "91.59"]
+    latex = as_latex(TABLE, {RAN.name: RESULT})
+    assert r"R\&D & 55.5 & 70.0 $\pm$ 10.0 (a) & 72.50 $\pm$ 1.25 & -2.5 \\" in latex
+    assert r"\caption{Both. 50\% of a\_b.}" in latex
+    assert "-{}-table" in latex
+
+
+def test_the_page_shows_a_measurement_once_and_lists_the_rest(tmp_path):
+    write_result(tmp_path, RAN, RESULT)
+    (tmp_path / "notes.toml").write_text("[lacking]\nskoda = 'no files'\n[tables]\nboth = 'Why.'")
+    third = Row(["x"], [Quoted(""), Cell(Experiment("hapt", "svm"), "accuracy")])
+    tables = [
+        TABLE,
+        dataclasses.replace(TABLE, name="again", title="Again"),
+        dataclasses.replace(TABLE, name="idle", title="Idle", rows=[third]),
+    ]
+    page = make_page(tmp_path, tables)
+    assert page.count("70.0") == 1
+    assert "2 CPU cores.\n\nWhy.\n" in page
+    assert "| `again` | Again | 1 of 2, above in `both` | the data of `skoda` |" in page
+    assert "| `idle` | Idle | none | machine time |" in page
+    with pytest.raises(HarError, match=r"Unknown table in .*notes\.toml: 'both'"):
+        make_page(tmp_path, tables[1:])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda contents: [contents], "is damaged"),
+        (lambda contents: contents | {"folds": []}, "is damaged"),
+        (lambda contents: contents | {"folds": [{"name": "a"}]}, "is damaged"),
+        (lambda contents: {"format_version": 1}, "is damaged"),
+        (lambda contents: contents | {"format_version": 2}, "Upgrade har-jax"),
+    ],
+)
+def test_a_bad_result_is_named(change, message, tmp_path):
+    write_result(tmp_path, RAN, RESULT)
+    (path,) = tmp_path.iterdir()
+    path.write_text(json.dumps(change(json.loads(path.read_text()))))
+    with pytest.raises(HarError, match=f"{path.name}.* {message}"):
+        read_result(tmp_path, RAN)
+
+
+def test_the_page_of_results_is_current():
+    page = make_page(ROOT / "results", list(TABLES.values()))
+    remedy = "Run `python -m har_jax.tables.page results docs/results.md`."
+    assert (ROOT / "docs/results.md").read_text(encoding="utf-8") == page, remedy
+
+
+def test_every_kept_result_belongs_to_a_table():
+    kept = {path.stem for path in (ROOT / "results").glob("*.json")}
+    assert kept == read_results(ROOT / "results", TABLES.values()).keys()
+
+
+def test_every_table_is_documented():
+    text = (ROOT / "docs/reproducing.md").read_text(encoding="utf-8")
+    assert not [name for name in TABLES if f"`{name}`" not in text]
