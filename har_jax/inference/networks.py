@@ -50,6 +50,21 @@ class NetworkClassifier(Classifier):
         """Returns the features of the windows that begin at `starts`."""
         return self._on_windows(_window_features, signal, starts)
 
+    def backbone(self) -> "NetworkClassifier":
+        # Each snapshot has features of its own, so the best stands for all.
+        return NetworkClassifier(self.model, self.snapshots[:1], self.normalisation, self.window)
+
+    def with_head(
+        self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
+    ) -> "NetworkClassifier":
+        """Returns a classifier of windows, whose logits are `features @ weights + bias`."""
+        model = self.model.clone(head="linear", num_classes=len(bias))
+        head = {"classifier": {"kernel": weights, "bias": bias}}
+        snapshots = [own | {"params": own["params"] | head} for own in self.snapshots]
+        classifier = NetworkClassifier(model, snapshots, self.normalisation, self.window)
+        classifier.per_sample, classifier.block = False, 1  # The head was made for lone windows.
+        return classifier
+
     def slide(self, signal: Signal) -> Probabilities:
         count = len(signal) - self.window + 1
         share = _FEW if count <= _FEW else 2 * self._share
