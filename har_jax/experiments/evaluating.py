@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import hashlib
+import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,20 +12,23 @@ from typing import Any
 import numpy as np
 
 from har_jax.data.benchmarks import load_benchmark
-from har_jax.data.folds import Fold
+from har_jax.data.folds import Fold, Part
 from har_jax.data.options import DataOptions
 from har_jax.data.protocols import LEAKS, make_folds
 from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import HarError, abridge
-from har_jax.experiments.restoring import default_job, read_history, restore_classifier
+from har_jax.experiments.predictions_file import write_predictions
+from har_jax.experiments.restoring import default_job, read_history, restore_calibrated
 from har_jax.experiments.run_directory import FORMAT_VERSION, RunDirectory
-from har_jax.experiments.scoring import confusion_by_subject
+from har_jax.experiments.scoring import confusion_by_subject, decide_part
+from har_jax.experiments.timing import TimingErrors
 from har_jax.metrics.scores import HEADLINES, Confusion, class_scores, headline_scores
 from har_jax.metrics.statistics import summarise
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.schedule import best_epochs
 
 Results = dict[str, Any]
+Jobs = Sequence[tuple[Fold, int]]
 
 
 def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> Results:
@@ -35,7 +39,7 @@ def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> R
     data = load_benchmark(data_name or options.name, allow_partial=options.allow_partial)
     if data_name is None or data.fingerprint == run.manifest["data"]["fingerprint"]:
         run.check_data(data)
-        results = score_run(run, data, make_folds(data, options))
+        results = _score(run, data, options, _jobs(run, make_folds(data, options)))
     else:
         results = _score_other_data(run, data)
     if not run.results_path.exists():
@@ -63,9 +67,8 @@ def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
 
 
 def score_run(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> Results:
-    """Restores the best epoch of every fold and seed, and scores it on the fold's test part."""
-    jobs = [(fold, seed) for fold in folds for seed in run.settings.seeds]
-    return _score(run, data, run.settings.data, jobs)
+    """Scores the best epoch of every fold and seed on its test part, and stores its predictions."""
+    return _score(run, data, run.settings.data, _jobs(run, folds), store=True)
 
 
 def mean_by(key: str, entries: Sequence[Results], score: str) -> dict[Any, float]:
@@ -76,19 +79,33 @@ def mean_by(key: str, entries: Sequence[Results], score: str) -> dict[Any, float
     return {name: float(np.mean(values)) for name, values in groups.items()}
 
 
+def _jobs(run: RunDirectory, folds: Sequence[Fold]) -> Jobs:
+    return list(itertools.product(folds, run.settings.seeds))
+
+
 def _score(
-    run: RunDirectory, data: DataSet, options: DataOptions, jobs: Sequence[tuple[Fold, int]]
+    run: RunDirectory, data: DataSet, options: DataOptions, jobs: Jobs, *, store: bool = False
 ) -> Results:
     entries = []
     by_subject: dict[str, Any] = collections.defaultdict(int)
+    timing = TimingErrors(data, options, [fold.test for fold, _ in jobs])
     for fold, seed in jobs:
-        classifier = restore_classifier(run, fold.name, seed)
-        confusions = confusion_by_subject(classifier, data, fold.test, options.score_per)
-        entries.append(
-            _fold_entry(run, data, fold, seed, np.sum(list(confusions.values()), axis=0))
-        )
+        history = read_history(run, fold.name, seed)
+        classifier = restore_calibrated(run, fold.name, seed)
+        predictions = decide_part(classifier, data, fold.test, options.score_per)
+        if store:
+            write_predictions(run.job_path(fold.name, seed), predictions)
+        confusions = confusion_by_subject(predictions, data)
         for subject, own in confusions.items():
             by_subject[subject] += own
+        entries.append(
+            {
+                **_fold_entry(data, fold, seed, np.sum(list(confusions.values()), axis=0)),
+                "epochs": len(history),
+                "best_epoch": best_epochs(history, run.settings.train)[0],
+                "misalignment": timing.add(predictions, fold.test),
+            }
+        )
 
     # Seeds repeat a fold rather than add evidence, so they are averaged first if there are folds.
     over = "name" if len({entry["name"] for entry in entries}) > 1 else "seed"
@@ -112,26 +129,26 @@ def _score(
         },
         "per_class": class_scores(confusion, data.description.classes),
         "confusion": confusion.tolist(),
+        "misalignment": timing.to_json(),
         "folds": entries,
     }
 
 
-def _fold_entry(
-    run: RunDirectory, data: DataSet, fold: Fold, seed: int, confusion: Confusion
-) -> Results:
-    history = read_history(run, fold.name, seed)
+def _fold_entry(data: DataSet, fold: Fold, seed: int, confusion: Confusion) -> Results:
     test_rows = hashlib.sha256(f"{data.fingerprint} {fold.test.spans.tolist()}".encode())
     return {
         "name": fold.name,
         "seed": seed,
         **headline_scores(confusion),
-        "windows": {name: len(part.windows) for name, part in fold.parts.items()},
+        "windows": {name: _count_windows(part) for name, part in fold.parts.items()},
         "scored": int(confusion.sum()),
-        "epochs": len(history),
-        "best_epoch": best_epochs(history, run.settings.train)[0],
         "test_fingerprint": test_rows.hexdigest()[:16],
         "confusion": confusion.tolist(),
     }
+
+
+def _count_windows(part: Part) -> int:
+    return int(np.sum(part.windowing.count(np.diff(part.spans))))
 
 
 def _warnings(

@@ -1,21 +1,32 @@
 """A classifier's predictions on one part of a fold, boiled down as they come."""
 
 import collections
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from har_jax.data.folds import Fold, Part
 from har_jax.data.options import DataOptions
-from har_jax.data.recordings import DataSet
+from har_jax.data.recordings import DataSet, Recording
 from har_jax.data.views import ScoringUnit
+from har_jax.data.windows import Windowing
 from har_jax.inference.classifier import Classifier, Probabilities
 from har_jax.inference.streaming import Stream
 from har_jax.metrics.scores import Confusion, confusion_matrix, headline_scores
 
 _WINDOWS_PER_BLOCK = 1 << 14
 _SMALLEST_PROBABILITY = 1e-30
+
+
+class Predictions(NamedTuple):
+    """Rows of the data set, in order, with the class predicted for each and its probability."""
+
+    rows: Int[np.ndarray, " n"]
+    classes: Int[np.ndarray, " n"]
+    confidence: Float[np.ndarray, " n"]
 
 
 def predict_part(
@@ -39,20 +50,47 @@ def predict_part(
                 row += len(block)
 
 
-def confusion_by_subject(
+def decide_part(
     classifier: Classifier, data: DataSet, part: Part, unit: ScoringUnit
-) -> dict[str, Confusion]:
-    """Returns the confusion matrix of each subject in a part."""
-    names, codes = np.unique([r.subject for r in data.recordings], return_inverse=True)
-    size = len(data.description.classes)
+) -> Predictions:
+    """Keeps of each row's probabilities only the likeliest class and its own."""
+    compact = np.min_scalar_type(len(data.description.classes))
+    blocks = [
+        (probabilities.argmax(axis=1).astype(compact), probabilities.max(axis=1).astype(np.float16))
+        for _, probabilities in predict_part(classifier, data, part, unit)
+    ]
+    return Predictions(scored_rows(part, unit), *map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def scored_rows(part: Part, unit: ScoringUnit) -> Int[np.ndarray, " n"]:
+    """Returns all the rows that `predict_part` yields."""
+    window = part.windowing.window
+    if unit == "window":
+        return part.windows + window - 1
+    return Part(part.spans[np.diff(part.spans)[:, 0] >= window], Windowing(1, 1)).windows
+
+
+def by_span(
+    predictions: Predictions, data: DataSet, part: Part
+) -> Iterator[tuple[Recording, Int[np.ndarray, " n"], Int[np.ndarray, " n"]]]:
+    """Yields a recording with the true and predicted classes, for each span that was scored."""
+    bounds = np.searchsorted(predictions.rows, part.spans[:, 1])
+    for first, stop in itertools.pairwise(np.unique([0, *bounds])):
+        rows = predictions.rows[first:stop]
+        recording = data.recordings[int(data.recording_at(rows[0]))]
+        yield recording, data.labels[rows], predictions.classes[first:stop]
+
+
+def confusion_by_subject(predictions: Predictions, data: DataSet) -> dict[str, Confusion]:
+    """Returns the confusion matrix of each subject."""
+    rows, size = predictions.rows, len(data.description.classes)
+    bounds = np.searchsorted(rows, data.offsets)
     totals: dict[str, Confusion] = collections.defaultdict(lambda: np.zeros((size, size), int))
-    for rows, probabilities in predict_part(classifier, data, part, unit):
-        owner, predicted = codes[data.recording_at(rows)], probabilities.argmax(axis=1)
-        for code in np.unique(owner):
-            own = owner == code
-            totals[str(names[code])] += confusion_matrix(
-                data.labels[rows[own]], predicted[own], size
-            )
+    for index in np.flatnonzero(np.diff(bounds)):
+        own = slice(*bounds[index : index + 2])
+        totals[data.recordings[index].subject] += confusion_matrix(
+            data.labels[rows[own]], predictions.classes[own], size
+        )
     return totals
 
 

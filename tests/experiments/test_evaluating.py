@@ -92,3 +92,17 @@ def test_damage_is_named(toy_run, tmp_path, pattern, contents, message):
         path.write_text(contents)
     with pytest.raises(HarError, match=message):
         har_jax.load(workdir)
+
+
+def test_misalignment_partitions_the_scored_samples(toy_run, raw):
+    results = stored(toy_run, "results.json")
+    truth, predicted = raw["y_test"].ravel(), har_jax.load(toy_run).predict(raw["X_test"])
+    measures = results["misalignment"]
+    assert sum(measures["frames"].values()) == len(truth)
+    assert measures["frames"]["correct"] == np.sum(truth == predicted)
+    assert sum(measures["events"].values()) == toy.CLASSES  # Each class occurs once.
+    assert sum(measures["detections"].values()) == 1 + np.count_nonzero(np.diff(predicted))
+    # A window trails the change of activity, so the errors lie at the boundaries.
+    assert measures["frames"]["underfill"] > measures["frames"]["substitution"]
+    assert measures["per_recording"]["test"]["frames"] == measures["frames"]
+    assert measures["summary"] == results["folds"][0]["misalignment"]
