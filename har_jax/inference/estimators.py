@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,8 @@ from har_jax.inference.classifier import Classifier, Probabilities, Signal
 from har_jax.models.features import Features
 from har_jax.models.method import FeatureModel
 
-_VALUES_PER_BLOCK = 1 << 21
+_VALUES_IN_CACHE = 1 << 17
+_WINDOWS_PER_CALL = 1 << 12  # A forest starts its threads anew for every call.
 # What the methods store beyond the types that skops trusts by itself. Nothing else is loaded.
 _TRUSTED = ["sklearn.tree._tree.Tree", "sklearn.utils._bunch.Bunch"]
 
@@ -43,7 +43,7 @@ class EstimatorClassifier(Classifier):
         targets, window = part.labels(data), part.windowing.window
         if len(np.unique(targets)) < 2:
             raise HarError("The training windows hold one class only. Supply at least two.")
-        features = np.concatenate(list(_features(model, data.signal, part.windows, window)))
+        features = _features(model, data.signal, part.windows, window)
         # The published recipes fix the number of iterations.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return cls(
@@ -65,9 +65,11 @@ class EstimatorClassifier(Classifier):
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         rows = np.zeros((len(starts), self.model.num_classes), np.float32)
-        blocks = map(self._probabilities, _features(self.model, signal, starts, self.window))
-        # A class that the training part lacks keeps its column, at zero.
-        rows[:, self.estimator.classes_] = np.concatenate(list(blocks))
+        for first in range(0, len(starts), _WINDOWS_PER_CALL):
+            block = slice(first, first + _WINDOWS_PER_CALL)
+            features = _features(self.model, signal, starts[block], self.window)
+            # A class that the training part lacks keeps its column, at zero.
+            rows[block, self.estimator.classes_] = self._probabilities(features)
         return rows
 
     def _probabilities(self, features: Features) -> np.ndarray:
@@ -79,11 +81,9 @@ class EstimatorClassifier(Classifier):
         return scipy.special.softmax(margins, axis=1)
 
 
-def _features(
-    model: FeatureModel, signal: Signal, starts: np.ndarray, window: int
-) -> Iterator[Features]:
-    size = max(_VALUES_PER_BLOCK // (window * signal.shape[1]), 1)
-    for first in range(0, len(starts), size):
-        yield model.features(
-            cut_windows(signal, starts[first : first + size], window).astype(float)
-        )
+def _features(model: FeatureModel, signal: Signal, starts: np.ndarray, window: int) -> Features:
+    size = max(_VALUES_IN_CACHE // (window * signal.shape[1]), 1)
+    pieces = np.split(starts, range(size, len(starts), size))
+    return np.concatenate(
+        [model.features(cut_windows(signal, own, window).astype(float)) for own in pieces]
+    )

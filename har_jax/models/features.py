@@ -1,13 +1,18 @@
-"""Hand-made features of raw windows, for the scikit-learn methods."""
+"""Hand-made features of raw windows, for the scikit-learn methods.
+
+Each is written against its input's array namespace. NumPy runs it to fit and to predict, and JAX
+traces the same lines to export it.
+"""
 
 import collections
 import itertools
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-Windows = Float[np.ndarray, "batch time channels"]
-Features = Float[np.ndarray, "batch features"]
+Windows = Float[np.ndarray | Array, "batch time channels"]
+Features = Float[np.ndarray | Array, "batch features"]
+Series = Float[np.ndarray | Array, "batch series time"]
 
 _QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
 _SEGMENTS = 4
@@ -16,15 +21,17 @@ _BANDS = 8
 
 def basic_statistics(windows: Windows) -> Features:
     """The mean, deviation, minimum, maximum and median of each channel."""
-    return np.hstack([f(windows, axis=1) for f in (np.mean, np.std, np.min, np.max, np.median)])
+    xp = windows.__array_namespace__()
+    return xp.hstack([f(windows, axis=1) for f in (xp.mean, xp.std, xp.min, xp.max, xp.median)])
 
 
 def kwapisz_features(windows: Windows) -> Features:
     """Jordao et al.'s version: mean (twice), deviation, absolute deviation, and mean resultant."""
+    xp = windows.__array_namespace__()
     mean = windows.mean(axis=1)
-    absolute = np.abs(windows - mean[:, None]).mean(axis=1)
-    resultant = np.linalg.norm(windows, axis=2).mean(axis=1, keepdims=True)
-    return np.hstack([mean, mean, windows.std(axis=1), absolute, resultant])
+    absolute = abs(windows - mean[:, None]).mean(axis=1)
+    resultant = xp.linalg.norm(windows, axis=2).mean(axis=1, keepdims=True)
+    return xp.hstack([mean, mean, windows.std(axis=1), absolute, resultant])
 
 
 def rich_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features:
@@ -33,28 +40,40 @@ def rich_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features:
     The descriptions are moments, quantiles, roughness, the means of sub-windows, and the logarithm
     of the power in spectral bands that widen with frequency.
     """
+    xp = windows.__array_namespace__()
     members = collections.defaultdict(list)
     for channel, group in enumerate(sensor_groups):
         members[group].append(channel)
     sensors = [channels for channels in members.values() if len(channels) > 1]
-    magnitudes = [np.linalg.norm(windows[..., axes], axis=2, keepdims=True) for axes in sensors]
-    series = np.concatenate([windows, *magnitudes], axis=2)
+    signal = windows.swapaxes(1, 2).copy()  # Sorts and sums are fastest along adjacent values.
+    magnitudes = [xp.sqrt(sum(signal[:, k : k + 1] ** 2 for k in axes)) for axes in sensors]
+    series = xp.concatenate([signal, *magnitudes], axis=1)
 
-    mean, deviation = series.mean(axis=1), series.std(axis=1)
-    centred = series - mean[:, None]
-    standard = centred / np.maximum(deviation, 1e-12)[:, None]
-    power = np.abs(np.fft.rfft(centred, axis=1)) ** 2
-    edges = np.unique(np.geomspace(1, power.shape[1], _BANDS + 1).round().astype(int))
-    segments = np.array_split(series, min(_SEGMENTS, series.shape[1]), axis=1)
+    mean = series.mean(axis=2)
+    centred = series - mean[..., None]
+    deviation = xp.sqrt((centred**2).mean(axis=2))
+    standard = centred / xp.maximum(deviation, 1e-12)[..., None]
+    power = abs(xp.fft.rfft(centred)) ** 2
+    edges = np.unique(np.geomspace(1, power.shape[2], _BANDS + 1).round().astype(int))
+    segments = xp.array_split(series, min(_SEGMENTS, series.shape[2]), axis=2)
     pairs = (pair for axes in sensors for pair in itertools.combinations(axes, 2))
-    return np.column_stack(
+    ordered = xp.sort(series)
+    return xp.column_stack(
         [
             mean,
             deviation,
-            np.abs(np.diff(series, axis=1)).sum(axis=1),
-            *np.quantile(series, _QUANTILES, axis=1),
-            *(segment.mean(axis=1) for segment in segments),
-            *(np.log(power[:, a:b].sum(axis=1) + 1e-12) for a, b in itertools.pairwise(edges)),
-            *((standard[..., a] * standard[..., b]).mean(axis=1) for a, b in pairs),
+            abs(xp.diff(series)).sum(axis=2),
+            *(_quantile(ordered, fraction) for fraction in _QUANTILES),
+            *(segment.mean(axis=2) for segment in segments),
+            *(xp.log(power[..., a:b].sum(axis=2) + 1e-12) for a, b in itertools.pairwise(edges)),
+            *((standard[:, a] * standard[:, b]).mean(axis=1) for a, b in pairs),
         ]
     )
+
+
+def _quantile(ordered: Series, fraction: float) -> Features:
+    """Rounds as `np.quantile` does, from the nearer neighbour. Trees can tell the last bit."""
+    place = fraction * (ordered.shape[2] - 1)
+    below, weight = int(place), place % 1
+    low, high = ordered[..., below], ordered[..., min(below + 1, ordered.shape[2] - 1)]
+    return low + (high - low) * weight if weight < 0.5 else high - (high - low) * (1 - weight)
