@@ -1,0 +1,134 @@
+"""A JAX function of windows as an ONNX model."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import onnx
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.interpreters.partial_eval import dce_jaxpr
+from jaxtyping import Array
+from onnx import helper, numpy_helper
+
+from har_jax.errors import HarError
+from har_jax.inference.export import arithmetic, filters, indexing
+from har_jax.inference.export.graph import Graph, Tensor, Value, untranslatable
+from har_jax.layers.platform import target_platform
+
+INPUT, OUTPUT = "windows", "probabilities"
+
+_OPSET, _IR_VERSION = 18, 8  # Of 2022, so that the runtime on a device need not be a recent one.
+_MOST_BYTES = 2_000_000_000  # A protocol buffer ends at 2 GiB.
+_RULES = arithmetic.RULES | indexing.RULES | filters.RULES
+_CALLS = {
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+    "jit": "jaxpr",
+}
+# A complex array gains a last axis for its two parts, which only these rules expect.
+_ON_COMPLEX = {"abs", "imag", "real", "slice", "transpose"}
+
+
+def translate(function: Callable[[Array], Array], window: int, channels: int) -> onnx.ModelProto:
+    """Returns the model that applies `function` to float32 `[batch, window, channels]`."""
+    shape = (*jax.export.symbolic_shape("batch"), window, channels)
+    windows = Tensor(INPUT, shape, np.dtype(np.float32))
+    # The function sees a batch of one, so that it may use `len` and need not know of symbols.
+    each = jax.vmap(lambda one: function(one[None])[0])
+    with target_platform("tpu"):
+        traced = jax.make_jaxpr(each)(jax.ShapeDtypeStruct(shape, windows.dtype))
+    jaxpr, _ = dce_jaxpr(traced.jaxpr, [True], instantiate=True)
+
+    graph = Graph(windows)
+    (result,) = _run(graph, jaxpr, traced.consts, [windows])
+    body = graph.close([windows], {OUTPUT: result})
+    constants = graph.constants_of(body)
+    if (size := sum(array.nbytes for array in constants.values())) > _MOST_BYTES:
+        raise HarError(
+            f"This model takes {size / 1e9:.1f} GB, and an ONNX file holds 2 GB. "
+            "Train a smaller one, with fewer trees or snapshots."
+        )
+    model = helper.make_model(
+        body, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION
+    )
+    model.graph.initializer.extend(numpy_helper.from_array(x, k) for k, x in constants.items())
+    return model
+
+
+def _run(graph: Graph, jaxpr: Jaxpr, consts: Sequence[Any], inputs: Sequence[Value]) -> list[Value]:
+    known = dict(zip(jaxpr.invars, inputs, strict=True))
+    known |= dict(zip(jaxpr.constvars, map(np.asarray, consts), strict=True))
+
+    def read(atom: Any) -> Value:
+        kind = atom.aval
+        return np.asarray(atom.val, kind.dtype) if isinstance(atom, Literal) else known[atom]
+
+    for equation in jaxpr.eqns:
+        results = _apply(graph, equation, [*map(read, equation.invars)])
+        known |= zip(equation.outvars, results, strict=True)
+    return [*map(read, jaxpr.outvars)]
+
+
+def _apply(graph: Graph, equation: JaxprEqn, inputs: list[Value]) -> Sequence[Value]:
+    primitive, parameters = equation.primitive, equation.params
+    name = primitive.name
+    kinds: list[Any] = [variable.aval for variable in equation.outvars]
+    if name in _CALLS:
+        called = parameters[_CALLS[name]]
+        return _run(graph, called.jaxpr, called.consts, inputs)
+    if name not in indexing.REARRANGEMENTS and all(isinstance(x, np.ndarray) for x in inputs):
+        with jax.enable_x64():
+            folded = primitive.bind(*inputs, **parameters)
+        return [*map(np.asarray, jax.tree.leaves(folded))]
+    if name == "scan":
+        results = _scan(graph, inputs, **parameters)
+    elif name not in _ON_COMPLEX and any(_is_complex(atom.aval) for atom in equation.invars):
+        raise untranslatable(f"JAX's `{name}` on complex numbers")
+    elif name in _RULES:
+        # The result's shape stands in for the parameter of that name, where there is one.
+        others = {key: value for key, value in parameters.items() if key != "shape"}
+        results = _RULES[name](graph, kinds[0].shape, *inputs, **others)
+    else:
+        raise untranslatable(f"JAX's `{name}`")
+    return [*map(_described, results if isinstance(results, list) else [results], kinds)]
+
+
+def _scan(
+    graph: Graph,
+    inputs: list[Value],
+    *,
+    jaxpr: ClosedJaxpr,
+    num_consts: int,
+    num_carry: int,
+    length: int,
+    reverse: bool,
+    **_: Any,
+) -> list[str]:
+    fixed, changing = inputs[:num_consts], inputs[num_consts:]
+    arguments = [_described(graph.fresh_name("step"), x) for x in jaxpr.in_avals[num_consts:]]
+    with graph.nested():
+        results = _run(graph, jaxpr.jaxpr, jaxpr.consts, [*fixed, *arguments])
+        if len(changing) == num_carry:  # ONNX counts the steps of a sequence, so it needs one.
+            changing.append(np.zeros(length, np.float32))
+            arguments.append(Tensor(graph.fresh_name("step"), (), np.dtype(np.float32)))
+        body = graph.close(arguments, {graph.fresh_name("next"): x for x in results})
+    counts = {"input": len(changing) - num_carry, "output": len(results) - num_carry}
+    directions = {f"scan_{side}_directions": [1] * n for side, n in counts.items() if reverse and n}
+    return graph.add_many(
+        "Scan", len(results), *changing, body=body, num_scan_inputs=counts["input"], **directions
+    )
+
+
+def _described(result: Value | str, kind: Any) -> Any:
+    """Gives a node's output the shape and type that JAX found for it."""
+    if isinstance(result, np.ndarray):
+        return result
+    name = result if isinstance(result, str) else result.name
+    if _is_complex(kind):
+        return Tensor(name, (*kind.shape, 2), np.finfo(kind.dtype).dtype)
+    return Tensor(name, kind.shape, kind.dtype)
+
+
+def _is_complex(kind: Any) -> bool:
+    return np.issubdtype(kind.dtype, np.complexfloating)
