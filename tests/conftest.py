@@ -8,7 +8,8 @@ import pytest
 from hypothesis import settings
 
 import har_jax
-from tests import toy
+from har_jax.experiments import reporting, running
+from tests import commands, toy
 
 # The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
 os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
@@ -46,6 +47,24 @@ def toy_data_dir(tmp_path_factory):
         yield folder
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_pages():
+    """Spares every training the seconds that its page takes, in this process and in others."""
+    stub = "import har_jax.experiments.running as r; r.write_run_report = lambda *_: None"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "write_run_report", lambda *_: None, raising=False)
+        patch.setattr(
+            commands, "MAIN", f"import sys\nif 'train' in sys.argv: {stub}\n{commands.MAIN}"
+        )
+        yield
+
+
+@pytest.fixture
+def pages(monkeypatch):
+    """Lets training in this process leave its page after all."""
+    monkeypatch.setattr(running, "write_run_report", reporting.write_run_report)
+
+
 @pytest.fixture
 def manual(tmp_path, monkeypatch):
     """The manual download folder of an empty TFDS folder."""
@@ -54,7 +73,7 @@ def manual(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def toy_run(tmp_path_factory, toy_data_dir):
+def toy_run(tmp_path_factory, toy_data_dir, _no_pages):
     """A finished run. Copy it before changing it."""
     workdir = tmp_path_factory.mktemp("run")
     har_jax.train(toy.config(), workdir)

@@ -4,7 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from har_jax.cli.text import SCORE_NAMES, format_interval, format_table, format_warnings
+from har_jax.cli.text import format_interval, format_table, format_warnings
+from har_jax.metrics import SCORE_NAMES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

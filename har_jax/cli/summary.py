@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from har_jax.cli.text import SCORE_NAMES, format_interval, format_table, format_warnings
+from har_jax.cli.text import format_interval, format_table, format_warnings
+from har_jax.metrics import SCORE_NAMES
 
 
 def format_results(results: Mapping[str, Any]) -> str:
@@ -18,11 +19,18 @@ def format_results(results: Mapping[str, Any]) -> str:
         + IN_WORDS[results["protocol"]],
         format_table(("class", "precision", "recall", "F1", "support"), per_class),
         format_table(("subject", *SCORE_NAMES.values()), per_subject),
+        _format_misalignment(results.get("misalignment")),
         *(_format_folds(results) if len(results["folds"]) > 1 else ()),
         f"Test {headline}\nMacro-F1 counts every class that is true or predicted, Null included.",
         format_warnings(results["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _format_misalignment(measures: Mapping[str, Any] | None) -> str:
+    shares = measures["summary"].items() if measures else ()
+    rows = [(kind.replace("_", " "), share) for kind, share in shares]
+    return format_table(("frames", "share"), rows)
 
 
 def _format_folds(results: Mapping[str, Any]) -> tuple[str, str]:

@@ -3,9 +3,9 @@
 from typing import Any
 
 from har_jax.errors import HarError
-from har_jax.experiments.evaluating import Results, mean_by
+from har_jax.experiments.evaluating import Results
 from har_jax.metrics.scores import HEADLINES
-from har_jax.metrics.statistics import paired_test
+from har_jax.metrics.statistics import mean_by, paired_test
 
 
 def compare(first: Results, second: Results) -> dict[str, Any]:

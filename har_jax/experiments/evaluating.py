@@ -5,16 +5,15 @@ import dataclasses
 import hashlib
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from har_jax.data.benchmarks import load_benchmark
 from har_jax.data.folds import Fold, Part
 from har_jax.data.options import DataOptions
-from har_jax.data.protocols import LEAKS, make_folds
+from har_jax.data.protocols import caveats, make_folds
 from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import HarError, abridge
 from har_jax.experiments.predictions_file import write_predictions
@@ -23,7 +22,8 @@ from har_jax.experiments.run_directory import FORMAT_VERSION, RunDirectory
 from har_jax.experiments.scoring import confusion_by_subject, decide_part
 from har_jax.experiments.timing import TimingErrors
 from har_jax.metrics.scores import HEADLINES, Confusion, class_scores, headline_scores
-from har_jax.metrics.statistics import summarise
+from har_jax.metrics.statistics import mean_by, summarise
+from har_jax.readers.loading import is_own, load_data
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.schedule import best_epochs
 
@@ -31,12 +31,23 @@ Results = dict[str, Any]
 Jobs = Sequence[tuple[Fold, int]]
 
 
-def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> Results:
-    """Scores a run on its own test data, or its default model on another data set's."""
+def evaluate(
+    workdir: str | os.PathLike[str],
+    data_name: str | None = None,
+    flags: Mapping[str, Any] | None = None,
+) -> Results:
+    """Scores a run on its own test data, or its default model on other data.
+
+    Of another benchmark that is the holdout's test part, and of a user's files all of them, which
+    are read as the run's were unless `flags` say otherwise.
+    """
     prepare_runtime()
     run = RunDirectory(Path(workdir))
     options = run.settings.data
-    data = load_benchmark(data_name or options.name, allow_partial=options.allow_partial)
+    if data_name and is_own(data_name):
+        data = run.reader(flags).data(data_name)
+    else:
+        data = load_data(dataclasses.replace(options, name=data_name or options.name))
     if data_name is None or data.fingerprint == run.manifest["data"]["fingerprint"]:
         run.check_data(data)
         results = _score(run, data, options, _jobs(run, make_folds(data, options)))
@@ -48,7 +59,12 @@ def evaluate(workdir: str | os.PathLike[str], data_name: str | None = None) -> R
 
 
 def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
-    options = run.settings.data
+    options, known = run.settings.data, run.description.classes
+    if is_own(data.name) and (unknown := data.description.classes[len(known) :]):
+        raise HarError(
+            f"{data.name} has classes that the model in {run.path} lacks: {abridge(unknown)}. "
+            "Add them with `har-jax enroll`, or train a model on this data."
+        )
     for kind in ("channel_names", "classes", "rate_hz"):
         if getattr(data.description, kind) != getattr(run.description, kind):
             raise HarError(
@@ -58,7 +74,8 @@ def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
     options = dataclasses.replace(
         options, protocol="holdout", validation_subjects=(), test_subjects=()
     )
-    (fold,), (name, seed) = make_folds(data, options), default_job(run)
+    fold = _all_tested(data, options) if is_own(data.name) else make_folds(data, options)[0]
+    name, seed = default_job(run)
     results = _score(run, data, options, [(dataclasses.replace(fold, name=name), seed)])
     results["warnings"].append(
         "This is not the run's own data: the model may have seen some of it."
@@ -66,17 +83,20 @@ def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
     return results
 
 
+def _all_tested(data: DataSet, options: DataOptions) -> Fold:
+    nothing = Part.of_recordings(data, options.windowing, ())
+    everything = Part.of_all(data, options.windowing)
+    if not _count_windows(everything):
+        raise HarError(
+            f"No recording of {data.name} has the {options.window} samples of one window. "
+            "Pass longer ones."
+        )
+    return Fold("all", nothing, nothing, everything)
+
+
 def score_run(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> Results:
     """Scores the best epoch of every fold and seed on its test part, and stores its predictions."""
     return _score(run, data, run.settings.data, _jobs(run, folds), store=True)
-
-
-def mean_by(key: str, entries: Sequence[Results], score: str) -> dict[Any, float]:
-    """Averages one score over the entries of `folds` that agree in `key`."""
-    groups = collections.defaultdict(list)
-    for entry in entries:
-        groups[entry[key]].append(entry[score])
-    return {name: float(np.mean(values)) for name, values in groups.items()}
 
 
 def _jobs(run: RunDirectory, folds: Sequence[Fold]) -> Jobs:
@@ -91,7 +111,7 @@ def _score(
     timing = TimingErrors(data, options, [fold.test for fold, _ in jobs])
     for fold, seed in jobs:
         history = read_history(run, fold.name, seed)
-        classifier = restore_calibrated(run, fold.name, seed)
+        classifier = restore_calibrated(run, fold.name, seed, history)
         predictions = decide_part(classifier, data, fold.test, options.score_per)
         if store:
             write_predictions(run.job_path(fold.name, seed), predictions)
@@ -154,7 +174,7 @@ def _count_windows(part: Part) -> int:
 def _warnings(
     data: DataSet, options: DataOptions, folds: Sequence[Fold], is_partial: bool
 ) -> list[str]:
-    warnings = [LEAKS[options.protocol]] if options.protocol in LEAKS else []
+    warnings = caveats(data, options, folds)
     if is_partial:
         warnings.append("The data is partial, so these are not the benchmark's scores.")
     lengths = np.concatenate([np.diff(fold.test.spans)[:, 0] for fold in dict.fromkeys(folds)])
@@ -162,7 +182,8 @@ def _warnings(
         warnings.append(f"{unscored:,} test samples lie in recordings shorter than a window.")
     classes = data.description.classes
     for name in ("train", "test"):
-        labels = [np.unique(fold.parts[name].labels(data)) for fold in folds]
+        parts = [fold.parts[name] for fold in dict.fromkeys(folds)]
+        labels = [np.unique(part.labels(data)) for part in parts if len(part.spans)]
         if absent := [c for k, c in enumerate(classes) if any(k not in held for held in labels)]:
             warnings.append(f"The {name} part of a fold has no window of {abridge(absent, 6)}.")
     return warnings

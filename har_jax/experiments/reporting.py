@@ -1,14 +1,138 @@
-"""The report of finished runs."""
+"""The page and the figures of finished runs. Matplotlib loads only when something is drawn."""
 
-from collections.abc import Sequence
+import contextlib
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from har_jax import files
+from har_jax.config.settings import flatten
 from har_jax.data.folds import Fold
+from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
+from har_jax.errors import HarError
+from har_jax.experiments.comparing import compare
 from har_jax.experiments.evaluating import Results
+from har_jax.experiments.observing import gather_evidence
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.readers.loading import load_data
+from har_jax.reporting.evidence import Evidence, Run, read_evidence, write_evidence
+from har_jax.training.devices import prepare_runtime
+from har_jax.training.metrics_log import read_log
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+logger = logging.getLogger(__name__)
+
+PAGE_FILE = "report.html"
+EVIDENCE_FILE = "report.npz"
+
+_MOST_ATTENDING = 4  # Beyond so many runs, their attention no longer fits under one signal.
+_NEEDED = {"data", "method", "protocol", "score_per", "warnings", "test", "spread", "folds"}
+_NEEDED |= {"per_subject", "per_class", "confusion"}
 
 
 def write_run_report(
     run: RunDirectory, data: DataSet, folds: Sequence[Fold], results: Results
 ) -> None:
-    """Leaves the page in the run directory."""
+    """Leaves the page in the run directory, with what it takes to draw it again without the data.
+
+    The run is finished by now, so a failure is only a warning.
+    """
+    try:
+        evidence = gather_evidence(run, data, folds)
+        write_evidence(run.path / EVIDENCE_FILE, evidence)
+        write_page([_as_shown(run, run.path.name, results, evidence, [])], run.path / PAGE_FILE)
+    except Exception as error:
+        logger.warning(
+            "Warning: the run is finished, but its page could not be made (%s: %s). "
+            "`har-jax report --workdir=%s` tries again.",
+            *(type(error).__name__, error, run.path),
+        )
+    else:
+        logger.info("The report is in %s", run.path / PAGE_FILE)
+
+
+def read_runs(workdirs: Sequence[str | os.PathLike[str]]) -> list[Run]:
+    """Reads finished runs, each named by as much of its path as tells it from the others."""
+    runs = list({Path(path).resolve(): RunDirectory(Path(path)) for path in workdirs}.values())
+    results = [_results(run) for run in runs]  # All first, since the rest may take a while.
+    shown = []
+    for run, name, own in zip(runs, _names([run.path for run in runs]), results, strict=True):
+        evidence, notes = _evidence(run) if len(runs) <= _MOST_ATTENDING else (None, [])
+        shown.append(_as_shown(run, name, own, evidence, notes))
+    return shown
+
+
+def write_page(runs: list[Run], path: Path) -> None:
+    """Writes the page of one run, or the one that compares several with the first."""
+    from har_jax.reporting.page import comparison_page, run_page
+
+    first, *others = runs
+    tests = {run.name: _paired(run, first) for run in others}
+    files.write_text(path, comparison_page(runs, tests) if others else run_page(first))
+
+
+def draw_figures(runs: list[Run]) -> Iterator[tuple[str, "Figure"]]:
+    """Yields the name and the figure of all that there is to draw of one run, or of several."""
+    from har_jax.reporting.comparison import comparison_panels
+    from har_jax.reporting.panels import run_panels
+
+    for panel in comparison_panels(runs) if len(runs) > 1 else run_panels(runs[0]):
+        yield panel.name, panel.draw()
+
+
+def _results(run: RunDirectory) -> Results:
+    if "enrolments" in run.manifest:
+        raise HarError(f"{run.path} was enrolled, so it has no test scores. Pass the trained run.")
+    results = run.results()
+    if not (isinstance(results, dict) and results.keys() >= _NEEDED):
+        raise HarError(f"{run.results_path} is damaged. Repeat the run's train command to mend it.")
+    return results
+
+
+def _evidence(run: RunDirectory) -> tuple[Evidence | None, list[str]]:
+    """Returns what is stored, or else gathers it from the data, or else says why it cannot."""
+    path = run.path / EVIDENCE_FILE
+    if path.exists():
+        return read_evidence(path), []
+    logger.info("%s has no %s yet, so its data is read again", run.path, EVIDENCE_FILE)
+    try:
+        prepare_runtime()
+        data = load_data(run.settings.data)
+        run.check_data(data)
+        evidence = gather_evidence(run, data, make_folds(data, run.settings.data))
+    except HarError as error:
+        return None, [f"Only what follows from the scores and the logs is shown. {error}"]
+    with contextlib.suppress(OSError):  # The run may be someone else's.
+        write_evidence(path, evidence)
+    return evidence, []
+
+
+def _as_shown(
+    run: RunDirectory, name: str, results: Results, evidence: Evidence | None, notes: list[str]
+) -> Run:
+    try:
+        histories = [read_log(run.job_path(job["name"], job["seed"])) for job in results["folds"]]
+    except HarError:
+        histories, notes = [], [*notes, "A metrics.jsonl is unreadable, so no curves are shown."]
+    config, folds = flatten(run.settings.to_dict()), run.manifest["folds"]
+    return Run(name, results, config, run.description, folds, histories, evidence, notes)
+
+
+def _names(paths: list[Path]) -> list[str]:
+    parts = [path.resolve().parts for path in paths]
+    length = 1
+    while len({own[-length:] for own in parts}) < len(parts):
+        length += 1
+    return [Path(*own[-length:]).as_posix() for own in parts]
+
+
+def _paired(run: Run, baseline: Run) -> dict[str, Any] | str:
+    try:
+        return compare(run.results, baseline.results)
+    except HarError as error:
+        return str(error)

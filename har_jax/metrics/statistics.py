@@ -1,6 +1,7 @@
 """Summaries of scores over folds, and paired tests between two methods."""
 
-from collections.abc import Sequence
+import collections
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ def summarise(scores: Sequence[float]) -> dict[str, Any]:
         "worst": float(values.min()),
         "best": float(values.max()),
     }
+
+
+def mean_by(key: str, entries: Sequence[Mapping[str, Any]], score: str) -> dict[Any, float]:
+    """Averages one score over the entries that agree in `key`."""
+    groups = collections.defaultdict(list)
+    for entry in entries:
+        groups[entry[key]].append(entry[score])
+    return {name: float(np.mean(values)) for name, values in groups.items()}
 
 
 def paired_test(first: Sequence[float], second: Sequence[float]) -> dict[str, Any]:

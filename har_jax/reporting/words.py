@@ -1,0 +1,116 @@
+"""A run's protocol and weak spots, in plain words."""
+
+import collections
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from har_jax.data.protocols import IN_WORDS
+from har_jax.data.recordings import PARTS, UNKNOWN_SUBJECT
+from har_jax.errors import abridge
+from har_jax.metrics import SCORE_NAMES
+from har_jax.metrics.statistics import mean_by
+from har_jax.reporting.evidence import Run
+
+WARD = (
+    "Deletion misses a whole activity, fragmentation its middle, and underfill its start or end. "
+    "Insertion invents one, merge bridges two, and overfill begins early or ends late. "
+    "Substitution takes one activity for another."
+)
+
+_WEAKEST = 3
+
+
+def repeats(results: Mapping[str, Any], score: str) -> list[float]:
+    """Returns the values that a headline score is the mean of."""
+    key = "name" if results["spread"]["over"] == "folds" else "seed"
+    return list(mean_by(key, results["folds"], score).values())
+
+
+def protocol(run: Run) -> str:
+    """Says how the data was split and scored, and whether the test subjects were new."""
+    results, folds, seeds = run.results, list(run.folds.values()), run.config["num_seeds"]
+    window, rate = run.config["data.window"], run.description.rate_hz
+    sentences = [f"The protocol is {IN_WORDS[results['protocol']]}."]
+    if len(folds) > 1:
+        sentences.append(f"Each of {len(folds)} folds has its own model, and the scores are means.")
+    elif folds[0]["test"]["subjects"] != [UNKNOWN_SUBJECT]:
+        train, validation, test = (_subjects(folds[0][part]["subjects"]) for part in PARTS)
+        sentences.append(f"It trains on {train}, validates on {validation} and tests on {test}.")
+    if seeds > 1:
+        sentences.append(f"Training is repeated with {seeds} seeds, whose scores are averaged.")
+    unit = "Every sample of the test data"
+    if results["score_per"] == "window":
+        unit = f"One test window every {run.config['data.stride']:,} samples"
+    return " ".join(
+        [
+            *sentences,
+            _novelty(folds),
+            f"A window has {window:,} samples ({window / rate:.3g} s at {rate:.4g} Hz).",
+            f"{unit} is scored, and no test data had a say in choosing the model.",
+        ]
+    )
+
+
+def protocols(runs: list[Run]) -> dict[str, str]:
+    """Returns each distinct protocol with the names of its runs, which are empty if it is all."""
+    return _gathered({run.name: [protocol(run)] for run in runs})
+
+
+def warnings(runs: list[Run]) -> dict[str, str]:
+    """Returns each distinct warning likewise."""
+    return _gathered({run.name: run.results["warnings"] + run.notes for run in runs})
+
+
+def headings(keys: Iterable[str]) -> list[str]:
+    """Words the keys of `results.json` for a table."""
+    return [(SCORE_NAMES | {"f1": "F1"}).get(key, key.replace("_", " ")) for key in keys]
+
+
+def p_value(value: float | None) -> float | str | None:
+    """Keeps a small one from being rounded to zero."""
+    return "< 0.001" if value is not None and value < 0.001 else value
+
+
+def weakest_classes(run: Run) -> list[dict[str, Any]]:
+    """Returns the scores of the tested classes with the lowest F1, and what each is taken for."""
+    classes, rows = run.description.classes, []
+    for index, (name, scores) in enumerate(run.results["per_class"].items()):
+        if scores["support"] and scores["f1"] < 1:
+            mistakes = np.array(run.results["confusion"][index]) * (
+                np.arange(len(classes)) != index
+            )
+            share = mistakes.max() / scores["support"]
+            taken_for = classes[mistakes.argmax()] if share else None
+            rows.append({"name": name, **scores, "taken_for": taken_for, "share": share})
+    return sorted(rows, key=lambda row: row["f1"])[:_WEAKEST]
+
+
+def weakest_subjects(run: Run) -> list[dict[str, Any]]:
+    """Returns the scores of the subjects with the lowest macro-F1, if there are several."""
+    rows = [{"name": name, **scores} for name, scores in run.results["per_subject"].items()]
+    return sorted(rows, key=lambda row: row["macro_f1"])[:_WEAKEST] if len(rows) > 1 else []
+
+
+def _gathered(texts: Mapping[str, list[str]]) -> dict[str, str]:
+    names = collections.defaultdict(list)
+    for name, own in texts.items():
+        for text in own:
+            names[text].append(name)
+    return {text: "" if len(own) == len(texts) else abridge(own) for text, own in names.items()}
+
+
+def _subjects(names: list[str]) -> str:
+    if len(names) > 6:
+        return f"{len(names)} subjects"
+    return f"subject{'s' * (len(names) > 1)} {abridge(names)}"
+
+
+def _novelty(folds: list[dict[str, Any]]) -> str:
+    parts = [[set(fold[part]["subjects"]) for part in PARTS] for fold in folds]
+    if any(UNKNOWN_SUBJECT in subjects for fold in parts for subjects in fold):
+        return "The data does not say who is who, so the test data may be of familiar people."
+    if any(test & (train | validation) for train, validation, test in parts):
+        return "Test subjects also occur in training or validation, so they are not new people."
+    return "No model has seen its test subjects before."
