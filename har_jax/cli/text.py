@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-SCORE_NAMES = {"macro_f1": "macro-F1", "weighted_f1": "weighted F1", "accuracy": "accuracy"}
-
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     """Aligns the first column to the left and the others to the right. No rows, no table."""

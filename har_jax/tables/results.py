@@ -7,8 +7,7 @@ from typing import Any
 
 from har_jax import files
 from har_jax.errors import HarError
-from har_jax.experiments.evaluating import mean_by
-from har_jax.metrics.statistics import summarise
+from har_jax.metrics.statistics import mean_by, summarise
 from har_jax.tables.table import Experiment, Table
 
 FORMAT_VERSION = 1
