@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.windows import cut_windows
-from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.inference.classifier import Classifier, Head, Probabilities, Signal
 from har_jax.layers.context import DEVICE_AXIS, Context
 from har_jax.layers.network import Network
 from har_jax.layers.platform import tuned_for_cpu
@@ -53,6 +53,13 @@ class NetworkClassifier(Classifier):
     def backbone(self) -> "NetworkClassifier":
         # Each snapshot has features of its own, so the best stands for all.
         return NetworkClassifier(self.model, self.snapshots[:1], self.normalisation, self.window)
+
+    def head(self) -> Head | None:
+        """Returns the best snapshot's head, if it is linear."""
+        if self.model.head != "linear":
+            return None
+        head = self.snapshots[0]["params"]["classifier"]
+        return np.asarray(head["kernel"]), np.asarray(head["bias"])
 
     def with_head(
         self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
