@@ -1,4 +1,4 @@
-"""Show what a data set holds and how it is split, without training."""
+"""Show how a file, a folder or a data set is read and split, without training."""
 
 import argparse
 import json
@@ -6,44 +6,79 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from har_jax.cli import reading
 from har_jax.cli.overrides import accept_overrides
 from har_jax.cli.text import format_table, format_warnings
+from har_jax.errors import abridge
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
-    parser.add_argument("data", metavar="NAME", help="a data set; see `har-jax list`")
+    parser.add_argument(
+        "data",
+        metavar="FILE_OR_DIR_OR_NAME",
+        help="your recordings, or a data set of `har-jax list`",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    reading.configure(parser)
     accept_overrides(parser, "data.protocol=loso")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Prints the subjects, rows, class balance and windows per split."""
+    """Prints the subjects, channels, repairs, class balance and windows per split."""
     from har_jax.config.loading import override
-    from har_jax.data.benchmarks import load_benchmark
     from har_jax.data.overview import describe
+    from har_jax.readers.inspecting import inspect
+    from har_jax.readers.loading import is_own, load_data
 
-    options = override({}, {"data.name": arguments.data} | arguments.overrides).data
-    overview = describe(load_benchmark(options.name, allow_partial=options.allow_partial), options)
+    keys = {"data.name": arguments.data} | reading.flags(arguments, "data.") | arguments.overrides
+    options = override({}, keys).data
+    overview = inspect(options) if is_own(options.name) else describe(load_data(options), options)
     print(json.dumps(overview, indent=2) if arguments.json else _format(overview))
 
 
 def _format(overview: Mapping[str, Any]) -> str:
-    rows = overview["rows"]
+    if "intervals" in overview:
+        table = format_table(("class", "intervals"), list(overview["labels"].items()))
+        return "{name}: {intervals:,} intervals\n\n".format(**overview) + table
+    rows, is_own = overview["rows"], "notes" in overview
     heading = [
         "{name}: {rows:,} rows at {rate_hz:.4g} Hz in {recordings:,} recordings".format(**overview),
         *(
             textwrap.fill(f"{len(overview[key])} {key}: {', '.join(overview[key])}", 88)
-            for key in ("subjects", "channels")
+            for key in (("subjects",) if is_own else ("subjects", "channels"))
         ),
     ]
     balance = [(name, count, f"{count / rows:.1%}") for name, count in overview["labels"].items()]
-    splits = [(fold["name"], *fold["windows"].values()) for fold in overview["folds"]]
     blocks = [
         "\n".join(heading),
-        format_table(("class", "rows", "share"), balance),
-        "{windows:,} windows of {window} at stride {stride}".format(**overview),
-        format_table(("fold", "train", "validation", "test"), splits),
+        *(_format_reading(overview) if is_own else ()),
+        format_table(("class", "rows", "share"), balance) or "No labels.",
+        *(_format_split(overview) if "folds" in overview else ()),
         format_warnings(overview["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _format_reading(overview: Mapping[str, Any]) -> tuple[str, str]:
+    means = [f"{mean:.4g}" for mean in overview["mean"]]
+    units = [unit or None for unit in overview["units"]]
+    channels = list(zip(overview["channels"], overview["sensors"], units, means, strict=True))
+    repairs = (
+        "Gaps: {gaps:,}. Filled values: {filled_values:,}. Lost samples: {lost_samples:,}. "
+        "Rows in long holes: {unusable_rows:,}.".format(**overview)
+    )
+    table = format_table(("channel", "sensor", "unit", "mean"), channels)
+    return table, "\n".join([*overview["notes"], repairs])
+
+
+def _format_split(overview: Mapping[str, Any]) -> tuple[str, ...]:
+    folds, rate = overview["folds"], overview.get("resampled_hz", overview["rate_hz"])
+    windows = "{windows:,} windows of {window} at stride {stride}".format(**overview)
+    splits = [(fold["name"], *fold["windows"].values()) for fold in folds]
+    members = folds[0]["subjects"] if len(folds) == 1 and len(overview["subjects"]) > 1 else {}
+    return (
+        f"{windows} ({overview['window'] / rate:.3g} s at {rate:.4g} Hz)",
+        format_table(("fold", "train", "validation", "test"), splits),
+        "\n".join(f"{part} subjects: {abridge(held)}" for part, held in members.items()),
+    )

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from har_jax.cli import reading
 from har_jax.cli.overrides import accept_overrides
 from har_jax.cli.summary import format_results
 from har_jax.errors import HarError
@@ -11,9 +12,14 @@ from har_jax.errors import HarError
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     parser.add_argument("--config", metavar="FILE_OR_NAME", help="a file with get_config()")
-    parser.add_argument("--data", metavar="NAME", help="a data set; see `har-jax list`")
+    parser.add_argument(
+        "--data",
+        metavar="NAME_OR_PATH",
+        help="your file or folder, or a data set of `har-jax list`",
+    )
     parser.add_argument("--method", metavar="NAME", help="a method (default: attend)")
     parser.add_argument("--workdir", metavar="DIR", type=Path, help="default: under runs/")
+    reading.configure(parser)
     hosts = parser.add_argument_group("on many hosts")
     hosts.add_argument("--distributed", action="store_true", help="join a Slurm or TPU job")
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or else, the first process")
@@ -30,9 +36,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     overrides = arguments.overrides
     if not (arguments.config or arguments.data or "data.name" in overrides):
-        raise HarError("Say what to train: --config=watch_attend, or --data=NAME --method=NAME.")
+        raise HarError("Say what to train: --config=watch_attend, or --data=NAME_OR_PATH.")
     flags = {"data.name": arguments.data, "model.name": arguments.method}
-    overrides = {key: value for key, value in flags.items() if value} | overrides
+    overrides = (
+        {key: value for key, value in flags.items() if value}
+        | reading.flags(arguments, "data.")
+        | overrides
+    )
     config = load_config(arguments.config) if arguments.config else {}
     settings = override(config, overrides)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from har_jax.config.settings import Config, Settings, as_dict, flatten, nest, resolve
+from har_jax.data.options import IN_MEMORY, is_own
 from har_jax.errors import HarError, unknown_name
 
 _NAME_KEYS = ("data.name", "model.name")
@@ -50,6 +51,8 @@ def override(config: Config, overrides: Mapping[str, Any]) -> Settings:
     names = {key: values[key] for key in _NAME_KEYS if key in values}
     new_names = names | {key: overrides[key] for key in _NAME_KEYS if key in overrides}
     if "data.name" in names and new_names != names:
+        if "data.name" in overrides and is_own(str(names["data.name"])):
+            names["data.name"] = IN_MEMORY  # It has the same defaults, and cannot have moved.
         old, new = (flatten(resolve(nest(keys)).to_dict()) for keys in (names, new_names))
         values = {
             key: value

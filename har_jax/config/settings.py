@@ -1,14 +1,16 @@
 """From a config, whole or partial, to the settings of a run."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from ml_collections import ConfigDict
 
 from har_jax import options
 from har_jax.data import benchmarks
-from har_jax.data.options import DataOptions
+from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions, is_own
 from har_jax.errors import HarError, unknown_name
 from har_jax.models.method import Method
 from har_jax.models.registry import find_method
@@ -16,6 +18,7 @@ from har_jax.options import Count, Natural
 from har_jax.training.options import TrainOptions
 
 DEFAULT_METHOD = "attend"
+OWN_DATA_METHOD = "attend"
 
 Config: TypeAlias = ConfigDict | Mapping[str, Any]
 
@@ -49,29 +52,53 @@ class Settings:
         return config
 
 
-def default_config(data: str, method: str = DEFAULT_METHOD) -> ConfigDict:
-    """Returns the complete config for a data set and a method, ready to be edited.
+def default_config(data: str | os.PathLike[str], method: str | None = None) -> ConfigDict:
+    """Returns the complete config for a data set or a path and a method, ready to be edited.
 
     Its keys are locked, so a misspelt one raises an error.
     """
-    settings = resolve({"data": {"name": data}, "model": {"name": method}})
+    settings = resolve({"data": {"name": data}, "model": {"name": method} if method else {}})
     return ConfigDict(settings.to_dict()).lock()
 
 
 def resolve(config: Config) -> Settings:
     """Checks a config, and fills its gaps from the defaults of its data set and method."""
     config = as_dict(config)
-    name = _data_name(config)
-    from_view = DataOptions.defaults_for(benchmarks.find_view(name))
-    config["data"] = from_view | config["data"] | {"name": benchmarks.canonical_name(name)}
-    return parse_settings(config)
+    name = resolve_data_name(_data_name(config))
+    if is_own(name):
+        defaults = {"window": 0, "stride": 0}
+    else:
+        defaults = DataOptions.defaults_for(benchmarks.find_view(name))
+    config["data"] = defaults | config["data"] | {"name": name}
+    settings = parse_settings(config)
+    if not is_own(name):
+        _refuse_reading_keys(settings.data)
+    return settings
+
+
+def resolve_data_name(name: str) -> str:
+    """Returns a benchmark's full name, or an absolute path. A benchmark comes first."""
+    if name == IN_MEMORY:
+        return name
+    path = Path(name).expanduser()
+    if not benchmarks.is_benchmark(name):
+        if path.exists():
+            return str(path.resolve())
+        if path.suffix or (len(path.parts) > 1 and not benchmarks.is_benchmark(path.parts[0])):
+            raise HarError(f"{name} does not exist. Pass a file, a folder or a data set's name.")
+    try:
+        return benchmarks.canonical_name(name)
+    except HarError as error:
+        raise HarError(f"{error} No file or folder has that name either.") from None
 
 
 def parse_settings(config: Config) -> Settings:
     """Checks a config whose `data` section is complete, without looking up the data set."""
     config = as_dict(config)
-    name = str(config["model"].pop("name", DEFAULT_METHOD))
     data_name = _data_name(config)
+    name = str(
+        config["model"].pop("name", OWN_DATA_METHOD if is_own(data_name) else DEFAULT_METHOD)
+    )
     del config["data"]["name"]
     method = find_method(name)
     classes: dict[str, type] = {
@@ -139,6 +166,19 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 def _data_name(config: Mapping[str, Any]) -> str:
     name = config["data"].get("name")
+    if isinstance(name, os.PathLike):
+        return str(Path(name).absolute())
     if not isinstance(name, str) or not name:
         raise HarError("The config names no data set. Set data.name; `har-jax list` shows them.")
     return name
+
+
+def _refuse_reading_keys(data: DataOptions) -> None:
+    """They would do nothing to a benchmark, which may not be what the name was meant for."""
+    unset = DataOptions(data.name)
+    for key in (*options.defaults(ReadOptions), "resample", "unlabelled"):
+        if getattr(data, key) != getattr(unset, key):
+            raise HarError(
+                f"data.{key} is for your own files, and {data.name} is a benchmark. "
+                "Leave it out, or write a folder of that name as ./NAME."
+            )

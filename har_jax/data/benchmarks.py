@@ -18,6 +18,13 @@ def builders() -> dict[str, type[BenchmarkBuilder]]:
     return dict(sorted(found.items()))
 
 
+def is_benchmark(name: str) -> bool:
+    """Tells whether a name is that of a benchmark or one of its views."""
+    base, slash, view = name.partition("/")
+    builder = builders().get(base.removesuffix(NAME_SUFFIX))
+    return builder is not None and (not slash or (bool(view) and view in builder.VIEWS))
+
+
 def canonical_name(name: str) -> str:
     """Returns a benchmark's name as TFDS knows it, followed by its view if it has one."""
     builder, view = _find(name)

@@ -7,7 +7,7 @@ import hashlib
 import importlib.metadata
 import platform
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +20,14 @@ from har_jax.config.settings import Settings, flatten, parse_settings, resolve
 from har_jax.data.builder import NAME_SUFFIX
 from har_jax.data.folds import Fold, Part
 from har_jax.data.normalisation import Normalisation, fit_normalisation
+from har_jax.data.options import is_own
 from har_jax.data.recordings import DataSet, Description, subjects_of
 from har_jax.errors import HarError, abridge
+from har_jax.readers.matching import ModelReader
 
 FORMAT_VERSION = 1
 
+_FROM_DATA = ("data.window", "data.stride")
 _PACKAGES = (
     "jax",
     "jaxlib",
@@ -86,9 +89,14 @@ class RunDirectory:
 
     def results(self) -> dict[str, Any]:
         """Returns the contents of `results.json`."""
+        self._refuse_enrolled()
         if self.manifest and not self.results_path.exists():
             raise HarError(f"The run in {self.path} is unfinished. Repeat its train command.")
         return files.read_json(self.results_path)
+
+    def reader(self, flags: Mapping[str, Any] | None = None) -> ModelReader:
+        """Returns what reads new data as this run's models need it, given any reading flags."""
+        return ModelReader(self.description, self.settings.data, flags)
 
     def job_path(self, fold: str, seed: int) -> Path:
         return self.path / "folds" / fold / f"seed_{seed}"
@@ -124,6 +132,10 @@ class RunDirectory:
                     )
         elif self._is_begun():
             old, new = flatten(self.settings.to_dict()), flatten(settings.to_dict())
+            if is_own(old["data.name"]) and is_own(new["data.name"]):
+                # The data may have moved, and is known by its fingerprint. Zero is not chosen yet.
+                del new["data.name"]
+                new = {key: value for key, value in new.items() if value or key not in _FROM_DATA}
             changes = [
                 f"{key} is {old[key]!r} there and {new[key]!r} here"
                 for key in old
@@ -137,6 +149,7 @@ class RunDirectory:
 
     def check_data(self, data: DataSet) -> None:
         """Refuses data that is not what the run began with."""
+        self._refuse_enrolled()
         if data.fingerprint != self.manifest["data"]["fingerprint"]:
             raise HarError(
                 f"{data.name} has changed since the run in {self.path} began. "
@@ -150,6 +163,13 @@ class RunDirectory:
         files.write_json(self.path / "run.json", _manifest(data, folds))
         files.write_json(self.path / "config.json", settings.to_dict())
 
+    def _refuse_enrolled(self) -> None:
+        if "enrolments" in self.manifest:
+            raise HarError(
+                f"{self.path} holds an enrolled model, which has no training or test data of its "
+                "own. Use it with predict, export or enroll, or with `har-jax evaluate --data`."
+            )
+
     def _is_begun(self) -> bool:
         # config.json is written last, so a kill before it leaves a run that starts afresh.
         return (self.path / "config.json").exists() or (self.path / "folds").exists()
@@ -162,7 +182,8 @@ def default_workdir(settings: Settings) -> Path:
     defaults = flatten(resolve(names).to_dict())
     changes = sorted(flatten(settings.to_dict()).items() - defaults.items())
     digest = hashlib.sha256(repr([settings.data.name, changes]).encode()).hexdigest()[:6]
-    data = re.sub(r"\W+", "_", settings.data.name.replace(NAME_SUFFIX, ""))
+    name = settings.data.name
+    data = re.sub(r"\W+", "_", Path(name).stem if is_own(name) else name.replace(NAME_SUFFIX, ""))
     return Path("runs", f"{data}_{settings.method_name}-{digest}")
 
 

@@ -1,0 +1,140 @@
+"""What the name of a column or file says: its role, sensor, axis and unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Literal
+
+from har_jax.data.recordings import Channel
+from har_jax.readers.units import find_unit, looks_like_unit
+
+Role = Literal["time", "label", "subject", "recording", "sensor", "ignored", "channel"]
+
+ANY_SENSOR = "signal"  # The group of axes that name no sensor.
+
+# Within a role, earlier words are preferred.
+_ROLES: dict[Role, str] = {
+    "label": "label labels activity activities class gesture exercise action annotation target gt "
+    "groundtruth category behaviour behavior aktivitat activite actividad",
+    "subject": "subject subj user participant person patient volunteer pid uid animal proband",
+    "recording": "recording session trial take run segment series file filename device",
+    "sensor": "sensor",
+    "ignored": "counter packet packetcounter sample samples samplecounter seq sequence frame row "
+    "status unnamed battery rssi accuracy timezone level0",
+}
+_QUALIFIERS = "id|ids|name|code|no|nr|num|number|type|index|idx|count"
+_TIME = re.compile(
+    r".*(time|epoch|elapsed|zeit|uptime).*|(unix|utc|local|start)?(date|datum|stamps?)|t|ts|utc|"
+    r"unix|clock|ticks?|temps|tiempo|tempo|tijd|(milli|micro|nano)?(s|secs?|seconds?)|[mun]s"
+)
+_SYNONYMS = {
+    "acc": "accelerometer|acceleration|accelero|accel|accl|acc",
+    "gyro": "gyroscope|angularvelocity|rotationrate|gyros|gyro|gyr",
+    "mag": "magnetometer|magneticfield|magnet|magn(?!i)|mag",
+    "quat": "quaternion|quat",
+}
+_INITIALS = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag", "q": "quat"}
+_SENSORS = "|".join(_SYNONYMS.values())
+_SENSOR_IN_FILE_NAME = re.compile(
+    rf"(?<![a-z])(?:(?:linear|total|user|watch)[ _]?)?(?:{_SENSORS}|gravity|orientation|barometer|"
+    r"pressure|compass|euler(?: ?angles)?|heart[ _]?rate|temperature|ecg|emg|ppg|eda|bvp)"
+    r"(?:[ _]?uncalibrated)?(?![a-z])",
+    re.I,
+)
+
+
+def squash(name: str) -> str:
+    """Returns a name without its case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """Splits `x (g)`, `x [g]` or `x_g` into a name and a unit, which may be empty."""
+    if match := re.fullmatch(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])", heading):
+        name, unit = match[1], (match[2] or match[3] or "").strip()
+        is_unit = looks_like_unit(unit) or (match[3] and not re.fullmatch(r"[xyzXYZ]|\d+", unit))
+        if name and is_unit:
+            return name, unit
+    match = re.fullmatch(r"(.+?)(?:[_ ]in)?[_ ]([^_ ]+)", heading)
+    if match and find_unit(match[2]) and match[2].lower() not in ("t", "h", "min"):
+        is_time = role_of(match[1]) == "time" or squash(match[1]) in ("start", "end", "duration")
+        if is_time or sensor_and_axis(match[1])[1]:
+            return match[1], match[2]
+    return heading, ""
+
+
+def role_of(name: str) -> Role:
+    """Returns what a column of that name holds."""
+    plain = squash(name)
+    if rank(name) is not None:
+        return next(role for role, words in _ROLES.items() if _core(plain) in words.split())
+    if re.fullmatch(rf"({_QUALIFIERS}|i|unnamed|indexlevel)?\d*", plain) and not plain.isdigit():
+        return "ignored"
+    return "time" if _TIME.fullmatch(plain) and not sensor_and_axis(name)[1] else "channel"
+
+
+def rank(name: str) -> int | None:
+    """Returns how far down its role's list of words a name is."""
+    core = _core(squash(name))
+    return next((w.split().index(core) for w in _ROLES.values() if core in w.split()), None)
+
+
+def sensor_and_axis(name: str) -> tuple[str, str]:
+    """Returns `("acc", "x")` for `aX`, `accx`, `Acceleration x` and the like."""
+    spaced = re.sub(r"(?<=[a-z])(?=[XYZW]$)|(?i:[-_ ]?axis|\bmems\b)", " ", name)
+    spaced = re.sub(rf"({_SENSORS}|\b[agmwq])([xyzw])(?![a-z])", r"\1 \2 ", spaced.casefold())
+    spaced = re.sub(rf"(?<![a-z])([xyz])({_SENSORS}|\d)", r"\1 \2", spaced)
+    spaced = re.sub(r"(?<=_)([agm])([xyz])(?![a-z])", r"\1 \2 ", spaced)
+    words = re.findall(r"[^\W\d_]+|\d+", spaced)
+    axes = [index for index, word in enumerate(words) if word in ("x", "y", "z", "w")]
+    axis = words.pop(axes[-1]) if axes else ""
+    stem = "".join(_INITIALS.get(word, word) if axis else word for word in words)
+    for short, spellings in _SYNONYMS.items():
+        stem = re.sub(spellings, short, stem)
+    return stem, axis
+
+
+def identity(channel: Channel) -> tuple[str, str]:
+    """Returns the sensor and axis, under which two spellings of one channel are equal."""
+    stem, axis = sensor_and_axis(channel.name)
+    return stem or sensor_and_axis(channel.sensor)[0], axis
+
+
+def is_unnamed(channel: Channel) -> bool:
+    """Tells whether `name_channels` had to number the channel."""
+    return bool(re.fullmatch(r"channel_\d+", channel.name))
+
+
+def name_channels(headings: Sequence[str], file_sensor: str = "") -> tuple[Channel, ...]:
+    """Returns distinct channels, grouped by sensor. Those without a heading form threes."""
+    channels: list[Channel] = []
+    for index, heading in enumerate(headings):
+        name, spelling = split_unit(heading or f"channel_{index + 1}")
+        stem = sensor_and_axis(name)[0] or sensor_and_axis(file_sensor)[0]
+        if "mag" in stem and "acc" not in stem and spelling.lower() in ("g", "mg"):
+            spelling += "auss"
+        unit = find_unit(spelling)
+        sensor = stem or (unit.quantity if unit else ANY_SENSOR)
+        if not heading:
+            sensor = f"sensor_{index // 3 + 1}"
+        if repeats := sum(split_unit(other)[0] == name for other in headings[:index]):
+            suffix = str(repeats + 1) if sensor in {c.sensor for c in channels} else ""
+            name, sensor = (
+                (f"{name}_{suffix}", sensor + suffix) if suffix else (f"{sensor}_{name}", sensor)
+            )
+        channels.append(Channel(name, sensor, unit.name if unit else spelling))
+    return tuple(channels)
+
+
+def split_sensor(stem: str) -> tuple[str, str]:
+    """Splits a file's name into the recording's and the sensor's, either of which may be empty."""
+    matches = list(_SENSOR_IN_FILE_NAME.finditer(stem))
+    if len(matches) != 1:
+        return stem, ""
+    start, stop = matches[0].span()
+    rest = re.sub(r"(?i)[-_ ]*[\d.]+ ?Hz", "", stem[:start].rstrip("-_ .") + stem[stop:])
+    return rest.strip("-_ ."), matches[0][0]
+
+
+def _core(plain: str) -> str:
+    return re.sub(rf"^id(?=.)|(?<=.)({_QUALIFIERS})$|(?<=unnamed)\d+", "", plain)
