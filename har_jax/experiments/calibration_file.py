@@ -1,4 +1,4 @@
-"""`calibration.json`: what a deployed model needs beside its weights."""
+"""`calibration.json` and `prototypes.npz`: what a deployed model needs beside its weights."""
 
 import dataclasses
 from pathlib import Path
@@ -7,10 +7,12 @@ import numpy as np
 
 from har_jax import files
 from har_jax.errors import HarError
+from har_jax.inference.enrolment import Prototypes
 from har_jax.inference.scale import Magnitudes
-from har_jax.inference.smoothing import Hmm, Transitions
+from har_jax.inference.smoothing import Hmm, Priors, Transitions
 
 FILE = "calibration.json"
+PROTOTYPES_FILE = "prototypes.npz"
 
 _VERSION = 1
 
@@ -22,16 +24,17 @@ class Calibration:
     temperature: float
     smoothed_temperature: float
     transitions: Transitions
+    priors: Priors
     magnitudes: Magnitudes
 
     def hmm(self, window: int, stride: int = 1) -> Hmm:
-        return Hmm(self.transitions, window, stride, self.smoothed_temperature)
+        return Hmm(self.transitions, self.priors, window, stride, self.smoothed_temperature)
 
 
 def write_calibration(directory: Path, calibration: Calibration) -> None:
     """Stores the calibration of the fold and seed in `directory`."""
-    stored = vars(calibration) | {"transitions": calibration.transitions.tolist()}
-    files.write_json(directory / FILE, {"format_version": _VERSION, **stored})
+    arrays = {key: getattr(calibration, key).tolist() for key in ("transitions", "priors")}
+    files.write_json(directory / FILE, {"format_version": _VERSION, **vars(calibration), **arrays})
 
 
 def read_calibration(directory: Path, num_classes: int) -> Calibration | None:
@@ -47,7 +50,27 @@ def read_calibration(directory: Path, num_classes: int) -> Calibration | None:
             return _parse(stored, num_classes)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise HarError(f"{path} is damaged. {remedy}") from error
-    raise HarError(
+    raise _unknown_version(path, version)
+
+
+def write_prototypes(directory: Path, prototypes: Prototypes) -> None:
+    """Stores the prototypes of the fold and seed in `directory`."""
+    with files.replacing(directory / PROTOTYPES_FILE) as scratch, scratch.open("wb") as file:
+        np.savez(file, format_version=_VERSION, **vars(prototypes))
+
+
+def read_prototypes(directory: Path) -> Prototypes:
+    """Reads arrays only, never a pickle."""
+    with files.reading_model(directory / PROTOTYPES_FILE) as path, np.load(path) as stored:
+        version = int(stored["format_version"])
+        if version == _VERSION:
+            arrays = stored["means"], stored["weights"], stored["bias"]
+            return Prototypes(*arrays, float(stored["sharpness"]))
+    raise _unknown_version(path, version)
+
+
+def _unknown_version(path: Path, version: object) -> HarError:
+    return HarError(
         f"{path} has format version {version}, and this release reads version {_VERSION}. "
         "Upgrade har-jax."
     )
@@ -56,7 +79,8 @@ def read_calibration(directory: Path, num_classes: int) -> Calibration | None:
 def _parse(stored: dict, num_classes: int) -> Calibration:
     temperatures = [float(stored[key]) for key in ("temperature", "smoothed_temperature")]
     transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
-    if not (all(0 < value < np.inf for value in temperatures) and (transitions >= 0).all()):
+    priors = np.array(stored["priors"], float).reshape(num_classes)
+    if not (all(0 < x < np.inf for x in [*temperatures, *priors]) and (transitions >= 0).all()):
         raise ValueError
     magnitudes = {name: (float(a), float(b)) for name, (a, b) in stored["magnitudes"].items()}
-    return Calibration(temperatures[0], temperatures[1], transitions, magnitudes)
+    return Calibration(temperatures[0], temperatures[1], transitions, priors, magnitudes)

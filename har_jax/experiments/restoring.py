@@ -1,13 +1,14 @@
 """Trained models from a run directory."""
 
 import itertools
+import logging
 import os
 from pathlib import Path
 
 from har_jax.config.settings import Settings
 from har_jax.data.recordings import Description
 from har_jax.errors import HarError, unknown_name
-from har_jax.experiments.calibration_file import Calibration, read_calibration
+from har_jax.experiments.calibration_file import Calibration, read_calibration, read_prototypes
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.inference.calibration import CalibratedClassifier
 from har_jax.inference.classifier import Classifier
@@ -23,7 +24,10 @@ from har_jax.training.metrics_log import read_log
 from har_jax.training.schedule import History, best_epochs
 from har_jax.training.state import model_variables
 
+logger = logging.getLogger(__name__)
+
 ESTIMATOR_FILE = "estimator.skops"
+ENROLMENTS = "enrolments"  # The key of `run.json` that marks an enrolled run.
 
 
 def load(
@@ -39,7 +43,19 @@ def load(
     """
     prepare_runtime()
     run = RunDirectory(Path(workdir))
-    return Predictor(restore_calibrated(run, *default_job(run, fold, seed)), run.description)
+    job = default_job(run, fold, seed)
+    if len(run.fold_names) * run.settings.num_seeds > 1:
+        logger.info("Using the model of fold %s, seed %d", *job)
+    classifier, calibration = restore_calibrated(run, *job), restore_calibration(run, *job)
+    if calibration is None:
+        logger.warning(
+            "Warning: The run in %s has no calibration, so its confidence is the model's own, the "
+            "signal's scale goes unchecked, and it cannot smooth. Repeat its train command.",
+            run.path,
+        )
+        return Predictor(classifier, run.description)
+    hmm = calibration.hmm(classifier.window)
+    return Predictor(classifier, run.description, hmm, calibration.magnitudes)
 
 
 def default_job(
@@ -77,9 +93,21 @@ def read_history(run: RunDirectory, fold: str, seed: int) -> History:
     return checkpoints.read_history(directory)
 
 
-def restore_classifier(run: RunDirectory, fold: str, seed: int) -> Classifier:
-    """Returns the best epoch of one fold and seed, or the ensemble of its best."""
-    directory, history = run.job_path(fold, seed), read_history(run, fold, seed)
+def restore_classifier(
+    run: RunDirectory, fold: str, seed: int, history: History | None = None
+) -> Classifier:
+    """Returns the best epoch of one fold and seed, or the ensemble of its best.
+
+    A caller that has read the `history` can pass it. An enrolled run's model has its enrolled head.
+    """
+    trained = _restore_trained(run, fold, seed, history or read_history(run, fold, seed))
+    if ENROLMENTS in run.manifest and (backbone := trained.backbone()):
+        return backbone.with_head(*read_prototypes(run.job_path(fold, seed)).head)
+    return trained
+
+
+def _restore_trained(run: RunDirectory, fold: str, seed: int, history: History) -> Classifier:
+    directory = run.job_path(fold, seed)
     if not history:
         raise HarError(f"{directory} has no checkpoint yet. Repeat the train command to finish it.")
     model, window = build_model(run.settings, run.description), run.settings.data.window
@@ -97,8 +125,10 @@ def restore_calibration(run: RunDirectory, fold: str, seed: int) -> Calibration 
     return read_calibration(run.job_path(fold, seed), len(run.description.classes))
 
 
-def restore_calibrated(run: RunDirectory, fold: str, seed: int) -> CalibratedClassifier:
+def restore_calibrated(
+    run: RunDirectory, fold: str, seed: int, history: History | None = None
+) -> CalibratedClassifier:
     """Returns the classifier that is deployed. Without a calibration, its temperature is one."""
     calibration = restore_calibration(run, fold, seed)
     temperature = calibration.temperature if calibration else 1.0
-    return CalibratedClassifier(restore_classifier(run, fold, seed), temperature)
+    return CalibratedClassifier(restore_classifier(run, fold, seed, history), temperature)

@@ -25,7 +25,7 @@ def smoothed_scores(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> 
     SNOW and FNOW stand alone, so their scores stay as they are.
     """
     jobs = itertools.product(folds, run.settings.seeds)
-    scores = [_score(run, data, fold, seed) for fold, seed in jobs]
+    scores = [smoothed_job_scores(run, data, fold, seed) for fold, seed in jobs]
     return {key: float(np.mean([own[key] for own in scores])) for key in HEADLINES}
 
 
@@ -50,7 +50,10 @@ def row_stride(part: Part, unit: ScoringUnit) -> int:
     return part.windowing.stride if unit == "window" else 1
 
 
-def _score(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> dict[str, float]:
+def smoothed_job_scores(
+    run: RunDirectory, data: DataSet, fold: Fold, seed: int
+) -> dict[str, float]:
+    """Returns the headline scores of one fold and seed's smoothed test part."""
     calibration = restore_calibration(run, fold.name, seed)
     if calibration is None:
         raise HarError(f"The run in {run.path} has no transitions yet. Repeat its train command.")

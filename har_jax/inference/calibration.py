@@ -7,7 +7,7 @@ import numpy as np
 import scipy.optimize
 from jaxtyping import Int
 
-from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.inference.classifier import Backbone, Classifier, Probabilities, Signal
 
 # Any hotter, and a probability that float32 had rounded to zero would have mattered.
 _HOTTEST = 8.0
@@ -35,6 +35,9 @@ class CalibratedClassifier(Classifier):
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
         rows, carry = self.inner.advance(signal, carry)
         return temper(rows, self.temperature), carry
+
+    def backbone(self) -> Backbone | None:
+        return self.inner.backbone()
 
 
 def temper(probabilities: Probabilities, temperature: float) -> Probabilities:

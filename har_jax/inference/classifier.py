@@ -8,6 +8,9 @@ from jaxtyping import Float, Int
 
 Signal = Float[np.ndarray, "rows channels"]
 Probabilities = Float[np.ndarray, "n classes"]
+Embeddings = Float[np.ndarray, "n features"]
+# The weights and bias of logits that are `features @ weights + bias`.
+Head = tuple[Float[np.ndarray, "features classes"], Float[np.ndarray, " classes"]]
 
 
 class Classifier(abc.ABC):
@@ -42,12 +45,13 @@ class Classifier(abc.ABC):
 class Backbone(Protocol):
     """Learnt features of windows, on which another head can be put."""
 
-    def embed(
-        self, signal: Signal, starts: Int[np.ndarray, " n"]
-    ) -> Float[np.ndarray, "n features"]:
+    def embed(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Embeddings:
         """Returns the features of the windows that begin at `starts`."""
+
+    def head(self) -> Head | None:
+        """Returns the trained head, if it is linear."""
 
     def with_head(
         self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
     ) -> Classifier:
-        """Returns a classifier of windows, whose logits are `features @ weights + bias`."""
+        """Returns a classifier of windows with that head."""

@@ -11,6 +11,7 @@ from har_jax.inference.calibration import temper
 from har_jax.inference.classifier import Probabilities
 
 Transitions = Float[np.ndarray, "from to"]
+Priors = Float[np.ndarray, " classes"]
 
 _LOOK_AHEAD = 8  # Windows.
 _FLOOR = 1e-6  # No one answer may rule a class out.
@@ -22,12 +23,15 @@ class Hmm:
 
     Attributes:
         counts: How often one sample's class was followed by another's in the training data.
+        priors: How common the classifier takes each class to be. The counts say that too, so it is
+            divided out of the rows.
         window: The samples behind each row.
         stride: The samples from one row to the next.
         temperature: Calibrates the smoothed rows.
     """
 
     counts: Transitions
+    priors: Priors
     window: int
     stride: int = 1
     temperature: float = 1.0
@@ -86,7 +90,8 @@ class Smoother:
 
     def push(self, probabilities: Probabilities) -> Probabilities:
         """Takes the next rows, and returns the smoothed rows that are now settled."""
-        evidence = np.maximum(probabilities, _FLOOR, dtype=float) ** (1 / self._hmm.rows_per_window)
+        likelihoods = np.maximum(probabilities, _FLOOR) / self._hmm.priors[None]
+        evidence = likelihoods ** (1 / self._hmm.rows_per_window)
         self._evidence = np.concatenate([self._evidence, evidence])
         return self._settle(max(len(self._evidence) - self._ahead, 0) // self._block)
 
@@ -100,14 +105,14 @@ class Smoother:
         return rows
 
     def _restart(self) -> None:
-        self._expected = np.ones(len(self._transitions))
+        # Under this start, a stretch of one row keeps its order of classes.
+        self._expected = self._hmm.priors ** (1 / self._hmm.rows_per_window)
         self._evidence = np.empty((0, len(self._transitions)))
 
     def _settle(self, blocks: int) -> Probabilities:
         rows = self._forward(blocks * self._block)
         if blocks:
-            rows *= self._backward(blocks)
-            rows = temper(rows / rows.sum(axis=1, keepdims=True), self._hmm.temperature)
+            rows = temper(rows * self._backward(blocks), self._hmm.temperature)
             self._evidence = self._evidence[len(rows) :].copy()
         return rows.astype(np.float32)
 

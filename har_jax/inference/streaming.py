@@ -9,19 +9,33 @@ from numpy.typing import ArrayLike
 from har_jax.data.recordings import Description
 from har_jax.errors import HarError, abridge
 from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.inference.scale import Magnitudes, ScaleMonitor
+from har_jax.inference.smoothing import Hmm, Smoother
 
 _CHUNK = 1 << 14  # Bounds the memory that a long signal takes.
 
 
 class Stream:
-    """Labels each sample as soon as the model can, in constant memory."""
+    """Labels each sample as soon as the model can, in constant memory.
 
-    def __init__(self, classifier: Classifier, description: Description) -> None:
+    Attributes:
+        delay: Once the first window is full, the most samples that can follow a sample before its
+            row is returned.
+    """
+
+    def __init__(
+        self,
+        classifier: Classifier,
+        description: Description,
+        hmm: Hmm | None = None,
+        magnitudes: Magnitudes | None = None,
+    ) -> None:
         self._classifier, self._description = classifier, description
-        self._recent = np.empty((0, len(description.channels)), np.float32)
+        self._smoother = Smoother(hmm) if hmm else None
+        self._monitor = ScaleMonitor(magnitudes, description) if magnitudes else None
         self._nothing = np.empty((0, len(description.classes)), np.float32)
-        self._carry = None
-        self._has_answered = False
+        self.delay = classifier.block - 1 + (self._smoother.delay if self._smoother else 0)
+        self._restart()
 
     def push(self, chunk: ArrayLike) -> Probabilities:
         """Takes raw `[time, channels]` samples, and returns the probability rows now final.
@@ -29,28 +43,51 @@ class Stream:
         Most models answer nothing until the first window is full. Its answer then stands for all
         of its samples, and from there on each sample is answered at once.
         """
-        signal = np.concatenate([self._recent, checked_signal(chunk, self._description)])
+        return self._take(checked_signal(chunk, self._description))
+
+    def flush(self) -> Probabilities:
+        """Returns the rows that were held back for a look ahead. The next sample starts afresh."""
+        rows = self._nothing
         if self._classifier.per_sample:
-            return self._advance(signal, len(signal) - len(signal) % self._classifier.block)
+            rows = self._advance(self._recent, len(self._recent))
+        if self._smoother:
+            rows = np.concatenate([self._smoother.push(rows), self._smoother.flush()])
+        if self._monitor:
+            self._monitor.judge()
+        self._restart()
+        return rows
+
+    def run(self, signal: Signal) -> Iterator[Probabilities]:
+        """Takes a whole signal that is known to be sound, chunk by chunk, and flushes."""
+        for first in range(0, len(signal), _CHUNK):
+            yield self._take(signal[first : first + _CHUNK])
+        yield self.flush()
+
+    def _restart(self) -> None:
+        self._recent = np.empty((0, len(self._description.channels)), np.float32)
+        self._carry = None
+        self._has_answered = False
+
+    def _take(self, chunk: Signal) -> Probabilities:
+        if self._monitor:
+            self._monitor.add(chunk)
+        signal = np.concatenate([self._recent, chunk])
+        if self._classifier.per_sample:
+            rows = self._advance(signal, len(signal) - len(signal) % self._classifier.block)
+        else:
+            rows = self._slide(signal)
+        return self._smoother.push(rows) if self._smoother else rows
+
+    def _slide(self, signal: Signal) -> Probabilities:
         window = self._classifier.window
         self._recent = signal[max(len(signal) - window + 1, 0) :].copy()
         if len(signal) < window:
             return self._nothing
-        backlog = 0 if self._has_answered else window - 1
+        rows = self._classifier.slide(signal)
+        if not self._has_answered:
+            rows = np.pad(rows, ((window - 1, 0), (0, 0)), mode="edge")
         self._has_answered = True
-        return np.pad(self._classifier.slide(signal), ((backlog, 0), (0, 0)), mode="edge")
-
-    def flush(self) -> Probabilities:
-        """Ends the stream, and returns the rows that a model which looks ahead still held back."""
-        if self._classifier.per_sample:
-            return self._advance(self._recent, len(self._recent))
-        return self._nothing
-
-    def run(self, signal: Signal) -> Iterator[Probabilities]:
-        """Pushes a whole signal chunk by chunk, and flushes."""
-        for first in range(0, len(signal), _CHUNK):
-            yield self.push(signal[first : first + _CHUNK])
-        yield self.flush()
+        return rows
 
     def _advance(self, signal: Signal, count: int) -> Probabilities:
         self._recent = signal[count:].copy()

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import har_jax
 from har_jax import HarError
+from har_jax.inference import streaming
 from tests import toy
 
 SIGNAL = toy.signal_for(np.repeat([0, 3, 5], 50), np.random.default_rng(5))
@@ -49,3 +50,31 @@ def test_a_stream_equals_offline_prediction(predictor, cuts):
 def test_bad_signals_are_explained(predictor, signal, message):
     with pytest.raises(HarError, match=message):
         predictor.predict(signal)
+
+
+def test_a_signal_is_checked_once(predictor, monkeypatch):
+    monkeypatch.setattr(streaming, "checked_signal", None)  # Only a stream's own check is broken.
+    assert len(predictor.predict(SIGNAL)) == 150
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_stream_keeps_its_stated_delay_and_no_more_memory(predictor, smooth):
+    signal = np.tile(SIGNAL, (4, 1))
+    stream, rows, waits, sizes = predictor.stream(smooth=smooth), [], [], []
+    for count, sample in enumerate(signal, 1):
+        rows.extend(stream.push(sample[None]))
+        waits.append(count - len(rows))
+        holders = [stream, stream._smoother] if smooth else [stream]
+        sizes.append(sum(getattr(v, "nbytes", 0) for own in holders for v in vars(own).values()))
+    assert max(waits[23:]) == stream.delay == (215 if smooth else 0)
+    assert max(sizes[300:]) == max(sizes[:300])
+    rows.extend(stream.flush())
+    np.testing.assert_allclose(rows, predictor.predict_proba(signal, smooth=smooth), atol=1e-4)
+
+
+@pytest.mark.parametrize(("factor", "warnings"), [(1, 0), (1.5, 0), (9.81, 1), (1 / 9.81, 1)])
+def test_another_scale_is_warned_of_once(predictor, caplog, factor, warnings):
+    stream = predictor.stream()
+    for chunk in np.split(factor * np.tile(SIGNAL, (2, 1)), 3):
+        stream.push(chunk)
+    assert caplog.text.count("The scale of imu is far from the training data's") == warnings
