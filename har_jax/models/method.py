@@ -2,8 +2,8 @@
 
 import abc
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 from har_jax.data.samplers import Sampler, ShuffledWindows
 from har_jax.layers.network import Network
@@ -13,7 +13,13 @@ from har_jax.objectives.classification import Classification
 
 @dataclasses.dataclass(frozen=True)
 class FeatureModel(abc.ABC):
-    """A scikit-learn estimator on features of raw windows. It shares all but the train step."""
+    """A scikit-learn estimator on features of raw windows. It shares all but the train step.
+
+    Attributes:
+        MOST_WINDOWS: If the training part has more, it is fitted on a random choice of that many.
+    """
+
+    MOST_WINDOWS: ClassVar[int | None] = None
 
     num_classes: int
     sensor_groups: tuple[int, ...] = ()
@@ -37,6 +43,8 @@ class Method:
         sampler: Plans each epoch's batches. A prototype head replaces it by episodes.
         options: The `model.*` defaults that differ from the fields' own.
         train: The `train.*` defaults that differ from the general ones.
+        companion: Returns, for the network, any estimator that is fitted beside it and whose
+            probabilities are averaged with its own.
     """
 
     model: type[Network] | type[FeatureModel]
@@ -44,3 +52,4 @@ class Method:
     sampler: type[Sampler] = ShuffledWindows
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     train: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    companion: Callable[[Any], FeatureModel | None] = lambda network: None
