@@ -49,7 +49,7 @@ def _finish(request: Request, run: Run) -> Result:
     directory.check_settings(run.settings)
     if not directory.results_path.exists():
         with _timed(clock):
-            train(run.settings.to_dict(), run.directory)
+            train(run.settings.to_dict(), run.directory, report=False)
     scores = run.scores
     if run.held and run.has_result:  # Another table's scores stay.
         scores |= run.held.folds[0].keys() - {"name", "seed", "epochs", "best_epoch"}

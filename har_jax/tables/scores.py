@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from har_jax.config.settings import Settings
-from har_jax.data.benchmarks import load_benchmark
 from har_jax.data.folds import Fold
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.experiments.restoring import read_history, restore_classifier
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.experiments.scoring import validation_scores
-from har_jax.experiments.smoothed import smoothed_scores
+from har_jax.experiments.smoothed import smoothed_job_scores
 from har_jax.metrics.scores import HEADLINES, class_scores
 from har_jax.models.method import FeatureModel
+from har_jax.readers.loading import load_data
 from har_jax.training.devices import prepare_runtime
 
 _DIGITS = 6
@@ -81,7 +81,7 @@ def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
     """Yields the scores that need the data again, in the order of the run's results."""
     prepare_runtime()
     options = run.settings.data
-    data = load_benchmark(options.name, allow_partial=options.allow_partial)
+    data = load_data(options)
     run.check_data(data)
     folds = {fold.name: fold for fold in make_folds(data, options)}
     for entry in run.results()["folds"]:
@@ -95,8 +95,4 @@ def _validate(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> dict[s
     return validation_scores(classifier, data, fold, run.settings.data)
 
 
-def _smooth(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> dict[str, float]:
-    return smoothed_scores(run, data, [fold])
-
-
-_FURTHER = {"validation_": _validate, "smoothed_": _smooth}
+_FURTHER = {"validation_": _validate, "smoothed_": smoothed_job_scores}

@@ -9,6 +9,7 @@ import sklearn.metrics
 
 from har_jax.cli import main
 from har_jax.errors import HarError
+from har_jax.experiments import smoothed
 from har_jax.tables import registry, reproducing
 from har_jax.tables.table import Cell, Experiment, Row, Table
 from tests import toy
@@ -34,6 +35,7 @@ TOYS = (
     table("choice", {"net": NETWORK}, "validation_accuracy"),
     table("quick", {"gone": ABSENT, "first": SVM, "again": SVM, "second": MLP}, "accuracy"),
     table("blind", {"first": SVM}, "validation_macro_f1"),
+    table("stream", {"first": SVM}, "smoothed_accuracy", "true_positives", "substitution"),
 )
 
 
@@ -168,6 +170,18 @@ def test_a_table_of_validation_scores_stores_no_test_score(reproduce, tmp_path):
         "best",
         "validation",
     }
+
+
+def test_smoothed_and_misalignment_scores(reproduce, tmp_path, monkeypatch):
+    # The toy's predictions are smooth already, so only a ruinous smoother shows where it is used.
+    monkeypatch.setattr(smoothed, "smooth", lambda rows, *_: np.roll(rows, 1, axis=1))
+    code, printed, _ = reproduce("stream")
+    assert (code, printed.count("(a)")) == (0, 4)
+    (scores,) = stored(tmp_path, SVM)["folds"]
+    assert scores["true_positives"] == pytest.approx(scores["accuracy"])
+    assert scores["smoothed_accuracy"] < 0.2 < 0.8 < scores["accuracy"]
+    ward = {cell.score for *_, cell in registry.TABLES["attend_misalignment"].cells()}
+    assert sum(scores[name] for name in ward) == pytest.approx(1, abs=1e-5)
 
 
 def test_a_dry_run_names_missing_data_and_writes_nothing(reproduce, manual, tmp_path):
