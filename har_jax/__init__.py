@@ -3,7 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from har_jax.version import VERSION
+
+__version__ = VERSION
 __all__ = ["HarError", "default_config", "interop", "load", "models", "train"]
 
 if TYPE_CHECKING:

@@ -9,16 +9,32 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-import har_jax
-from har_jax.cli import compare, evaluate, inspect, listing, train
+from har_jax.cli import (
+    compare,
+    enroll,
+    evaluate,
+    export,
+    inspect,
+    listing,
+    predict,
+    report,
+    reproduce,
+    train,
+)
 from har_jax.cli.overrides import split_overrides
 from har_jax.errors import HarError
+from har_jax.version import VERSION
 
 _VERBS = {
     "train": train,
     "evaluate": evaluate,
-    "compare": compare,
+    "predict": predict,
     "inspect": inspect,
+    "enroll": enroll,
+    "export": export,
+    "report": report,
+    "compare": compare,
+    "reproduce": reproduce,
     "list": listing,
 }
 _INTERRUPTED = 130
@@ -52,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="har-jax", description=har_jax.__doc__)
-    parser.add_argument("--version", action="version", version=har_jax.__version__)
+    parser.add_argument("--version", action="version", version=VERSION)
     verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
     for name, verb in _VERBS.items():
         summary = verb.__doc__

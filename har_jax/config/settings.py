@@ -18,7 +18,7 @@ from har_jax.options import Count, Natural
 from har_jax.training.options import TrainOptions
 
 DEFAULT_METHOD = "attend"
-OWN_DATA_METHOD = "attend"
+OWN_DATA_METHOD = "recommended"
 
 Config: TypeAlias = ConfigDict | Mapping[str, Any]
 

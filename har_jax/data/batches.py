@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from flax import struct
 from jaxtyping import Array, Bool, Float, Int
@@ -23,6 +24,7 @@ class Batch(struct.PyTreeNode):
         valid: False where a sample only pads a short sequence or a short batch.
         continues: Whether a row takes up its stream where the previous batch left it.
         is_support: Whether a window serves as an episode's example of its class.
+        normalisation: What was applied, repeated for every row.
     """
 
     signal: Float[Array, "batch time channels"]
@@ -34,16 +36,21 @@ class Batch(struct.PyTreeNode):
     valid: Bool[Array, "batch time"] | None = None
     continues: Bool[Array, " batch"] | None = None
     is_support: Bool[Array, " batch"] | None = None
+    normalisation: Normalisation | None = None
 
 
 class Plan(NamedTuple):
-    """The stretches of data for each step and row. A `length` of zero marks padding."""
+    """The stretches of data for each step and row. A `length` of zero marks padding.
+
+    With a `reach`, a row's samples are spread evenly over that many of the data's.
+    """
 
     start: Int[np.ndarray, "*steps batch"]
     length: Int[np.ndarray, "*steps batch"]
     weight: Float[np.ndarray, "*steps batch"]
     continues: Bool[np.ndarray, "*steps batch"] | None = None
     is_support: Bool[np.ndarray, "*steps batch"] | None = None
+    reach: Int[np.ndarray, "*steps batch"] | None = None
 
     @classmethod
     def of(cls, start: np.ndarray, length: np.ndarray, **flags: np.ndarray) -> "Plan":
@@ -75,9 +82,11 @@ class Rows(NamedTuple):
         """
         xp = self.signal.__array_namespace__()
         offsets = xp.arange(window).reshape(*(1 for _ in plan.start.shape), window)
-        rows = plan.start[..., None] + xp.minimum(
-            offsets, xp.maximum(plan.length, 1)[..., None] - 1
-        )
+        offsets = xp.minimum(offsets, xp.maximum(plan.length, 1)[..., None] - 1)
+        if plan.reach is not None:
+            gaps = max(window - 1, 1)
+            offsets = (offsets * (plan.reach[..., None] - 1) + gaps // 2) // gaps
+        rows = plan.start[..., None] + offsets
         return Rows(*(xp.take(field, rows, axis=0, mode="clip") for field in self))
 
 
@@ -92,4 +101,5 @@ def make_batch(rows: Rows, plan: Any, row: Int[Array, " batch"], normalise: Norm
         valid=np.arange(rows.labels.shape[1])[None] < plan.length[:, None],
         continues=plan.continues,
         is_support=plan.is_support,
+        normalisation=jax.tree.map(lambda x: jnp.tile(x, (len(row), 1)), normalise),
     )

@@ -5,7 +5,7 @@ import functools
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,3 +134,11 @@ def natural_key(text: str) -> tuple[list[int | str], str]:
     """A sort key under which `s2` precedes `s10`."""
     pieces = re.split(r"([0-9]+)", text)
     return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], text
+
+
+def sensor_channels(sensor_groups: Sequence[int]) -> list[list[int]]:
+    """Returns the channels of each sensor, given the sensor of each channel."""
+    return [
+        [channel for channel, group in enumerate(sensor_groups) if group == sensor]
+        for sensor in dict.fromkeys(sensor_groups)
+    ]

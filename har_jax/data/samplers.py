@@ -21,12 +21,16 @@ class Sampler(abc.ABC):
         length: The samples in a row: the window, or a chunk of a stream.
         carry_probability: How often `Streams` keeps its state after a step.
         supports: The examples per class in each of the `Episodes`.
+        steps: How many batches `WarpedWindows` draws; zero for as many windows as the part has.
+        warping: The deviation of the logarithm of their speed.
     """
 
     length: int
     batch_size: int
     carry_probability: float = 0.5
     supports: int = 5
+    steps: int = 0
+    warping: float = 0.0
 
     def shape(self, num_classes: int) -> tuple[int, int]:
         """Returns the rows of a batch, and the most samples that a row can have."""
@@ -46,6 +50,21 @@ class ShuffledWindows(Sampler):
         start = np.pad(shuffled, padding, mode="edge")
         length = np.pad(np.full(len(shuffled), self.length, np.int32), padding)
         return Plan.of(start.reshape(-1, self.batch_size), length.reshape(-1, self.batch_size))
+
+
+class WarpedWindows(Sampler):
+    """Windows that end on any sample, each played a little faster or slower."""
+
+    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+        rng = np.random.default_rng(key)
+        shape = (self.steps or -(-len(part.windows) // self.batch_size), self.batch_size)
+        # The samples on which a whole window can end.
+        spans = part.spans[np.diff(part.spans)[:, 0] >= self.length]
+        endings = Part(spans + np.array([self.length - 1, 0]), part.windowing)
+        last, earliest, _ = _locate(endings, rng.integers(endings.samples, size=shape))
+        wanted = np.rint(self.length * rng.lognormal(0, self.warping, shape))
+        reach = np.clip(wanted, 1, last - earliest + self.length).astype(np.int32)
+        return Plan.of(last + 1 - reach, np.full(shape, self.length), reach=reach)
 
 
 class Subsequences(Sampler):

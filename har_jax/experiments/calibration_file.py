@@ -64,8 +64,7 @@ def read_prototypes(directory: Path) -> Prototypes:
     with files.reading_model(directory / PROTOTYPES_FILE) as path, np.load(path) as stored:
         version = int(stored["format_version"])
         if version == _VERSION:
-            arrays = stored["means"], stored["weights"], stored["bias"]
-            return Prototypes(*arrays, float(stored["sharpness"]))
+            return Prototypes(*(stored[field.name] for field in dataclasses.fields(Prototypes)))
     raise _unknown_version(path, version)
 
 

@@ -32,6 +32,7 @@ from har_jax.experiments.run_directory import RunDirectory
 from har_jax.inference.classifier import Backbone
 from har_jax.inference.enrolment import Examples, enrol, some_of_each_class
 from har_jax.inference.scale import Magnitudes, ScaleMonitor, usual_magnitudes
+from har_jax.inference.smoothing import Priors
 from har_jax.training.devices import prepare_runtime
 
 logger = logging.getLogger(__name__)
@@ -67,16 +68,18 @@ def enroll(
     monitor.add(data.signal)
     monitor.judge()
 
-    means = Examples(backbone.embed(data.signal, starts), data.labels[starts]).means()
-    prototypes, origins = enrol(read_prototypes(source.job_path(fold, seed)), means)
-    record = _record(source, data, list(means))
+    examples = Examples(backbone.embed(data.signal, starts), data.labels[starts])
+    prototypes = enrol(read_prototypes(source.job_path(fold, seed)), examples)
+    record = _record(source, data, np.unique(examples.labels).tolist())
     output.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=output.parent, prefix=f".{output.name}.") as scratch:
         target = RunDirectory(Path(scratch, "run"))
         _copy_job(source, target, fold, seed, data.description.classes, record)
         write_prototypes(target.job_path(fold, seed), prototypes)
         seen = usual_magnitudes(data.signal, starts, window, data.description)
-        write_calibration(target.job_path(fold, seed), _extend(calibration, origins, seen))
+        write_calibration(
+            target.job_path(fold, seed), _extend(calibration, prototypes.priors, seen)
+        )
         target.path.replace(output.resolve())
     return record
 
@@ -169,9 +172,7 @@ def _copy_job(
     files.write_json(target.path / "config.json", settings.to_dict())
 
 
-def _extend(
-    calibration: Calibration, origins: Int[np.ndarray, " classes"], seen: Magnitudes
-) -> Calibration:
+def _extend(calibration: Calibration, priors: Priors, seen: Magnitudes) -> Calibration:
     magnitudes = {
         sensor: (min(least, seen[sensor][0]), max(most, seen[sensor][1]))
         for sensor, (least, most) in calibration.magnitudes.items()
@@ -179,7 +180,7 @@ def _extend(
     return dataclasses.replace(
         calibration,
         temperature=1.0,  # The head in the prototypes is calibrated already.
-        transitions=np.pad(calibration.transitions, (0, len(origins) - len(calibration.priors))),
-        priors=calibration.priors[origins],
+        transitions=np.pad(calibration.transitions, (0, len(priors) - len(calibration.priors))),
+        priors=priors,
         magnitudes=magnitudes,
     )

@@ -11,7 +11,7 @@ from har_jax.config.settings import Settings
 from har_jax.data.episodes import Episodes
 from har_jax.data.folds import Fold
 from har_jax.data.recordings import DataSet
-from har_jax.experiments.restoring import ESTIMATOR_FILE, build_model
+from har_jax.experiments.restoring import COMPANION_FILE, ESTIMATOR_FILE, build_model
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.experiments.scoring import validation_scores
 from har_jax.inference.classifier import Classifier
@@ -37,7 +37,14 @@ def prepare_fitting(
     if isinstance(model, FeatureModel):
         return lambda run: hosts.on_first(lambda: _fit_estimators(run, model, data, jobs))
     trainer = make_trainer(settings, model, data, len(jobs))
-    return lambda run: loop.fit(trainer, [_network_job(run, model, data, *job) for job in jobs])
+
+    def fit(run: RunDirectory) -> None:
+        # First, so that a model is whole from its network's first checkpoint on.
+        if companion := settings.method.companion(model):
+            hosts.on_first(lambda: _fit_companions(run, companion, data, jobs))
+        loop.fit(trainer, [_network_job(run, model, data, *job) for job in jobs])
+
+    return fit
 
 
 def make_trainer(settings: Settings, model: Network, data: DataSet, models: int = 1) -> Trainer:
@@ -48,7 +55,14 @@ def make_trainer(settings: Settings, model: Network, data: DataSet, models: int 
         length = options.sequence_length or length
     return Trainer(
         method.objective(model, **settings.objective),
-        sampler(length, options.batch_size, options.carry_probability, options.supports),
+        sampler(
+            length,
+            options.batch_size,
+            options.carry_probability,
+            options.supports,
+            options.steps_per_epoch,
+            options.warping,
+        ),
         options,
         data,
         models,
@@ -106,6 +120,14 @@ def _fit_estimators(run: RunDirectory, model: FeatureModel, data: DataSet, jobs:
         MetricsLog(directory, tensorboard=False).write([entry])
         classifier.save(directory / ESTIMATOR_FILE)  # Last, since it marks the job as done.
         logger.info("%s: validation F1 %.3f", _title(run, fold, seed), entry["validation_macro_f1"])
+
+
+def _fit_companions(run: RunDirectory, model: FeatureModel, data: DataSet, jobs: Jobs) -> None:
+    for fold, seed in jobs:
+        path = run.job_path(fold.name, seed) / COMPANION_FILE
+        if not path.exists():
+            logger.info("%s: fitting on hand-made features", _title(run, fold, seed))
+            EstimatorClassifier.fit(model, data, fold.train, seed).save(path)
 
 
 def _logged_scores(

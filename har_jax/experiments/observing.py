@@ -21,7 +21,7 @@ from har_jax.metrics.scores import headline_scores
 from har_jax.reporting.evidence import Evidence, Windows
 from har_jax.reporting.timeline import make_timeline
 
-_CANDIDATES = 256
+_CANDIDATES = 64
 
 
 def gather_evidence(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> Evidence:
@@ -74,21 +74,22 @@ def _examples(data: DataSet, part: Part) -> Int[np.ndarray, " windows"]:
 
 
 def _unlike_pair(data: DataSet, part: Part) -> Int[np.ndarray, " windows"]:
-    """Returns a window of each of the two commonest classes, Null only for want of another."""
-    starts, labels = part.windows, part.labels(data)
-    counts = np.bincount(labels)
-    ranked = sorted(
-        np.flatnonzero(counts), key=lambda k: (k == data.description.null_class, -counts[k])
-    )
-    return np.array([_lively(data, starts[labels == k], part.windowing.window) for k in ranked[:2]])
+    """Returns a window of the stillest class and one of the liveliest, if those are two."""
+    starts, labels, window = part.windows, part.labels(data), part.windowing.window
+    typical = np.array([_lively(data, starts[labels == k], window) for k in np.unique(labels)])
+    return _by_movement(data, typical, window)[[0, -1][: len(typical)]]
 
 
 def _lively(data: DataSet, starts: Int[np.ndarray, " n"], window: int) -> int:
     """Returns a window that moves more than most, without being the outlier among them."""
-    starts = starts[:: -(-len(starts) // _CANDIDATES)]
+    ranked = _by_movement(data, starts[:: -(-len(starts) // _CANDIDATES)], window)
+    return int(ranked[int(0.8 * len(ranked))])
+
+
+def _by_movement(data: DataSet, starts: np.ndarray, window: int) -> Int[np.ndarray, " n"]:
     spread = cut_windows(data.signal, starts, window).std(axis=1)
     movement = (spread / np.maximum(spread.mean(axis=0), 1e-12)).mean(axis=1)
-    return int(starts[np.argsort(movement, kind="stable")[int(0.8 * len(starts))]])
+    return starts[np.argsort(movement, kind="stable")]
 
 
 def _windows(data: DataSet, starts: Int[np.ndarray, " n"], window: int) -> Windows:

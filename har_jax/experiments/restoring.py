@@ -10,6 +10,7 @@ from har_jax.data.recordings import Description
 from har_jax.errors import HarError, unknown_name
 from har_jax.experiments.calibration_file import Calibration, read_calibration, read_prototypes
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.calibration import CalibratedClassifier
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimators import EstimatorClassifier
@@ -27,6 +28,7 @@ from har_jax.training.state import model_variables
 logger = logging.getLogger(__name__)
 
 ESTIMATOR_FILE = "estimator.skops"
+COMPANION_FILE = "companion.skops"
 ENROLMENTS = "enrolments"  # The key of `run.json` that marks an enrolled run.
 
 
@@ -117,7 +119,11 @@ def _restore_trained(run: RunDirectory, fold: str, seed: int, history: History) 
         model_variables(checkpoints.read_variables(directory, epoch))
         for epoch in best_epochs(history, run.settings.train)
     ]
-    return NetworkClassifier(model, snapshots, run.normalisation(fold), window)
+    network = NetworkClassifier(model, snapshots, run.normalisation(fold), window)
+    if companion := run.settings.method.companion(model):
+        estimator = EstimatorClassifier.load(directory / COMPANION_FILE, companion, window)
+        return BlendedClassifier(network, estimator)
+    return network
 
 
 def restore_calibration(run: RunDirectory, fold: str, seed: int) -> Calibration | None:

@@ -14,7 +14,6 @@ from typing import Any
 import filelock
 import numpy as np
 
-import har_jax
 from har_jax import files
 from har_jax.config.settings import Settings, flatten, parse_settings, resolve
 from har_jax.data.builder import NAME_SUFFIX
@@ -24,6 +23,7 @@ from har_jax.data.options import is_own
 from har_jax.data.recordings import DataSet, Description, subjects_of
 from har_jax.errors import HarError, abridge
 from har_jax.readers.matching import ModelReader
+from har_jax.version import VERSION
 
 FORMAT_VERSION = 1
 
@@ -188,7 +188,7 @@ def default_workdir(settings: Settings) -> Path:
 
 
 def _manifest(data: DataSet, folds: Sequence[Fold]) -> dict[str, Any]:
-    versions = {"har-jax": har_jax.__version__, "python": platform.python_version()}
+    versions = {"har-jax": VERSION, "python": platform.python_version()}
     return {
         "format_version": FORMAT_VERSION,
         "versions": versions | {name: importlib.metadata.version(name) for name in _PACKAGES},

@@ -2,7 +2,8 @@
 
 A prototype is the mean of a class's features. Under a nearest-prototype rule, moving one changes
 that class's logit by a term that is linear in the features. Here that term is added to the trained
-head, which keeps what it has learnt beyond the means.
+head, which keeps what it has learnt beyond the means. A mean cannot tell which features set a
+person's classes apart, so one least-squares solve then takes up the errors that are left.
 """
 
 import dataclasses
@@ -14,14 +15,18 @@ import scipy.special
 from jaxtyping import Float, Int
 
 from har_jax.inference.calibration import evenly, fit_temperature
-from har_jax.inference.classifier import Embeddings, Head
+from har_jax.inference.classifier import Embeddings, Head, Probabilities
 from har_jax.inference.smoothing import Priors
 
-# How far a known class moves towards its examples. A few seconds show little of a person's range,
-# so going all the way does harm. Chosen on validation people: see benchmarks/enrol.py.
-PULL = 0.4
+# A few seconds show little of a person's range, so it does harm to trust them fully. These three
+# were chosen on validation people: see benchmarks/enrol.py.
+PULL = 0.3  # The share of the way that a known class moves towards its examples.
+GAIN = 3.0  # The logits that an error of one in probability is worth.
+_RIDGE = 0.03
 
 _MOST_PER_CLASS = 128
+_MOST_AXES = 128
+_TINY = 1e-12
 _IMPOSSIBLE = -1e30
 
 
@@ -45,16 +50,25 @@ class Prototypes:
     Attributes:
         means: Not a number for a class that has had no example yet.
         sharpness: How many logits of the head a unit of half the squared distance is worth.
+        centre: The mean of the training features.
+        whitening: From there onto their main axes, scaled to about unit variance.
     """
 
     means: Float[np.ndarray, "classes features"]
+    priors: Priors
     weights: Float[np.ndarray, "features classes"]
     bias: Float[np.ndarray, " classes"]
     sharpness: float
+    centre: Float[np.ndarray, " features"]
+    whitening: Float[np.ndarray, "features axes"]
 
     @property
     def head(self) -> Head:
         return self.weights.astype(np.float32), self.bias.astype(np.float32)
+
+    def plus(self, change: Head) -> "Prototypes":
+        weights, bias = change
+        return dataclasses.replace(self, weights=self.weights + weights, bias=self.bias + bias)
 
 
 def some_of_each_class(labels: Int[np.ndarray, " windows"]) -> Int[np.ndarray, " n"]:
@@ -73,45 +87,42 @@ def fit_prototypes(
     is_known = ~np.isnan(means[:, 0])
     if head is None:
         spread = np.square(training.features - means[training.labels]).sum(axis=1).mean()
-        weights, bias = _nearest(np.nan_to_num(means), 4 / max(spread, 1e-12))
+        weights, bias = _nearest(np.nan_to_num(means), 4 / max(spread, _TINY))
         head = weights, np.where(is_known, bias + np.log(priors), _IMPOSSIBLE)
-    probabilities = scipy.special.softmax(_logits(validation.features, head), axis=1)
-    temperature = fit_temperature(probabilities, validation.labels)
+    temperature = fit_temperature(_probabilities(validation.features, head), validation.labels)
     weights, bias = (np.asarray(part, float) / temperature for part in head)
 
     # The least-squares factor between the two rules, apart from offsets by window or by class.
     trained = _centred(training.features @ weights[:, is_known])
     nearest = _centred(training.features @ means[is_known].T)
-    sharpness = np.vdot(trained, nearest) / max(np.vdot(nearest, nearest), 1e-30)
-    return Prototypes(means, weights, bias, abs(float(sharpness)))
+    sharpness = np.vdot(trained, nearest) / max(np.vdot(nearest, nearest), _TINY)
+    centre = training.features.mean(axis=0, dtype=float)
+    whitening = _whitening(training.features - centre)
+    return Prototypes(means, priors, weights, bias, abs(float(sharpness)), centre, whitening)
 
 
 def enrol(
-    prototypes: Prototypes,
-    examples: Mapping[int, Float[np.ndarray, " features"]],
-    pull: float = PULL,
-) -> tuple[Prototypes, Int[np.ndarray, " classes"]]:
-    """Moves each class towards the mean features of its examples.
+    prototypes: Prototypes, examples: Examples, pull: float = PULL, gain: float = GAIN
+) -> Prototypes:
+    """Moves each class towards its examples, and corrects what the head still gets wrong.
 
     A class without a prototype starts as a copy of the one that the head takes its examples for,
     and then moves all the way to them.
-
-    Returns:
-        The new prototypes, and for each class the old one that it began as.
     """
-    known = np.flatnonzero(~np.isnan(prototypes.means[:, 0]))
-    origins = np.arange(max(len(prototypes.means), max(examples) + 1))
-    adapted = _move(prototypes, {k: mean for k, mean in examples.items() if k in known}, pull)
-    new = {k: mean for k, mean in examples.items() if k not in known}
+    known, means = np.flatnonzero(~np.isnan(prototypes.means[:, 0])), examples.means()
+    adapted = _move(prototypes, {k: mean for k, mean in means.items() if k in known}, pull)
+    new = {k: mean for k, mean in means.items() if k not in known}
+    origins = np.arange(max(len(prototypes.means), max(means) + 1))
     for k, mean in new.items():
         origins[k] = known[_logits(mean[None], adapted.head)[0, known].argmax()]
-    copies = Prototypes(
-        adapted.means[origins],
-        adapted.weights[:, origins],
-        adapted.bias[origins],
-        adapted.sharpness,
+    copies = dataclasses.replace(
+        adapted,
+        means=adapted.means[origins],
+        priors=adapted.priors[origins],
+        weights=adapted.weights[:, origins],
+        bias=adapted.bias[origins],
     )
-    return _move(copies, new, 1.0), origins
+    return _correct(_move(copies, new, 1.0), examples, gain)
 
 
 def _move(prototypes: Prototypes, targets: Mapping[int, np.ndarray], pull: float) -> Prototypes:
@@ -121,10 +132,29 @@ def _move(prototypes: Prototypes, targets: Mapping[int, np.ndarray], pull: float
     before, after = (
         _nearest(np.nan_to_num(own), prototypes.sharpness) for own in (prototypes.means, means)
     )
-    weights = prototypes.weights + (after[0] - before[0])
-    return Prototypes(
-        means, weights, prototypes.bias + (after[1] - before[1]), prototypes.sharpness
-    )
+    moved = dataclasses.replace(prototypes, means=means)
+    return moved.plus((after[0] - before[0], after[1] - before[1]))
+
+
+def _correct(prototypes: Prototypes, examples: Examples, gain: float) -> Prototypes:
+    """Adds the linear map that best gives the examples' errors, and zero on the training windows.
+
+    Whitened, the training windows enter the normal equations as an identity matrix. Each class's
+    examples together weigh as much as that class did in training.
+    """
+    features, labels = examples
+    errors = np.eye(len(prototypes.bias))[labels] - _probabilities(features, prototypes.head)
+    inputs = np.c_[(features - prototypes.centre) @ prototypes.whitening, np.ones(len(labels))]
+    weighted = inputs.T * (prototypes.priors[labels] / np.bincount(labels)[labels])
+    solution = gain * np.linalg.solve(np.eye(len(weighted)) + weighted @ inputs, weighted @ errors)
+    weights = prototypes.whitening @ solution[:-1]
+    return prototypes.plus((weights, solution[-1] - prototypes.centre @ weights))
+
+
+def _whitening(centred: Embeddings) -> Float[np.ndarray, "features axes"]:
+    _, lengths, axes = np.linalg.svd(centred, full_matrices=False)
+    variances = lengths[:_MOST_AXES] ** 2 / len(centred)
+    return axes[:_MOST_AXES].T / np.sqrt(variances + _RIDGE * variances.mean() + _TINY)
 
 
 def _nearest(means: Float[np.ndarray, "classes features"], sharpness: float) -> Head:
@@ -134,6 +164,10 @@ def _nearest(means: Float[np.ndarray, "classes features"], sharpness: float) -> 
 
 def _logits(features: Embeddings, head: Head) -> Float[np.ndarray, "n classes"]:
     return features @ head[0] + head[1]
+
+
+def _probabilities(features: Embeddings, head: Head) -> Probabilities:
+    return scipy.special.softmax(_logits(features, head), axis=1)
 
 
 def _centred(table: Float[np.ndarray, "n classes"]) -> Float[np.ndarray, "n classes"]:

@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numpy as np
 import scipy.special
 from jaxtyping import Int
@@ -22,7 +23,11 @@ from har_jax.models.method import FeatureModel
 _VALUES_IN_CACHE = 1 << 17
 _WINDOWS_PER_CALL = 1 << 12  # A forest starts its threads anew for every call.
 # What the methods store beyond the types that skops trusts by itself. Nothing else is loaded.
-_TRUSTED = ["sklearn.tree._tree.Tree", "sklearn.utils._bunch.Bunch"]
+_TRUSTED = [
+    "har_jax.models.discriminant.Discriminant",
+    "sklearn.tree._tree.Tree",
+    "sklearn.utils._bunch.Bunch",
+]
 
 
 @dataclasses.dataclass(eq=False)
@@ -41,14 +46,14 @@ class EstimatorClassifier(Classifier):
         from sklearn.exceptions import ConvergenceWarning
 
         targets, window = part.labels(data), part.windowing.window
+        chosen = _thinned(targets, model.MOST_WINDOWS or len(targets), seed)
         if len(np.unique(targets)) < 2:
             raise HarError("The training windows hold one class only. Supply at least two.")
-        features = _features(model, data.signal, part.windows, window)
+        features = _features(model, data.signal, part.windows[chosen], window)
         # The published recipes fix the number of iterations.
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            return cls(
-                model, model.estimator(features.shape[1], seed).fit(features, targets), window
-            )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning), _threads():
+            estimator = model.estimator(features.shape[1], seed).fit(features, targets[chosen])
+        return cls(model, estimator, window)
 
     @classmethod
     def load(cls, path: Path, model: FeatureModel, window: int) -> "EstimatorClassifier":
@@ -81,9 +86,29 @@ class EstimatorClassifier(Classifier):
         return scipy.special.softmax(margins, axis=1)
 
 
+def _threads() -> joblib.parallel_config:
+    """Lets forests use every core. Starting threads takes longer than a stream's few windows do."""
+    return joblib.parallel_config("threading", n_jobs=-1)
+
+
+def _thinned(labels: Int[np.ndarray, " n"], most: int, seed: int) -> Int[np.ndarray, " kept"]:
+    """Chooses up to `most` windows at random, dropping those of the commonest classes first."""
+    order = np.random.default_rng(seed).permutation(len(labels))
+    rank = np.empty(len(labels), int)
+    for label in np.unique(labels):
+        members = order[labels[order] == label]
+        rank[members] = np.arange(len(members))
+    return np.sort(np.argsort(rank, kind="stable")[:most])
+
+
 def _features(model: FeatureModel, signal: Signal, starts: np.ndarray, window: int) -> Features:
     size = max(_VALUES_IN_CACHE // (window * signal.shape[1]), 1)
     pieces = np.split(starts, range(size, len(starts), size))
-    return np.concatenate(
-        [model.features(cut_windows(signal, own, window).astype(float)) for own in pieces]
-    )
+
+    def describe(own: np.ndarray) -> Features:
+        return model.features(cut_windows(signal, own, window).astype(float))
+
+    if len(pieces) == 1:
+        return describe(starts)
+    with _threads():
+        return np.concatenate(joblib.Parallel()(map(joblib.delayed(describe), pieces)))

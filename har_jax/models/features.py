@@ -4,11 +4,12 @@ Each is written against its input's array namespace. NumPy runs it to fit and to
 traces the same lines to export it.
 """
 
-import collections
 import itertools
 
 import numpy as np
 from jaxtyping import Array, Float
+
+from har_jax.data.recordings import sensor_channels
 
 Windows = Float[np.ndarray | Array, "batch time channels"]
 Features = Float[np.ndarray | Array, "batch features"]
@@ -17,6 +18,9 @@ Series = Float[np.ndarray | Array, "batch series time"]
 _QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
 _SEGMENTS = 4
 _BANDS = 8
+_LAGS = 6
+_SLOPE_QUANTILES = (0.1, 0.5, 0.9)
+_NEIGHBOURS = 5  # Far enough to pair an accelerometer's axes with its gyroscope's.
 
 
 def basic_statistics(windows: Windows) -> Features:
@@ -41,21 +45,14 @@ def rich_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features:
     of the power in spectral bands that widen with frequency.
     """
     xp = windows.__array_namespace__()
-    members = collections.defaultdict(list)
-    for channel, group in enumerate(sensor_groups):
-        members[group].append(channel)
-    sensors = [channels for channels in members.values() if len(channels) > 1]
-    signal = windows.swapaxes(1, 2).copy()  # Sorts and sums are fastest along adjacent values.
-    magnitudes = [xp.sqrt(sum(signal[:, k : k + 1] ** 2 for k in axes)) for axes in sensors]
-    series = xp.concatenate([signal, *magnitudes], axis=1)
-
+    sensors = sensor_channels(sensor_groups)
+    series = _with_magnitudes(windows, sensors)
     mean = series.mean(axis=2)
     centred = series - mean[..., None]
     deviation = xp.sqrt((centred**2).mean(axis=2))
     standard = centred / xp.maximum(deviation, 1e-12)[..., None]
     power = abs(xp.fft.rfft(centred)) ** 2
     edges = np.unique(np.geomspace(1, power.shape[2], _BANDS + 1).round().astype(int))
-    segments = xp.array_split(series, min(_SEGMENTS, series.shape[2]), axis=2)
     pairs = (pair for axes in sensors for pair in itertools.combinations(axes, 2))
     ordered = xp.sort(series)
     return xp.column_stack(
@@ -64,11 +61,54 @@ def rich_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features:
             deviation,
             abs(xp.diff(series)).sum(axis=2),
             *(_quantile(ordered, fraction) for fraction in _QUANTILES),
-            *(segment.mean(axis=2) for segment in segments),
+            *(segment.mean(axis=2) for segment in _segments(series)),
             *(xp.log(power[..., a:b].sum(axis=2) + 1e-12) for a, b in itertools.pairwise(edges)),
             *((standard[:, a] * standard[:, b]).mean(axis=1) for a, b in pairs),
         ]
     )
+
+
+def shape_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features:
+    """Describes the form of a movement apart from its size, which differs more between people.
+
+    Of each channel and magnitude: skew, kurtosis, autocorrelations, quantiles of the slope, and the
+    level and spread of sub-windows. Between nearby channels: correlation, and which of them leads.
+    """
+    xp, (_, time, channels) = windows.__array_namespace__(), windows.shape
+    series = _with_magnitudes(windows, sensor_channels(sensor_groups))
+    mean = series.mean(axis=2, keepdims=True)
+    centred = series - mean
+    # The floor keeps the rounding errors of a constant series from being given a shape.
+    shape = centred / (xp.sqrt((centred**2).mean(axis=2, keepdims=True)) + 1e-6 * abs(mean) + 1e-12)
+    squares = shape**2
+    columns = [(squares * shape).mean(axis=2), xp.log1p((squares**2).mean(axis=2))]
+    if time == 1:
+        return xp.column_stack(columns)
+    slopes = xp.diff(shape)
+    ordered, segments = xp.sort(slopes), _segments(shape)
+    lags = np.unique(np.geomspace(1, time // 2, _LAGS).round().astype(int)).tolist()
+    columns += [(shape[..., lag:] * shape[..., :-lag]).mean(axis=2) for lag in lags]
+    columns += [_quantile(ordered, fraction) for fraction in _SLOPE_QUANTILES]
+    columns += [segment.mean(axis=2) for segment in segments]
+    columns += [segment.std(axis=2) for segment in segments]
+    for gap in range(1, min(_NEIGHBOURS + 1, channels)):
+        one, other = shape[:, : channels - gap], shape[:, gap:channels]
+        lead = one[..., :-1] * other[..., 1:] - one[..., 1:] * other[..., :-1]
+        columns += [(one * other).mean(axis=2), lead.mean(axis=2)]
+    return xp.column_stack(columns)
+
+
+def _with_magnitudes(windows: Windows, sensors: list[list[int]]) -> Series:
+    xp = windows.__array_namespace__()
+    signal = windows.swapaxes(1, 2).copy()  # Sorts and sums are fastest along adjacent values.
+    magnitudes = [
+        xp.sqrt(sum(signal[:, k : k + 1] ** 2 for k in axes)) for axes in sensors if len(axes) > 1
+    ]
+    return xp.concatenate([signal, *magnitudes], axis=1)
+
+
+def _segments(series: Series) -> list[Series]:
+    return series.__array_namespace__().array_split(series, min(_SEGMENTS, series.shape[2]), axis=2)
 
 
 def _quantile(ordered: Series, fraction: float) -> Features:

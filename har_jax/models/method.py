@@ -16,7 +16,7 @@ class FeatureModel(abc.ABC):
     """A scikit-learn estimator on features of raw windows. It shares all but the train step.
 
     Attributes:
-        MOST_WINDOWS: If the training part has more, it is fitted on a random choice of that many.
+        MOST_WINDOWS: If the training part has more, its commonest classes are thinned to that.
     """
 
     MOST_WINDOWS: ClassVar[int | None] = None

@@ -11,6 +11,7 @@ from har_jax.models.method import FeatureModel, Method
 
 # The file that holds each method, under its name in capitals. It is imported on first use.
 METHODS = {
+    "recommended": "recommended",
     "attend": "attend",
     "continuous_attention": "continuous_attention",
     "dharer": "dharer",
@@ -32,6 +33,7 @@ METHODS = {
     "kwapisz_mlp": "classical",
     "catal_ensemble": "classical",
     "random_forest": "classical",
+    "feature_blend": "recommended",
 }
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +19,8 @@ _SPACES = (
     "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE} '\N{RIGHT SINGLE QUOTATION MARK}"
 )
 _NUMBER = re.compile(
-    rf"[-+\N{{MINUS SIGN}}]?(\d{{1,3}}([.,{_SPACES}]\d{{3}})+([.,]\d+)?|\d+[.,]?\d*|[.,]\d+|inf)"
+    rf"[-+\N{{MINUS SIGN}}]?(\d{{1,3}}([.,{_SPACES}]\d{{3}})+([.,]\d+)?|"
+    r"\d+(\.\d*|,\d+)?|[.,]\d+|inf)"
     r"(e[-+]?\d+)?",
     re.I | re.A,
 )
@@ -51,6 +53,13 @@ def is_stamp(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Tells a number or time from a name."""
     return is_number(cell) or is_stamp(cell)
+
+
+def tidy(name: str) -> str:
+    """Returns a name without invisible characters, colour codes or surplus spaces."""
+    visible = re.sub(r"\x1b\[[\d;]*m|[\0\u200b\u200e\u200f\u2060\ufeff\xad]", "", name)
+    narrow = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), visible)
+    return " ".join(unicodedata.normalize("NFC", narrow).split())
 
 
 def glance(column: pa.Array, count: int = 60) -> list[str]:
@@ -139,7 +148,7 @@ class Numbers:
             remedy = "Pass --decimal, or correct" if is_number(cell) and "," in cell else "Correct"
             raise self._sheet.error(
                 lines[row],
-                f"{cell[:30]!r} in column {self._name} is not a finite number like the others. "
+                f"{cell[:30]!r} in {self._name} is not a finite number like the others. "
                 f"{remedy} or empty the cell, or drop the column with --columns='{self._name}=-'.",
             )
 

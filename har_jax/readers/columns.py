@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from har_jax.errors import HarError, abridge
 from har_jax.readers import naming
-from har_jax.readers.cells import glance, is_number, is_stamp
+from har_jax.readers.cells import glance, is_number, is_stamp, tidy
 from har_jax.readers.naming import Role, role_of, sensor_and_axis, split_unit, squash
 from har_jax.readers.notes import Notes
 from har_jax.readers.sheets import Block, Sheet
@@ -44,7 +44,7 @@ class Column:
 def name_columns(sheet: Sheet, block: Block, given: Sequence[str], notes: Notes) -> list[Column]:
     """Returns the columns under the names that `--columns` gives them, if it does."""
     columns = [
-        Column(index, " ".join(heading.split()), glance(cells))
+        Column(index, tidy(heading), glance(cells))
         for index, (heading, cells) in enumerate(zip(sheet.headings, block.columns, strict=True))
     ]
     names = [name for name in given if "=" not in name]
@@ -128,7 +128,11 @@ def _role(column: Column, cells: pa.Array) -> Role:
         if len(head) > 2 and head in ([b"%d" % (k + s) for k in range(len(head))] for s in (0, 1)):
             return "ignored"
     is_measured = sensor_and_axis(column.name)[1] or split_unit(column.heading)[1]
-    return role if column.has_numbers or (column.heading and is_measured) else "ignored"
+    # Numbers in an unknown spelling must fail too.
+    numbers = sum(is_number(cell.strip("()-%")) for cell in column.cells)
+    return (
+        role if 4 * numbers > len(column.cells) or (column.heading and is_measured) else "ignored"
+    )
 
 
 def _is_varied(column: Column) -> bool:

@@ -12,7 +12,7 @@ import pyarrow.csv
 from har_jax.errors import HarError
 from har_jax.readers import limits
 from har_jax.readers.cells import is_number
-from har_jax.readers.layout import Cells, Layout, find_layout, split
+from har_jax.readers.layout import Cells, Layout, find_layout, is_comment, split
 from har_jax.readers.lines import decode
 from har_jax.readers.notes import Notes
 from har_jax.readers.preambles import declarations, listed_headings
@@ -143,7 +143,7 @@ class _Body:
         layout, cells = self._layout, split(line, self._layout.separator)
         if not cells or _raw(line) == self._header:
             return []
-        if line.startswith("#") or self._is_remark(cells):
+        if is_comment(line) or self._is_remark(cells):
             self._notes.warn(
                 "remark", f"{self._place}, line {number} is left out: {line[:40]!r} is no sample."
             )
@@ -174,6 +174,8 @@ class _Body:
 
     def _is_remark(self, cells: Cells) -> bool:
         layout = self._layout
+        if cells and re.fullmatch("(grand )?totals?:?|sum|mean|average", cells[0], re.I):
+            return True
         is_short = sum(map(bool, cells)) == 1 < len(layout.value_columns)
         return not layout.values_in(cells) and bool(
             layout.names_in(cells) or (is_short and cells[0])

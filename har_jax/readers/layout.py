@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from har_jax.errors import HarError
 from har_jax.readers import limits
 from har_jax.readers.cells import is_missing, is_number, is_value
+from har_jax.readers.naming import role_of, split_unit
 from har_jax.readers.units import looks_like_unit
 
 _SEPARATORS = "\t;,| "
 _SAMPLE_LINES = 12
+_STRAY_LINES = 3  # How many messages may stand between a header and its rows.
 
 Cells = list[str]
 
@@ -60,115 +62,130 @@ def split(line: str, separator: str) -> Cells:
     return cells
 
 
+def is_comment(line: str) -> bool:
+    """Tells a comment from a row that begins with a spreadsheet's error, such as `#DIV/0!`."""
+    return line.startswith("#") and not re.match(r"#[A-Z][A-Z/0]+[!?]?([,;\t|]|$)", line)
+
+
 def find_layout(lines: Sequence[str], place: str) -> Layout:
     """Works upwards from the last lines, which are rows whatever precedes the table."""
-    sample = [line for line in lines if re.search(r"\d", line) and line[0] != "#"][-_SAMPLE_LINES:]
-    separator = max(_SEPARATORS, key=lambda mark: _fit([split(line, mark) for line in sample]))
-    if declared := re.match(r'"?sep=(.)', lines[0] if lines else "", re.I):
-        is_true = all(declared[1] in line for line in sample[-2:]) and _fit(
-            [split(line, declared[1]) for line in sample]
-        ) >= _fit([split(line, separator) for line in sample])
-        separator = declared[1] if is_true else separator
+    sample = [x for x in lines if re.search(r"\d", x) and not is_comment(x)][-_SAMPLE_LINES:]
+    separator = max(_SEPARATORS, key=lambda mark: _fit(sample, mark))
     rows = [cells for line in sample if any(map(is_value, cells := split(line, separator)))]
     if not rows:
         raise HarError(
             f"{place} has no rows of numbers in its first {limits.PREAMBLE_LINES:,} lines. "
             "Pass a table with one sample in each row."
         )
-    limits.check(place, max(map(len, rows)), limits.COLUMNS, "columns")
+    widest = max(map(len, rows[-4:]))  # A label may be empty in most rows.
+    limits.check(place, widest, limits.COLUMNS, "columns")
     weights = collections.Counter(len(row) for row in rows for cell in row if is_value(cell))
     usual = weights.most_common(1)[0][0]
     rows = [row for row in rows if len(row) == usual]
-    columns = [k for k in range(usual) if 2 * sum(is_value(row[k]) for row in rows) >= len(rows)]
-    layout = Layout(separator, [], columns, 0, 0)
-    body = _first_row(lines, layout)
-    header, headings = _find_header(lines, body, layout)
-    if not headings and _is_numbering(first := split(lines[body], separator)):
-        header, body, headings = body, body + 1, ["" if cell else "index" for cell in first]
-    # A label that is often empty must not look like a surplus cell when it appears.
-    width = len(headings) or max(len(split(line, separator)) for line in sample[-4:])
-    if headings and width < usual:
-        if (
-            usual > width + 1
-            or not all(row[0].strip("\"'").isdigit() for row in rows)
-            or (separator == "," and all(row[-1].isdigit() for row in rows))
-        ):
-            raise HarError(
-                f"{place}, line {header + 1}: the header has {width} names, and the rows have "
-                f"{usual} cells. If commas mark both cells and decimals, export it with "
-                "semicolons. Otherwise name every column."
-            )
-        headings = ["index", *headings]  # R names no column for its row numbers.
-    headings = headings or [""] * max(width, usual)
-    return dataclasses.replace(layout, headings=headings, header=header, body=body)
+    shares = [sum(is_value(row[k]) for row in rows) / len(rows) for k in range(usual)]
+    columns = [k for k, share in enumerate(shares) if share >= min(0.5, max(shares))]
+    layout = Layout(separator, [""] * max(usual, widest), columns, 0, 0)
+    written = [k for k, line in enumerate(lines) if line.strip(f" \t{separator}")]
+    first = _first_full_row(lines, written, layout)
+    above = [index for index in written if index < first]
+    found = _with_header(lines, above, layout) or _without_header(lines, [*above, first], layout)
+    if len(found.headings) >= usual:
+        return found
+    has_row_numbers = all(row[0].isdigit() for row in rows) and not rows[0][-1].isdigit()
+    if has_row_numbers and len(found.headings) == usual - 1:  # R gives those no name.
+        return dataclasses.replace(found, headings=["index", *found.headings])
+    raise HarError(
+        f"{place}, line {found.header + 1}: the header has {len(found.headings)} names, and the "
+        f"rows have {usual} cells. If commas mark both cells and decimals, export it with "
+        "semicolons. Otherwise name every column."
+    )
 
 
-def _fit(rows: list[Cells]) -> tuple[float, bool]:
-    """Scores a separator by the share of cells that it turns into values."""
+def _fit(sample: Sequence[str], separator: str) -> tuple[bool, float, bool]:
+    """Scores a separator. Commas and spaces also occur within cells, so they come second."""
+    rows = [split(line, separator) for line in sample]
     cells = [cell for row in rows for cell in row if not is_missing(cell)]
-    return round(sum(map(is_value, cells)) / max(len(cells), 1), 2), len(cells) > len(rows)
+    divided = sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
+    if separator == " " and any(", " in line for line in sample):
+        return False, 0, False
+    share = sum(map(is_value, cells)) / max(len(cells), 1)
+    return separator not in ", " and 2 * divided > len(rows), round(share, 2), divided > 0
 
 
-def _first_row(lines: Sequence[str], layout: Layout) -> int:
-    count = len(layout.value_columns)
-
-    def is_full(index: int) -> bool:
-        cells = split(lines[index], layout.separator)
-        return 2 * layout.values_in(cells) > count and not lines[index].startswith("#")
-
-    written = [k for k, line in enumerate(lines) if line.strip(f" \t{layout.separator}")]
-    runs = (k for n, k in enumerate(written) if all(map(is_full, written[n : n + 3])))
-    first = next(runs, None)
-    if first is None:
-        first = next(filter(is_full, written), written[-1])
-    # Rows with holes or a stray word, and rows before a message, are rows all the same.
-    for index in reversed([k for k in written if k < first]):
-        cells = split(lines[index], layout.separator)
-        if _is_header(cells, layout) and not is_full(index):
-            break
-        if is_full(index) or (
-            first == written[written.index(index) + 1]
-            and not layout.names_in(cells)
-            and (layout.values_in(cells) or len(cells) > layout.value_columns[-1])
-        ):
-            first = index
-    return first
+def _is_full(line: str, layout: Layout) -> bool:
+    values = layout.values_in(split(line, layout.separator))
+    return 2 * values > len(layout.value_columns) and not is_comment(line)
 
 
-def _is_header(cells: Cells, layout: Layout) -> bool:
-    names, columns = layout.names_in(cells), layout.value_columns
-    is_wide = 2 * len(cells) > columns[-1]  # A preamble's `key,value` is not.
-    return 2 * names > len(columns) or (names > 1 and is_wide and not any(map(is_value, cells)))
+def _first_full_row(lines: Sequence[str], written: list[int], layout: Layout) -> int:
+    """Returns the first of several rows of values in a row, which a preamble seldom has."""
+    for length in (3, 1):
+        for position, index in enumerate(written):
+            if all(_is_full(lines[k], layout) for k in written[position : position + length]):
+                return index
+    return written[-1]
 
 
-def _find_header(lines: Sequence[str], body: int, layout: Layout) -> tuple[int, list[str]]:
-    """Returns the header's line and headings, looking past a row of units and stray messages."""
-    units: Cells = []
-    above = [k for k in range(body) if lines[k].strip(f" \t{layout.separator}")]
-    for index in reversed(above[-4:]):
+def _with_header(lines: Sequence[str], above: list[int], layout: Layout) -> Layout | None:
+    """Finds the nearest header. All below it is read as rows, so that none is lost unnoticed."""
+    units, body, strays = [], None, 0
+    for index in reversed(above):
         line = re.sub(r"^\s*(#+|//|%)\s*(?=\w)", "", lines[index])
         if layout.separator == " ":
             line = re.sub(r"\s+(?=[(\[])", "", line)
         cells = split(line, layout.separator)
-        named = [cell for cell in cells if not is_missing(cell)]
-        are_units = 2 * sum(map(looks_like_unit, named)) > len(named)
-        if are_units and not units and index != above[0]:
-            units = cells
-        elif _is_header(cells, layout) and (len(set(named)) > 1 or len(cells) == 1):
-            if layout.separator == " " and len(cells) <= layout.value_columns[-1]:
-                continue  # Any title has spaces in it.
-            units += [""] * (len(cells) - len(units))
-            bare = ("" if is_missing(unit) else unit.strip("()[] ") for unit in units)
-            return index, [
-                f"{c} [{u}]" if c and u else c for c, u in zip(cells, bare, strict=False)
-            ]
-    return body, []
+        if layout.values_in(cells):
+            units, body = [], None
+        elif _are_units(cells) and not body and index != above[0]:
+            units, body = cells, index + 1
+        elif _is_header(cells, layout):
+            headings = [*map(_with_unit, cells, [*units, *[""] * len(cells)])]
+            return dataclasses.replace(
+                layout, headings=headings, header=index, body=body or index + 1
+            )
+        elif layout.names_in(cells) and (strays := strays + 1) > _STRAY_LINES:
+            break
+    return None
+
+
+def _without_header(lines: Sequence[str], upwards: list[int], layout: Layout) -> Layout:
+    """Begins at the last of these lines, or at earlier ones that are rows with holes."""
+    first = upwards.pop()
+    for index in reversed(upwards):
+        cells = split(lines[index], layout.separator)
+        is_sparse = not layout.names_in(cells) and any(map(is_number, cells))
+        if not (is_sparse or _is_full(lines[index], layout)):
+            break
+        first = index
+    cells, *below = (split(line, layout.separator) for line in lines[first : first + 2])
+    if below and _is_numbering(cells) and not all(map(str.isdigit, filter(is_number, below[0]))):
+        headings = ["" if cell.isdigit() else cell or "index" for cell in cells]
+        return dataclasses.replace(layout, headings=headings, header=first, body=first + 1)
+    return dataclasses.replace(layout, header=first, body=first)
 
 
 def _is_numbering(cells: Cells) -> bool:
-    """Tells the header `0,1,2` of a data frame without names from a row."""
-    numbers = [cell for cell in cells if is_number(cell)]
-    return len(numbers) > 2 and cells in (
-        [*(counted := [*map(str, range(len(numbers)))])],
-        ["", *counted],
-    )
+    """Tells the header `0,1,2,label` of a data frame that was made from an array."""
+    numbers = [cell for cell in cells if cell.isdigit()]
+    is_counted = len(numbers) > 2 and numbers == [str(k) for k in range(len(numbers))]
+    return is_counted and all(cell.isdigit() or role_of(cell) != "channel" for cell in cells)
+
+
+def _is_header(cells: Cells, layout: Layout) -> bool:
+    names, columns = layout.names_in(cells), layout.value_columns
+    if len(cells) > 1 and len(set(filter(None, cells))) == 1 and all(cells):
+        return False  # The same word over every column, such as CAL.
+    if layout.separator == " " and len(cells) <= columns[-1]:
+        return False  # Any title has spaces in it.
+    is_wide = 2 * len(cells) > columns[-1]  # A preamble's `key,value` is not.
+    return 2 * names > len(columns) or (names > 1 and is_wide)
+
+
+def _are_units(cells: Cells) -> bool:
+    units = [cell for cell in cells if cell.strip("-")]
+    return 2 * sum(map(looks_like_unit, units)) > len(units) or not units
+
+
+def _with_unit(name: str, unit: str) -> str:
+    unit = unit.strip("()[] -")
+    return f"{name} [{unit}]" if name and unit and not split_unit(name)[1] else name

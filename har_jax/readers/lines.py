@@ -105,7 +105,7 @@ def decode(raw: bytes, encoding: str, place: str, notes: Notes) -> str:
             f"{place}: {raw.decode(errors='replace')[:40]!r} is not UTF-8. Name the encoding, "
             "as in --encoding=cp1251 or --encoding=shift_jis, or save it as UTF-8."
         )
-    if encoding == "auto":
+    if encoding == "auto" and not re.sub("[°²µ]", "", text).isascii():  # Those are units.
         notes.warn(
             "encoding",
             f"{place} is not UTF-8. Read as Windows-1252, it says {text[:40]!r}. "

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 from har_jax.data.options import ReadOptions
 from har_jax.errors import HarError
 from har_jax.readers import limits
-from har_jax.readers.cells import MISSING, Numbers, as_bytes, decimal_marks
+from har_jax.readers.cells import MISSING, Numbers, as_bytes, decimal_marks, tidy
 from har_jax.readers.columns import Column, assign_roles, name_columns
 from har_jax.readers.lines import decode
 from har_jax.readers.naming import is_unnamed, name_channels, split_unit, squash
@@ -62,8 +61,7 @@ class Names:
 
     def code(self, text: str) -> int:
         """Returns the number of a name, or `UNLABELLED` for none."""
-        name = " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
-        name = re.sub(r"^(-?\d+)[.,]0+$", r"\1", name.strip('"; '))
+        name = re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(text).strip('"; '))
         if name.casefold() in _NO_NAME:
             return UNLABELLED
         if name.casefold() not in self._codes:

@@ -78,6 +78,8 @@ def find_scale(table: Table, times: np.ndarray | None, reading: Reading) -> Scal
     if len(usual := steps[steps <= np.quantile(steps, 0.995)] if step else []):
         step = max(step, float(np.mean(usual))) if np.mean(steps > 10 * step) > 0.02 else step
     unit = table.clock.unit or UNITS.get(reading.options.time_unit)
+    if unit and 0 < step * unit < 2e-4:  # Faster than any wearable, so the heading may be wrong.
+        unit = epoch_unit(first) or unit
     if not unit and 25569 < first < 60000 and 0 < step < 2e-5:
         reading.notes.tell("Times are a spreadsheet's days since 1900.")
         return Scale(_DAY, is_dated=True, origin=_EXCEL_EPOCH)

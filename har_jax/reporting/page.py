@@ -12,13 +12,13 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-import har_jax
 from har_jax.reporting import palette, words
 from har_jax.reporting.comparison import comparison_panels, differing_keys
 from har_jax.reporting.evidence import Run
 from har_jax.reporting.figures.style import to_svg
 from har_jax.reporting.panels import Panel, run_panels
 from har_jax.reporting.timeline import Timeline
+from har_jax.version import VERSION
 
 _TIMELINE_ARRAYS = ("truth", "predicted", "confidence", "wrong", "levels")
 
@@ -53,7 +53,7 @@ def _render(template: str, panels: Iterable[Panel], **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"words": words, "version": har_jax.__version__}
+    environment.globals |= {"words": words, "version": VERSION}
     # Matplotlib has escaped the names in its SVG.
     drawn = [(panel, Markup(to_svg(panel.draw()))) for panel in panels if panel.section]
     sections = itertools.groupby(drawn, key=lambda pair: pair[0].section)

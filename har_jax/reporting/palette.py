@@ -6,7 +6,7 @@ GREEN = "#009e73"
 PURPLE = "#cc79a7"
 SKY = "#56b4e9"
 VERMILION = "#d55e00"
-BLACK = "#000000"
+CHARCOAL = "#404040"
 
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, BLACK)  # Their yellow is lost on white.
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, CHARCOAL)  # Yellow is lost on white.
 LANES = {"truth": "#d0d0d0", "predicted rightly": BLUE, "predicted wrongly": VERMILION}

@@ -89,9 +89,8 @@ def example_panels(runs: list[Run]) -> Iterator[Panel]:
         name = description.classes[label]
         about = (description.channels, description.rate_hz, name)
         draw = partial(figures.attention_under_signal, signal, attention, *about)
-        yield Panel(
-            f"attention_example_{index + 1}", LEARNT, "Attention in a window", caption, draw
-        )
+        section = "" if index else LEARNT
+        yield Panel(f"attention_example_{index + 1}", section, "Attention in time", caption, draw)
 
 
 def error_shares(frames: Mapping[str, int]) -> dict[str, float]:
@@ -181,6 +180,8 @@ def _projection(run: Run, insides: Insides) -> Panel:
     caption = "What the last layer sees of each window, by true class."
     for kind in insides.centres:
         caption += f" The large markers are the {kind}, each tied to the mean of its class here."
+    if "centres" in insides.centres:
+        caption += " Centres start at random and move slowly, so a short run leaves them far off."
     centres = next(iter(insides.centres.values()), None)
     points = (insides.features, insides.labels, run.description.classes, centres)
     return Panel("projection", LEARNT, "Features", caption, partial(figures.projection, *points))
@@ -188,7 +189,7 @@ def _projection(run: Run, insides: Insides) -> Panel:
 
 def _data(run: Run, evidence: Evidence) -> Iterator[Panel]:
     description = run.description
-    caption = f"The windows of each class in {next(iter(run.folds))}."
+    caption = f"The windows of each class in the fold “{next(iter(run.folds))}”."
     draw = partial(figures.class_balance, evidence.balance, description.classes)
     yield Panel("class_balance", TRAINING, "Class balance", caption, draw)
     if run.config.get("objective.mixup") and len(evidence.mixup.labels) == 2:

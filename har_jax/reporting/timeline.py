@@ -9,7 +9,7 @@ from har_jax.data.recordings import DataSet
 from har_jax.reporting.sensors import first_sensors
 
 _MOST_POINTS = 150_000
-_MOST_VALUES = 1_500_000
+_MOST_VALUES = 1_800_000
 _LEVELS = 4095  # Of a channel's range: finer than a screen, and it compresses.
 
 

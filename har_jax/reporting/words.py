@@ -2,10 +2,12 @@
 
 import collections
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from har_jax.data.options import is_own
 from har_jax.data.protocols import IN_WORDS
 from har_jax.data.recordings import PARTS, UNKNOWN_SUBJECT
 from har_jax.errors import abridge
@@ -26,6 +28,12 @@ def repeats(results: Mapping[str, Any], score: str) -> list[float]:
     """Returns the values that a headline score is the mean of."""
     key = "name" if results["spread"]["over"] == "folds" else "seed"
     return list(mean_by(key, results["folds"], score).values())
+
+
+def data_name(run: Run) -> str:
+    """Returns a benchmark's name, or the last part of a user's path."""
+    name = run.results["data"]
+    return PurePath(name).name if is_own(name) else name
 
 
 def protocol(run: Run) -> str:

@@ -1,6 +1,7 @@
 """A table and its results as rows of text, with a note on each budget. Scores are percentages."""
 
 import itertools
+import statistics
 import string
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -46,6 +47,9 @@ def lay_out(table: Table, results: Mapping[str, Result]) -> Layout:
         if any(own is not None for own in gaps):
             columns.append(["gap", *("-" if own is None else f"{own:+.1f}" for own in gaps)])
     header, *rows = map(list, zip(*columns, strict=True))
+    if table.has_mean:
+        blanks = [""] * (len(table.headings) - 1)
+        rows.append(["mean", *blanks, *map(_mean, columns[len(table.headings) :])])
     return Layout(header, rows, len(table.headings), notes)
 
 
@@ -77,6 +81,16 @@ def _ours(table: Table, cell: Cell, results: Mapping[str, Result], marks: Mappin
         words.append(f"[{100 * summary['worst']:.1f}, {100 * summary['best']:.1f}]")
     mark = marks[cell.experiment.name]
     return " ".join([*words, f"({mark}, partial)" if result.partial else f"({mark})"])
+
+
+def _mean(column: Sequence[str]) -> str:
+    """Averages the figures as they are printed, so that a reader can check it, if all are there."""
+    title, *cells = column
+    try:
+        mean = statistics.fmean(float(cell.split()[0]) for cell in cells)
+    except ValueError:
+        return "-"
+    return f"{mean:+.1f}" if title == "gap" else f"{mean:.1f}"
 
 
 def _notes(table: Table, results: Mapping[str, Result]) -> tuple[list[Note], dict[str, str]]:

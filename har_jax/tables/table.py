@@ -79,6 +79,7 @@ class Table:
         spread: What follows a mean: the `deviation`, or the `range` from worst to best.
         reference: What the cells' published figures are called.
         is_comparable: Whether those figures measure what ours do, so that a gap means something.
+        has_mean: Whether a last row gives the mean of each column.
     """
 
     name: str
@@ -90,6 +91,7 @@ class Table:
     spread: Literal["deviation", "range"] = "deviation"
     reference: str = "published"
     is_comparable: bool = True
+    has_mean: bool = False
 
     def cells(self) -> Iterator[tuple[Row, str, Cell]]:
         """Yields each cell that is ours to measure, after its row and column."""

@@ -23,9 +23,10 @@ class TrainOptions:
     decay_rate: Positive = 1.0
     decay_epochs: Count = 10
     decay_on_plateau: bool = False
+    cosine_decay: bool = False
     min_learning_rate: NonNegative = 0.0
 
-    select_by: Literal["macro_f1", "loss"] = "macro_f1"
+    select_by: Literal["macro_f1", "loss", "epoch"] = "macro_f1"
     snapshots: Count = 1
     patience: Natural = 0
     min_epochs: Natural = 0
@@ -33,6 +34,7 @@ class TrainOptions:
 
     sequence_length: Natural = 0
     carry_probability: Probability = 0.5
+    warping: NonNegative = 0.1
     supports: Count = 5
     prototype_examples: Natural = 5
 

@@ -1,5 +1,6 @@
 """Every decision between epochs, as a function of the history, so a resumed run decides alike."""
 
+import math
 from typing import Any
 
 from har_jax.training.options import TrainOptions
@@ -18,8 +19,10 @@ def next_learning_rate(history: History, options: TrainOptions) -> float:
     decays = len(history) // options.decay_epochs
     if options.decay_on_plateau:
         decays = sum(n > 0 and n % options.decay_epochs == 0 for n in _stagnation(history, options))
-    floor = min(options.min_learning_rate, options.learning_rate)
-    return max(options.learning_rate * options.decay_rate**decays, floor)
+    rate = options.learning_rate * options.decay_rate**decays
+    if options.cosine_decay:
+        rate *= (1 + math.cos(math.pi * len(history) / options.epochs)) / 2
+    return max(rate, min(options.min_learning_rate, options.learning_rate))
 
 
 def is_finished(history: History, options: TrainOptions) -> bool:
@@ -33,11 +36,9 @@ def is_finished(history: History, options: TrainOptions) -> bool:
 
 
 def _merit(entry: dict[str, Any], options: TrainOptions) -> float:
-    return (
-        entry["validation_macro_f1"]
-        if options.select_by == "macro_f1"
-        else -entry["validation_loss"]
-    )
+    if options.select_by == "loss":
+        return -entry["validation_loss"]
+    return entry["epoch" if options.select_by == "epoch" else "validation_macro_f1"]
 
 
 def _stagnation(history: History, options: TrainOptions) -> list[int]:

@@ -5,11 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from flax import struct
 from jaxtyping import Array, Float, Int, UInt32
 
-from har_jax.data.batches import Batch
+from har_jax.data.batches import Plan, Rows, make_batch
+from har_jax.data.normalisation import Normalisation
 from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.classification import Classification
 from har_jax.training.optimisers import make_optimiser
@@ -44,9 +46,9 @@ def create_state(
     """Initialises the model and the objective for batches of `[rows, time, channels]`."""
     init_key, train_key = jax.random.split(jax.random.key(seed))
     rows, labels = jnp.arange(shape[0]), jnp.zeros(shape[:2], int)
-    batch = Batch(
-        jnp.zeros(shape), rows, jnp.ones(len(rows)), rows, labels=labels, valid=labels == 0
-    )
+    plan = jax.tree.map(jnp.asarray, Plan.of(np.zeros(shape[0]), np.full(shape[0], shape[1])))
+    unit = Normalisation(np.zeros(shape[2], np.float32), np.ones(shape[2], np.float32))
+    batch = make_batch(Rows(jnp.zeros(shape), labels), plan, rows, unit)
 
     def initialise() -> Variables:
         keys = {"params": init_key, "dropout": init_key}

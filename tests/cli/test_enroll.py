@@ -2,7 +2,6 @@ import json
 import shutil
 
 import numpy as np
-import pytest
 
 import har_jax
 from har_jax.cli import main

@@ -18,6 +18,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from har_jax.inference.export.graph import untranslatable
+from har_jax.models.discriminant import Discriminant
 
 Features = Float[Array, "batch features"]
 Rows = Float[Array, "batch classes"]
@@ -66,6 +67,11 @@ def _one_against_the_rest(estimator: OneVsRestClassifier, x: Features) -> Rows:
 @predict.register
 def _logistic(estimator: LogisticRegression, x: Features) -> Rows:
     return _from_logits(x @ estimator.coef_.T + estimator.intercept_[None])
+
+
+@predict.register
+def _discriminant(estimator: Discriminant, x: Features) -> Rows:
+    return jax.nn.softmax(estimator.logits(x))
 
 
 @predict.register

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.calibration import CalibratedClassifier, temper
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimators import EstimatorClassifier
@@ -29,6 +30,11 @@ def classify(classifier: Classifier, windows: Windows) -> Rows:
 def _calibrated(classifier: CalibratedClassifier, windows: Windows) -> Any:
     rows: Any = classify(classifier.inner, windows)
     return temper(rows, classifier.temperature)
+
+
+@classify.register
+def _blended(classifier: BlendedClassifier, windows: Windows) -> Rows:
+    return (classify(classifier.network, windows) + classify(classifier.companion, windows)) / 2
 
 
 @classify.register

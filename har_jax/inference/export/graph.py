@@ -73,8 +73,14 @@ class Graph:
         x = self._reshaped.get(x.name, x)
         if tuple(x.shape) == tuple(shape):
             return x
-        sizes = integers(-1 if is_symbolic_dim(size) else size for size in shape)
-        name = self.add("Reshape", x, sizes)
+        # A runtime cancels the transposes around convolutions across these two, but no Reshape.
+        if added := _extra_ones(shape, x.shape):
+            name = self.add("Unsqueeze", x, integers(added))
+        elif dropped := _extra_ones(x.shape, shape):
+            name = self.add("Squeeze", x, integers(dropped))
+        else:
+            sizes = integers(-1 if is_symbolic_dim(size) else size for size in shape)
+            name = self.add("Reshape", x, sizes)
         self._reshaped[name] = x
         return Tensor(name, tuple(shape), x.dtype)
 
@@ -163,6 +169,17 @@ def untranslatable(what: str) -> HarError:
         f"This model uses {what}, for which har-jax has no ONNX form. "
         "Run it with har-jax predict, or train another method."
     )
+
+
+def _extra_ones(longer: Shape, shorter: Shape) -> list[int]:
+    """Returns the axes of size one by which two shapes differ, or none if they differ otherwise."""
+    extra: list[int] = []
+    for axis, size in enumerate(longer):
+        if size not in shorter[axis - len(extra) :][:1]:
+            if size != 1:
+                return []
+            extra.append(axis)
+    return extra if len(longer) - len(extra) == len(shorter) else []
 
 
 def _names_read(nodes: Iterable[onnx.NodeProto]) -> Iterator[str]:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import onnx
 
-import har_jax
 from har_jax import files
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.export import checking, functions
 from har_jax.inference.export.translation import INPUT, OUTPUT, translate
+from har_jax.version import VERSION
 
 
 def write_onnx(
@@ -46,7 +46,7 @@ def write_onnx(
 def _describe(
     model: onnx.ModelProto, description: Description, window: int, origin: Mapping[str, str]
 ) -> None:
-    model.producer_name, model.producer_version = "har-jax", har_jax.__version__
+    model.producer_name, model.producer_version = "har-jax", VERSION
     model.graph.name = "activity_recogniser"
     model.doc_string = (
         f"Takes `{INPUT}`, raw float32 [batch, time, channels], and returns `{OUTPUT}`, "

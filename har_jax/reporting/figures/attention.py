@@ -1,9 +1,10 @@
 """Figures of where a network looks."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -24,7 +25,7 @@ from har_jax.reporting.figures.style import (
 from har_jax.reporting.palette import BLUE
 from har_jax.reporting.sensors import by_sensor, first_sensors
 
-_MOST_NAMES = 45  # As many as fit along one side of a figure.
+_MOST_NAMES = 42  # As many as fit along one side of a figure.
 _MOST_SENSOR_ROWS = 12
 
 
@@ -36,7 +37,7 @@ def temporal_attention(
     steps = weights.shape[1]
     figure = Figure((WIDTH, 0.8 + 1.1 * ROW * len(classes)))
     axes = figure.subplots()
-    image = heatmap(axes, weights, ".2f" if steps <= 12 else "", vmin=0)
+    image = heatmap(axes, weights, ".2f" if steps <= 12 else "", **_scale(weights))
     name_rows(axes, classes)
     ticks = MaxNLocator(12, integer=True).tick_values(1, steps).astype(int)
     ticks = ticks[(ticks >= 1) & (ticks <= steps)]
@@ -50,13 +51,18 @@ def temporal_attention(
 def sensor_attention(
     weights: Float[np.ndarray, "classes sensors"], classes: Sequence[str], sensors: Sequence[str]
 ) -> Figure:
-    """Draws the mean weight of each sensor, in a row for each class."""
-    width = float(np.clip(2.5 + 0.8 * len(sensors), 5, WIDTH)) + ROW * max(len(sensors) - 40, 0)
-    figure = Figure((width, 0.6 + room_for(sensors) + 1.1 * ROW * len(classes)))
+    """Draws each sensor's mean weight in a row for each class: of very many, the heaviest."""
+    kept = _heaviest(weights.T, _MOST_NAMES)
+    note = f"the {len(kept)} most attended of {len(sensors)}" if len(kept) < len(sensors) else ""
+    weights, sensors = weights[:, kept], [sensors[index] for index in kept]
+    width = max(min(0.8 * len(sensors), 6), 0.85 * ROW * len(sensors), 2)
+    height = 0.6 + room_for(sensors) + 1.1 * ROW * len(classes)
+    figure = Figure((width + room_for(classes) + 1.3, height))
     axes = figure.subplots()
-    image = heatmap(axes, weights, ".2f" if len(sensors) <= 12 else "", vmin=0)
+    image = heatmap(axes, weights, ".2f" if len(sensors) <= 12 else "", **_scale(weights))
     name_rows(axes, classes)
-    name_columns(axes, sensors, width - room_for(classes) - 1)
+    name_columns(axes, sensors, width)
+    axes.set_xlabel(note)
     figure.colorbar(image, label="weight")
     return figure
 
@@ -74,7 +80,7 @@ def channel_attention(
     side = float(np.clip(ROW * len(channels), 2.6, WIDTH - 2.2)) + room_for(names)
     figure = Figure((side + 1.3, side + 0.7))
     axes = figure.subplots()
-    image = heatmap(axes, weights, vmin=0)
+    image = heatmap(axes, weights, **_scale(weights))
     axes.set_xticks(places, labels(names), rotation=90, size=8)
     axes.set_yticks(places, labels(names), size=8)
     axes.tick_params(length=0)
@@ -117,7 +123,7 @@ def attention_under_signal(
     draw_sensors(rows[:sensors], signal, channels, seconds)
     for axes, (kind, name, weights) in zip(rows[sensors:], panels, strict=True):
         # Models share a scale, or an even attention would look as sharp as any.
-        most = max(own.max() for other, _, own in panels if other == kind)
+        most = max(_scale(own)["vmax"] for other, _, own in panels if other == kind)
         if kind == "temporal":
             axes.stairs(weights, np.linspace(0, seconds, len(weights) + 1), fill=True, color=BLUE)
             axes.set(ylim=(0, 1.05 * most), ylabel="weight")
@@ -138,6 +144,11 @@ def attended_names(channels: Sequence[Channel], count: int) -> list[str]:
     return sensors if count == len(sensors) else [channel.name for channel in channels]
 
 
+def _scale(weights: np.ndarray) -> dict[str, Any]:
+    """Starts at zero, and leaves an even attention in the middle rather than at the top."""
+    return {"vmin": 0, "vmax": max(weights.max(), 2 * weights.mean())}
+
+
 def _strips(
     axes: Axes,
     weights: Float[np.ndarray, "rows steps"],
@@ -147,13 +158,17 @@ def _strips(
     named: int = _MOST_SENSOR_ROWS,
 ) -> None:
     """Shades a strip for each row or, of too many sensors, for those with the most weight."""
-    kept = np.sort(np.argsort(-weights.mean(axis=1), kind="stable")[:_MOST_SENSOR_ROWS])
+    kept = _heaviest(weights, _MOST_SENSOR_ROWS)
     image = heatmap(
         axes, weights[kept], vmin=0, vmax=most, extent=(0, seconds, len(kept) - 0.5, -0.5)
     )
     every = -(-len(kept) // named)
     axes.set_yticks(range(len(kept))[::every], labels(names[index] for index in kept[::every]))
     axes.figure.colorbar(image, axes.inset_axes((1.015, 0, 0.015, 1)))
+
+
+def _heaviest(weights: Float[np.ndarray, "rows columns"], count: int) -> Int[np.ndarray, " kept"]:
+    return np.sort(np.argsort(-weights.mean(axis=1), kind="stable")[:count])
 
 
 def _spaced(places: np.ndarray, names: np.ndarray, span: int) -> tuple[np.ndarray, list[str]]:

@@ -7,6 +7,7 @@ from jaxtyping import Float, Int
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from threadpoolctl import threadpool_limits
 
 from har_jax.metrics.reliability import Reliability
 from har_jax.reporting.figures.style import ROW, WIDTH, labels, legend_above, look, styled
@@ -58,8 +59,9 @@ def calibration(bins: Reliability) -> Figure:
     curve, spread = figure.subplots(1, 2, sharex=True)
     used, edges = bins.counts > 0, np.linspace(0, 1, len(bins.counts) + 1)
     curve.plot([0, 1], [0, 1], color="#999999", ls="--")
-    points = (total[used] / bins.counts[used] for total in (bins.confidence, bins.hits))
-    curve.plot(*points, "o-", color=BLUE, clip_on=False)
+    confidence, accuracy = (own[used] / bins.counts[used] for own in (bins.confidence, bins.hits))
+    areas = 4 + 150 * np.sqrt(bins.counts[used] / bins.counts.sum())  # A rare bin is mostly noise.
+    curve.scatter(confidence, accuracy, areas, color=BLUE, clip_on=False, zorder=3)
     curve.text(0.03, 0.97, f"expected calibration error {bins.error:.3f}", va="top")
     curve.set(xlabel="confidence", ylabel="accuracy", xlim=(0, 1), ylim=(0, 1))
     spread.stairs(100 * bins.counts / bins.counts.sum(), edges, fill=True, color=SKY)
@@ -79,7 +81,8 @@ def projection(
     A centre or prototype is a large marker, tied by a line to the mean of its class's features.
     """
     mean = features.mean(axis=0)
-    _, sizes, directions = np.linalg.svd(features - mean, full_matrices=False)
+    with threadpool_limits(1):  # On a busy machine, BLAS's threads spin for seconds over this.
+        _, sizes, directions = np.linalg.svd(features - mean, full_matrices=False)
     plane = np.pad(directions, ((0, 2), (0, 0)))[:2].T  # One feature spans no plane.
     shares = np.pad(sizes**2, (0, 2))[:2] / (np.sum(sizes**2) or 1)
     present = np.unique(truth)
@@ -92,6 +95,13 @@ def projection(
         if centres is not None:
             ends = np.stack([points.mean(axis=0), (centres[index] - mean) @ plane])
             axes.plot(*ends.T, markevery=[1], ms=11, mec="black", lw=0.8, zorder=3, **look(index))
+    # Centres that are far off would shrink the features to a dot, so only their lines show.
+    spread = (features - mean) @ plane
+    for limits, set_limits, own in zip(
+        (axes.get_xlim(), axes.get_ylim()), (axes.set_xlim, axes.set_ylim), spread.T, strict=True
+    ):
+        if margin := 0.3 * np.ptp(own):
+            set_limits(*np.clip(limits, own.min() - margin, own.max() + margin))
     axes.set(
         xlabel=f"first component ({shares[0]:.0%} of the variance)",
         ylabel=f"second component ({shares[1]:.0%})",

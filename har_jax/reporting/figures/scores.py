@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from har_jax.data.recordings import natural_key
@@ -150,14 +151,15 @@ def misalignment(shares: Mapping[str, Mapping[str, float]]) -> Figure:
     """Draws a bar for each run or recording, made of the share of frames in each kind of error."""
     kinds = list(next(iter(shares.values())))
     figure = Figure((WIDTH, 0.8 + 1.4 * ROW * len(shares)))
-    axes, total, handles = figure.subplots(), np.zeros(len(shares)), []
+    axes, total, handles = figure.subplots(), np.zeros(len(shares)), dict[str, Artist]()
     for kind, colour in zip(kinds, COLOURS, strict=False):
         values = np.array([100 * own[kind] for own in shares.values()])
         bars = axes.barh(range(len(shares)), values, 0.75, total, color=colour, edgecolor="white")
-        handles.append(bars[0])
+        handles |= {kind: bars[0]} if values.any() else {}
         total = total + values
     axes.bar_label(bars, [f"{value:.1f}" for value in total], padding=3)
     name_rows(axes, shares)
     axes.set(xlabel="% of frames", xlim=(0, 1.08 * total.max() or 1))
-    legend_above(figure, handles, kinds)
+    if handles:
+        legend_above(figure, list(handles.values()), handles)
     return figure

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -160,7 +161,10 @@ def _write(figure: Figure, target: Path | io.StringIO, kind: str) -> bool:
     """Saves a figure, and tells whether the font lacked any of its letters."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(target, format=kind, metadata=_METADATA[kind])
+        if kind == "svg":  # `savefig` would draw everything twice.
+            FigureCanvasSVG(figure).print_svg(target, metadata=_METADATA[kind])
+        else:
+            figure.savefig(target, format=kind, metadata=_METADATA[kind])
     others = [w for w in caught if not re.search("Glyph|does not support", str(w.message))]
     for other in others:
         warnings.warn(other.message, stacklevel=3)

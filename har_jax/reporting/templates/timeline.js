@@ -3,7 +3,7 @@
 
 const COLUMNS = 1200;
 const TICK_SECONDS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600];
-const PIXELS = { signal: 150, lane: 18, sureness: 70, gap: 18, top: 60, bottom: 40 };
+const PIXELS = { signal: 150, lane: 18, sureness: 70, gap: 18, top: 75, bottom: 40 };
 
 async function unpack(name) {
   const text = atob(document.getElementById(`packed-${name}`).textContent);
@@ -94,7 +94,7 @@ function describe({ point, piece, extremes }, channels) {
   const seconds = facts.starts[piece] / facts.rate + (point - facts.bounds[piece]) * pointSeconds;
   const values = channels.map((channel, index) => {
     const { name, unit } = facts.channels[channel];
-    const digits = Math.min(Math.max(-Math.ceil(Math.log10(facts.scale[channel] || 1)), 0), 12);
+    const digits = Math.min(Math.max(-Math.round(Math.log10(facts.scale[channel] || 1)), 0), 12);
     const span = new Set(extremes[index].map((value) => value.toFixed(digits)));
     return `${name}: ${[...span].join(" to ")} ${unit}`;
   });
@@ -193,7 +193,7 @@ function layoutOf(track, channels, [from, to]) {
     height: height + PIXELS.top + PIXELS.bottom,
     margin: { l: 60, r: 10, t: PIXELS.top, b: PIXELS.bottom },
     font: { family: "system-ui, sans-serif", size: 12 },
-    legend: { orientation: "h", x: 0, xref: "container", y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
     hovermode: "x",
     hoverlabel: { bgcolor: "white", bordercolor: "#555", font: { color: "#1a1a1a" }, align: "left" },
     xaxis: {
@@ -207,7 +207,7 @@ function layoutOf(track, channels, [from, to]) {
       zeroline: false,
       showspikes: true,
       spikemode: "across",
-      spikethickness: 1,
+      spikethickness: -1,
       spikecolor: "#555",
     },
     yaxis: {
@@ -220,7 +220,7 @@ function layoutOf(track, channels, [from, to]) {
       tickvals: track.lanes.map((_, lane) => lane),
       ticktext: track.lanes.map((own) => `${plain(short(facts.classes[own]))} `),
     },
-    yaxis3: { ...row(0, PIXELS.sureness), range: [0, 102], tickvals: [0, 50, 100], ticksuffix: "% " },
+    yaxis3: { ...row(0, PIXELS.sureness), range: [0, 102], dtick: 50, ticksuffix: "% " },
     shapes: (joins.length <= 60 ? joins : []).map((time) => ({
       type: "line",
       x0: time,

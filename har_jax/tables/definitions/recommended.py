@@ -1,6 +1,6 @@
 """The default recipe against the best figures known for people unseen in training."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from har_jax.tables.table import Cell, Experiment, Quoted, Row, Table
 
@@ -33,6 +33,27 @@ _TASKS = (
     ),
     _Task("watch (per sample; macro-F1)", "watch", "holdout", "macro_f1", "80.1", "76.5", "86.7"),
 )
+# Who validates, and who stands aside as the test part. On watch, those are its own test subjects.
+_VALIDATION = {
+    "dsads": ("2 6", "8"),
+    "usc_had": ("3 7 11 12", "14"),
+    "wharf": ("m2 m4 m7 f3 f4", "m11"),
+    "utd_mhad": ("3 7", "8"),
+    "utd_mhad/thigh": ("3 7", "8"),
+    "watch": ("3 7 8", "9 10"),
+}
+_ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "whole": ("recommended", {}),
+    "no network": ("feature_blend", {}),
+    "no trees": ("recommended", {"model.trees": 0}),
+    "no discriminant": ("recommended", {"model.discriminant": False}),
+    "no shape features": ("recommended", {"model.shapes": False}),
+    "no movement inputs": ("recommended", {"model.movement": False}),
+    "no augmentation": (
+        "recommended",
+        {"objective.rotation": 0.0, "objective.scaling": 0.0, "train.warping": 0.0},
+    ),
+}
 
 
 def _row(task: _Task) -> Row:
@@ -49,6 +70,16 @@ def _row(task: _Task) -> Row:
     return Row([task.label], cells)
 
 
+def _ablation_row(task: _Task) -> Row:
+    validation, unused = _VALIDATION[task.data]
+    split = {"data.validation_subjects": validation.split(), "data.test_subjects": unused.split()}
+    cells = [
+        Cell(Experiment(task.data, method, variant=split | variant), "validation_accuracy")
+        for method, variant in _ABLATIONS.values()
+    ]
+    return Row([f"{task.label.partition(' (')[0]} ({', '.join(validation.split())})"], cells)
+
+
 TABLES = (
     Table(
         "unseen_people",
@@ -63,5 +94,16 @@ TABLES = (
         ["published", "trees", "random_forest", "recommended", "recommended (smoothed)"],
         [_row(task) for task in _TASKS],
         reference="aim",
+        has_mean=True,
+    ),
+    Table(
+        "recommended_ablation",
+        "The recommended method without each of its parts",
+        "Accuracy on the windows of fixed validation subjects, who are named in each row. "
+        "No test score is kept.",
+        ["data"],
+        list(_ABLATIONS),
+        [_ablation_row(task) for task in _TASKS],
+        has_mean=True,
     ),
 )

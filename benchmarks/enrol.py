@@ -1,0 +1,171 @@
+"""What enrolment gains on people whom the model has never met.
+
+`person` adapts a finished run to each held-out person. `activity` trains once without each class,
+and then adds it from a held-out person's examples. The examples are the first seconds of a class in
+each recording. Every other sample is scored, unless its window touches the longest examples.
+"""
+
+import argparse
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Bool
+
+from har_jax.cli.text import format_table
+from har_jax.config.settings import nest, resolve
+from har_jax.data.folds import Fold, Part
+from har_jax.data.protocols import make_folds
+from har_jax.data.recordings import DataSet, Recording
+from har_jax.experiments.calibrating import calibrate_run
+from har_jax.experiments.calibration_file import read_prototypes
+from har_jax.experiments.enrolling import example_windows
+from har_jax.experiments.fitting import prepare_fitting
+from har_jax.experiments.restoring import restore_classifier
+from har_jax.experiments.run_directory import RunDirectory
+from har_jax.inference.enrolment import GAIN, PULL, Examples, Prototypes, enrol
+from har_jax.metrics.scores import Confusion, class_scores, confusion_matrix, headline_scores
+from har_jax.readers.loading import load_data
+from har_jax.training.devices import prepare_runtime
+
+SECONDS = (2, 5, 10)
+
+
+@dataclasses.dataclass
+class Person:
+    """A held-out person's features: the examples for each of `SECONDS`, and the scored rest."""
+
+    name: str
+    examples: list[Examples]
+    scored: Examples
+
+    def confusion(self, prototypes: Prototypes) -> Confusion:
+        weights, bias = prototypes.head
+        predicted = (self.scored.features @ weights + bias).argmax(axis=1)
+        return confusion_matrix(self.scored.labels, predicted, len(bias))
+
+
+def first_seconds(
+    recording: Recording, seconds: float, rate_hz: float
+) -> Bool[np.ndarray, " time"]:
+    """Marks the start of each class that outlasts the longest examples by half."""
+    marks = np.zeros(len(recording), bool)
+    for k in np.unique(recording.labels):
+        rows = np.flatnonzero(recording.labels == k)
+        marks[rows[: round(seconds * rate_hz)]] = len(rows) >= 1.5 * max(SECONDS) * rate_hz
+    return marks
+
+
+def people(
+    run: RunDirectory, data: DataSet, fold: Fold, seed: int, part: str, step: int
+) -> Iterator[Person]:
+    """Embeds each person of a fold's part."""
+    backbone, window = restore_classifier(run, fold.name, seed).backbone(), run.settings.data.window
+    assert backbone, "Only networks can enrol."
+    recordings = fold.parts[part].recordings(data)
+    for name in dict.fromkeys(recording.subject for recording in recordings):
+        own = DataSet.join(name, data.description, [r for r in recordings if r.subject == name])
+        examples = []
+        for seconds in SECONDS:
+            marks = [first_seconds(r, seconds, data.description.rate_hz) for r in own.recordings]
+            is_example = np.concatenate(marks)
+            # The rest of the samples go to a class of their own, whose windows are dropped.
+            marked = dataclasses.replace(own, labels=np.where(is_example, own.labels, -1))
+            starts = example_windows(marked, window)
+            starts = starts[is_example[starts]]
+            examples.append(Examples(backbone.embed(own.signal, starts), own.labels[starts]))
+        windowing = dataclasses.replace(run.settings.data.windowing, stride=step)
+        starts = Part.of_recordings(own, windowing, range(len(own.recordings))).windows
+        touched = np.concatenate([[0], np.cumsum(is_example)])
+        starts = starts[touched[starts + window] == touched[starts]]
+        scored = Examples(backbone.embed(own.signal, starts), own.labels[starts + window - 1])
+        yield Person(name, examples, scored)
+
+
+def adapt_to_people(arguments: argparse.Namespace) -> None:
+    """Prints each person's macro-F1 before and after, for each pull and gain."""
+    run = RunDirectory(arguments.workdir)
+    data = load_data(run.settings.data)
+    folds = make_folds(data, run.settings.data)
+    calibrate_run(run, data, folds)
+    rows: dict[tuple, list[list]] = {
+        key: [] for key in itertools.product(arguments.pulls, arguments.gains)
+    }
+    for fold, seed in itertools.product(folds, run.settings.seeds):
+        trained = read_prototypes(run.job_path(fold.name, seed))
+        for person in people(run, data, fold, seed, arguments.part, arguments.step):
+            for strengths, own in rows.items():
+                heads = [trained, *(enrol(trained, e, *strengths) for e in person.examples)]
+                scores = [headline_scores(person.confusion(head))["macro_f1"] for head in heads]
+                own.append([person.name, *scores])
+    for (pull, gain), own in rows.items():
+        print_with_mean((f"pull {pull}, gain {gain}", "before", *(f"{s} s" for s in SECONDS)), own)
+
+
+def add_activities(arguments: argparse.Namespace) -> None:
+    """Prints the added class's F1, and the macro-F1 of all classes before and after."""
+    config = {
+        "data.name": "watch",
+        "model.name": arguments.method,
+        "train.epochs": arguments.epochs,
+    }
+    settings, run = resolve(nest(config)), RunDirectory(arguments.workdir)
+    data = load_data(settings.data)
+    (whole,), classes = make_folds(data, settings.data), data.description.classes
+
+    def without(part: Part, k: int) -> Part:  # A recording holds one exercise.
+        return Part(part.spans[data.labels[part.spans[:, 0]] != k], part.windowing)
+
+    folds = [
+        Fold(f"without_{name}", without(whole.train, k), without(whole.validation, k), whole.test)
+        for k, name in enumerate(classes)
+    ]
+    run.check_settings(settings)
+    run.begin(settings, data, folds)
+    prepare_fitting(settings, data, [(fold, settings.seed) for fold in folds])(run)
+    calibrate_run(run, data, folds)
+    rows, strengths = [], (arguments.pulls[0], arguments.gains[0])
+    for k, fold in enumerate(folds):
+        trained = read_prototypes(run.job_path(fold.name, settings.seed))
+        everyone = dataclasses.replace(whole, name=fold.name)
+        confusions = np.zeros((1 + len(SECONDS), len(classes), len(classes)), int)
+        for person in people(run, data, everyone, settings.seed, arguments.part, arguments.step):
+            examples = [
+                Examples(f[labels == k], labels[labels == k]) for f, labels in person.examples
+            ]
+            heads = [trained, *(enrol(trained, own, *strengths) for own in examples)]
+            confusions += [person.confusion(head) for head in heads]
+        own = [class_scores(confusion, classes)[classes[k]]["f1"] for confusion in confusions[1:]]
+        rows.append([classes[k], *own, *(headline_scores(c)["macro_f1"] for c in confusions)])
+    own_f1, macro_f1 = ([f"{score}, {s} s" for s in SECONDS] for score in ("its F1", "macro"))
+    print_with_mean(("added", *own_f1, "macro, before", *macro_f1), rows)
+
+
+def print_with_mean(header: Sequence[str], rows: list[list]) -> None:
+    """Prints a table, with the mean of each column below it."""
+    mean = ["mean", *np.mean([row[1:] for row in rows], axis=0).tolist()]
+    print(format_table(header, [*rows, mean]), end="\n\n")
+
+
+def main() -> None:
+    """Runs one of the two experiments."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("experiment", choices=("person", "activity"))
+    parser.add_argument("workdir", type=Path, help="a finished run, or where `activity` trains")
+    parser.add_argument("--part", choices=("validation", "test"), default="test")
+    parser.add_argument("--pulls", type=float, nargs="+", default=[PULL])
+    parser.add_argument("--gains", type=float, nargs="+", default=[GAIN])
+    parser.add_argument("--step", type=int, default=4, help="score every n-th sample")
+    parser.add_argument("--method", default="lstm", help="for `activity`")
+    parser.add_argument("--epochs", type=int, default=10, help="for `activity`")
+    arguments = parser.parse_args()
+    if arguments.part == "test" and (arguments.pulls, arguments.gains) != ([PULL], [GAIN]):
+        parser.error("compare --pulls and --gains with --part=validation")
+    prepare_runtime()
+    {"person": adapt_to_people, "activity": add_activities}[arguments.experiment](arguments)
+
+
+if __name__ == "__main__":
+    main()

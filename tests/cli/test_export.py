@@ -1,0 +1,113 @@
+import dataclasses
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import onnx
+import onnxruntime
+import pytest
+
+import har_jax
+from har_jax.cli import main
+from har_jax.config.settings import nest
+from har_jax.data.recordings import DataSet, Recording
+from har_jax.experiments.enrolling import enroll
+from har_jax.experiments.run_directory import RunDirectory
+from tests import toy
+
+DOCS = Path(__file__).parents[2] / "docs"
+SIGNAL = toy.signal_for(np.repeat([4, 0, 2], 40), np.random.default_rng(3))
+
+
+def export(workdir, output, *flags):
+    return main(["export", f"--workdir={workdir}", f"--output={output}", *flags])
+
+
+def last_rows(path, windows):
+    return onnxruntime.InferenceSession(path).run(None, {"windows": windows.astype("f")})[0]
+
+
+def test_the_documented_example_gives_what_load_gives(toy_run, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert export(toy_run, "model.onnx") == 0
+    assert "[batch, 24, 6]" in capsys.readouterr().out
+    onnx.checker.check_model("model.onnx", full_check=True)
+
+    np.save("signal.npy", SIGNAL)
+    (example,) = re.findall(r"```python\n(.*?)```", (DOCS / "export.md").read_text(), re.S)
+    exec(example, names := {})
+    model = har_jax.load(toy_run)
+    np.testing.assert_allclose(names["probabilities"], model.predict_proba(SIGNAL)[23:], atol=1e-4)
+    assert capsys.readouterr().out == f"{model.classes[2]}\n"
+
+    metadata = names["metadata"]
+    assert json.loads(metadata["channels"]) == model.channels
+    assert len(json.loads(metadata["units"])) == toy.CHANNELS
+    assert (float(metadata["rate_hz"]), metadata["method"]) == (model.rate_hz, "attend")
+    assert not [key for key in metadata if f"`{key}`" not in (DOCS / "export.md").read_text()]
+
+
+def test_the_stored_temperature_is_inside(toy_run, tmp_path):
+    run = shutil.copytree(toy_run, tmp_path / "run")
+    path = run / "folds/holdout/seed_0/calibration.json"
+    rows = []
+    for temperature in (1.0, 4.0):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"temperature": temperature}))
+        assert export(run, tmp_path / "m.onnx") == 0
+        rows.append(last_rows(tmp_path / "m.onnx", SIGNAL[None, :24]))
+    np.testing.assert_allclose(rows[1], rows[0] ** 0.25 / np.sum(rows[0] ** 0.25), atol=1e-5)
+
+
+def test_an_enrolled_run_has_its_new_class(toy_run, tmp_path):
+    source, signal = RunDirectory(toy_run), 100 - SIGNAL[:40]
+    classes = (*source.description.classes, "Tanzen ü")
+    description = dataclasses.replace(source.description, classes=classes)
+    examples = DataSet.join("new", description, [Recording("1", "1", signal, np.full(40, 7))])
+    enroll(source, examples, tmp_path / "run")
+    assert export(tmp_path / "run", tmp_path / "m.onnx") == 0
+
+    windows = np.stack([signal[:24], SIGNAL[30:54]])
+    expected = [har_jax.load(tmp_path / "run").predict_proba(window)[-1] for window in windows]
+    found = last_rows(tmp_path / "m.onnx", windows)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+    metadata = {entry.key: entry.value for entry in onnx.load(tmp_path / "m.onnx").metadata_props}
+    assert json.loads(metadata["classes"])[found[0].argmax()] == "Tanzen ü"
+
+
+def test_a_per_sample_method_warns_and_agrees_on_a_lone_window(tmp_path, caplog):
+    config = {"data.name": "hospital", "model.name": "lstm_s", "model.hidden_size": 4}
+    har_jax.train(nest(config | {"train.epochs": 1}), tmp_path / "run")
+    assert export(tmp_path / "run", tmp_path / "m.onnx") == 0
+    assert "sees one window at a time" in caplog.text
+    expected = har_jax.load(tmp_path / "run").predict_proba(SIGNAL[:24])[-1:]
+    found = last_rows(tmp_path / "m.onnx", SIGNAL[None, :24])
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("output", "flags", "message"),
+    [
+        ("run.json", [], "ends in .onnx"),
+        ("folder.onnx", [], "ends in .onnx"),
+        ("file/m.onnx", [], "Check the path"),
+        ("m.onnx", ["--fold=holdot"], "Did you mean 'holdout'?"),
+        ("m.onnx", ["--seed=9"], "Unknown seed '9'"),
+    ],
+)
+def test_bad_flags_are_explained(output, flags, message, toy_run, tmp_path, capsys):
+    (tmp_path / "folder.onnx").mkdir()
+    (tmp_path / "file").touch()
+    assert export(toy_run, tmp_path / output, *flags) == 1
+    assert message in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "folder.onnx"]
+
+
+@pytest.mark.parametrize("package", ["onnx", "onnxruntime"])
+def test_a_missing_extra_has_a_remedy(package, toy_run, tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, package, None)
+    assert export(toy_run, tmp_path / "m.onnx") == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.endswith("pip install 'har-jax[export]'")

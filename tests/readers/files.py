@@ -1,0 +1,46 @@
+"""Made-up recordings, and short ways to read them."""
+
+import numpy as np
+
+from har_jax.data.options import DataOptions
+from har_jax.readers.inspecting import inspect
+from har_jax.readers.loading import load_data
+from har_jax.readers.notes import Notes
+from har_jax.readers.sources import read_source
+from har_jax.readers.timing import Reading
+
+VALUES = np.random.default_rng(0).normal(size=(60, 3)).round(4)
+
+
+def text(header, *columns, separator=","):
+    rows = (separator.join(map(str, row)) for row in zip(*columns, strict=True))
+    return "\n".join([*filter(None, [header]), *rows]) + "\n"
+
+
+def timed(count=60, rate=50, header="time,acc_x,acc_y,acc_z", start=0):
+    return text(header, start + np.arange(count) / rate, *np.resize(VALUES, (count, 3)).T)
+
+
+def write(path, contents):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+    return path
+
+
+def options(path, **keys):
+    return DataOptions(str(path), **{"window": 0, "stride": 0} | keys)
+
+
+def read(path, **keys):
+    """Returns the one series of a file, and the warnings."""
+    notes = Notes()
+    (series,) = read_source(path, Reading(options(path, **keys), notes))
+    return series, notes.warnings
+
+
+def look(path, **keys):
+    return inspect(options(path, **keys))
+
+
+def load(path, **keys):
+    return load_data(options(path, **keys))

@@ -1,0 +1,28 @@
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from har_jax.cli import main
+
+TUTORIAL = (Path(__file__).parents[1] / "docs/tutorial.md").read_text()
+QUICKER = ["--config.train.epochs=1", "--config.data.stride=200"]
+
+
+def test_every_step_runs_and_onnx_agrees_with_predict(manual, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", TUTORIAL, re.S):
+        if language == "python":
+            exec(code, {})
+            continue
+        for program, verb, *flags in map(shlex.split, code.splitlines()):
+            assert program == "har-jax"
+            assert main([verb, *flags, *(QUICKER if verb == "train" else ())]) == 0
+
+    lines = Path("labels.csv").read_text().splitlines()
+    assert len(lines) == len(Path("newcomer/10/ABD/right.csv").read_text().splitlines())
+    _, label, confidence = lines[-1].split(",")
+    printed = capsys.readouterr().out.splitlines()[-1].split(",")
+    assert (printed[0], float(printed[1])) == (label, pytest.approx(float(confidence), abs=3e-4))
+    assert main(["export", "--workdir=runs/newcomer", "--output=enrolled.onnx"]) == 0
