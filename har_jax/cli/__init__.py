@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import har_jax
 from har_jax.cli import (
     compare,
     enroll,
@@ -23,7 +24,6 @@ from har_jax.cli import (
 )
 from har_jax.cli.overrides import split_overrides
 from har_jax.errors import HarError
-from har_jax.version import VERSION
 
 _VERBS = {
     "train": train,
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="har-jax", description=har_jax.__doc__)
-    parser.add_argument("--version", action="version", version=VERSION)
+    parser.add_argument("--version", action="version", version=har_jax.__version__)
     verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
     for name, verb in _VERBS.items():
         summary = verb.__doc__

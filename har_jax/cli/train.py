@@ -17,7 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME_OR_PATH",
         help="your file or folder, or a data set of `har-jax list`",
     )
-    parser.add_argument("--method", metavar="NAME", help="a method (default: attend)")
+    parser.add_argument(
+        "--method", metavar="NAME", help="default: recommended for your own data, else attend"
+    )
     parser.add_argument("--workdir", metavar="DIR", type=Path, help="default: under runs/")
     reading.configure(parser)
     hosts = parser.add_argument_group("on many hosts")

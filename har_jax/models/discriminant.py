@@ -35,7 +35,7 @@ class Discriminant(ClassifierMixin, BaseEstimator):
         low, self.centre_, high = np.quantile(features[:: -(-len(labels) // 2000)], _MIDDLE, axis=0)
         # A feature that is constant but for rounding must not become a coin toss.
         self.scale_ = np.maximum(_REACH * (high - low), 1e-4 * abs(self.centre_) + 1e-6)
-        squashed = self._squash(features).astype(np.float32)
+        squashed = self._squash(features)
         means = np.stack([squashed[members == k].mean(axis=0) for k in range(len(self.classes_))])
         squashed -= means[members]
         covariance = squashed.T @ squashed / len(labels)
@@ -46,11 +46,12 @@ class Discriminant(ClassifierMixin, BaseEstimator):
 
     def logits(self, features: Features) -> Any:
         """Returns a score for each class, with NumPy or JAX as the features are."""
-        return (self._squash(features) @ self.coef_ + self.intercept_[None]) / _TEMPERATURE
+        squashed = self._squash(features).astype(float)
+        return (squashed @ self.coef_ + self.intercept_[None]) / _TEMPERATURE
 
     def predict_proba(self, features: Features) -> Float[np.ndarray, "batch classes"]:
         return scipy.special.softmax(self.logits(features), axis=1)
 
     def _squash(self, features: Features) -> Any:
-        xp = features.__array_namespace__()
-        return xp.tanh((features - self.centre_[None]) / self.scale_[None])
+        standard = (features - self.centre_[None]) / self.scale_[None]
+        return features.__array_namespace__().tanh(standard.astype(np.float32))  # Far quicker.

@@ -78,23 +78,26 @@ def shape_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features
     series = _with_magnitudes(windows, sensor_channels(sensor_groups))
     mean = series.mean(axis=2, keepdims=True)
     centred = series - mean
+    deviation = xp.sqrt(_mean_product(centred, centred))[..., None]
     # The floor keeps the rounding errors of a constant series from being given a shape.
-    shape = centred / (xp.sqrt((centred**2).mean(axis=2, keepdims=True)) + 1e-6 * abs(mean) + 1e-12)
+    shape = centred / (deviation + 1e-6 * abs(mean) + 1e-12)
     squares = shape**2
-    columns = [(squares * shape).mean(axis=2), xp.log1p((squares**2).mean(axis=2))]
+    columns = [_mean_product(squares, shape), xp.log1p(_mean_product(squares, squares))]
     if time == 1:
         return xp.column_stack(columns)
-    slopes = xp.diff(shape)
-    ordered, segments = xp.sort(slopes), _segments(shape)
+    slopes = xp.sort(xp.diff(shape))
     lags = np.unique(np.geomspace(1, time // 2, _LAGS).round().astype(int)).tolist()
-    columns += [(shape[..., lag:] * shape[..., :-lag]).mean(axis=2) for lag in lags]
-    columns += [_quantile(ordered, fraction) for fraction in _SLOPE_QUANTILES]
-    columns += [segment.mean(axis=2) for segment in segments]
-    columns += [segment.std(axis=2) for segment in segments]
+    columns += [_mean_product(shape[..., lag:], shape[..., :-lag]) for lag in lags]
+    columns += [_quantile(slopes, fraction) for fraction in _SLOPE_QUANTILES]
+    for segment in _segments(shape):
+        level = segment.mean(axis=2)
+        rest = segment - level[..., None]
+        columns += [level, xp.sqrt(_mean_product(rest, rest))]
     for gap in range(1, min(_NEIGHBOURS + 1, channels)):
         one, other = shape[:, : channels - gap], shape[:, gap:channels]
-        lead = one[..., :-1] * other[..., 1:] - one[..., 1:] * other[..., :-1]
-        columns += [(one * other).mean(axis=2), lead.mean(axis=2)]
+        ahead = _mean_product(one[..., :-1], other[..., 1:])
+        behind = _mean_product(one[..., 1:], other[..., :-1])
+        columns += [_mean_product(one, other), ahead - behind]
     return xp.column_stack(columns)
 
 
@@ -105,6 +108,10 @@ def _with_magnitudes(windows: Windows, sensors: list[list[int]]) -> Series:
         xp.sqrt(sum(signal[:, k : k + 1] ** 2 for k in axes)) for axes in sensors if len(axes) > 1
     ]
     return xp.concatenate([signal, *magnitudes], axis=1)
+
+
+def _mean_product(one: Series, other: Series) -> Features:
+    return one.__array_namespace__().vecdot(one, other) / one.shape[2]
 
 
 def _segments(series: Series) -> list[Series]:

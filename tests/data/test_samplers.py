@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ KEY = np.array([1, 2], np.uint32)
 SAMPLERS = [
     samplers.ShuffledWindows,
     samplers.Subsequences,
+    functools.partial(samplers.WarpedWindows, warping=0.5),
     samplers.Streams,
     samplers.BaggedStreams,
 ]
@@ -102,3 +105,13 @@ def test_a_batch_is_normalised_and_takes_the_last_label(place):
     )
     assert batch.signal[..., 0].tolist() == [[1, 1.5, 2], [0, 0.5, 0.5]]
     assert (batch.label.tolist(), batch.valid[1].tolist()) == ([2, 0], [True, True, False])
+
+
+def test_a_warped_window_plays_evenly_at_a_speed_around_one():
+    data, part = training_part([5000], 50)
+    plan = samplers.WarpedWindows(50, 64, steps=20, warping=0.1).plan(KEY, data, part)
+    read = Rows(data.signal, data.labels).cut(plan, 50).signal[..., 0]
+    assert read.shape == (20, 64, 50)
+    assert abs(read - np.linspace(read[..., 0], read[..., -1], 50, axis=-1)).max() <= 0.5
+    speeds = np.log((read[..., -1] - read[..., 0]) / 49)
+    assert (speeds.mean(), speeds.std()) == pytest.approx((0, 0.1), abs=0.015)

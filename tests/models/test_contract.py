@@ -8,7 +8,7 @@ import pytest
 import har_jax
 from har_jax.config.settings import nest, resolve
 from har_jax.experiments.evaluating import evaluate
-from har_jax.experiments.restoring import restore_classifier
+from har_jax.experiments.restoring import restore_calibrated
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.models.registry import METHODS
 from har_jax.training import checkpoints, loop
@@ -68,7 +68,7 @@ def test_trains_learns_resumes_restores_and_predicts(case, tmp_path, monkeypatch
     pushed = [*map(stream.push, np.split(SIGNAL, [5, 30, 31, 280])), stream.flush()]
     np.testing.assert_allclose(np.concatenate(pushed), rows, atol=1e-4)
 
-    classifier = restore_classifier(RunDirectory(broken), "holdout", 0)
+    classifier = restore_calibrated(RunDirectory(broken), "holdout", 0)
     among = [classifier.classify(SIGNAL, np.array(starts)) for starts in ([90], [0, 250, 90, 7])]
     np.testing.assert_allclose(among[0][0], among[1][2], atol=1e-5)
     if not classifier.per_sample:  # Sharing work between windows changes nothing.

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.stats
 
-from har_jax.models.features import rich_features
+from har_jax.models.features import rich_features, shape_features
 
 
 @pytest.mark.parametrize("window", [24, 37])
@@ -25,3 +26,33 @@ def test_rich_features_keep_the_columns_that_stored_forests_expect(window):
     bands = np.add.reduceat(window * density[:, : window // 2 + 1], edges, axis=1)
     np.testing.assert_allclose(np.exp(blocks[14:]), bands.swapaxes(0, 1))
     np.testing.assert_allclose(found[:, -1], [np.corrcoef(w.T)[0, 2] for w in windows])
+
+
+def test_shape_features_keep_the_columns_that_stored_models_expect():
+    windows = np.random.default_rng(0).gamma(2, size=(5, 8, 2))
+    found = shape_features(windows, (0, 1))
+    z = scipy.stats.zscore(windows, axis=1)
+    quarters = z.reshape(5, 4, 2, 2)
+    expected = [
+        scipy.stats.skew(windows, axis=1),
+        np.log1p(scipy.stats.kurtosis(windows, axis=1, fisher=False)),
+        *((z[:, lag:] * z[:, :-lag]).mean(axis=1) for lag in (1, 2, 3, 4)),
+        *np.quantile(np.diff(z, axis=1), [0.1, 0.5, 0.9], axis=1),
+        *(f(quarters[:, k], axis=1) for k in range(4) for f in (np.mean, np.std)),
+        [[np.corrcoef(window.T)[0, 1]] for window in windows],
+    ]
+    np.testing.assert_allclose(found[:, :-1], np.hstack(expected), atol=1e-4)
+
+
+def test_shape_tells_which_way_a_circle_turns_and_ignores_its_size():
+    angle = np.linspace(0, 4 * np.pi, 40, endpoint=False)
+    circle = np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    one, larger, back = shape_features(np.stack([circle, 3 * circle + 1, circle[::-1]]), (0, 1))
+    np.testing.assert_allclose(one, larger, atol=1e-5)
+    assert (one[-1], back[-1]) == pytest.approx(2 * np.sin(angle[1]) * np.array([1, -1]))
+
+
+@pytest.mark.parametrize("window", [1, 2, 3, 25])
+def test_a_constant_window_has_no_shape(window):
+    windows = np.tile([0.0, 0.1, -981.3], (2, window, 1))
+    np.testing.assert_allclose(shape_features(windows, (0, 0, 0)), 0, atol=1e-6)

@@ -19,36 +19,66 @@ SKIPPING = np.cumsum(1 + (np.random.default_rng(1).random(60) < 0.2))
 
 IMITATIONS = {
     "two clocks, axes reversed": (
-        text("time,seconds_elapsed,z,y,x", 17 * 10**17 + ROWS * 10**7, ROWS / 100, Z, Y, X), 100, 2,
+        text("time,seconds_elapsed,z,y,x", 17 * 10**17 + ROWS * 10**7, ROWS / 100, Z, Y, X),
+        100,
+        2,
     ),
     "units in quoted headings": (
-        text('"Time (s)","Acceleration x (m/s^2)","Acceleration y (m/s^2)","Acceleration z (m/s^2)"',
-             *([f"{v:.9E}" for v in column] for column in (ROWS / 80, X, Y, Z))), 80, 0,
+        text(
+            '"Time (s)","Acceleration x (m/s^2)","Acceleration y (m/s^2)","Acceleration z (m/s^2)"',
+            *([f"{v:.9E}" for v in column] for column in (ROWS / 80, X, Y, Z)),
+        ),
+        80,
+        0,
     ),
     "three clocks": (
-        text("epoch (ms),time (01:00),elapsed (s),x-axis (g),y-axis (g),z-axis (g)",
-             16 * 10**11 + ROWS * 80, [f"2020-09-13T13:26:{40 + k * 0.08:.3f}" for k in ROWS],
-             ROWS * 0.08, X, Y, Z), 12.5, 0,
+        text(
+            "epoch (ms),time (01:00),elapsed (s),x-axis (g),y-axis (g),z-axis (g)",
+            16 * 10**11 + ROWS * 80,
+            [f"2020-09-13T13:26:{40 + k * 0.08:.3f}" for k in ROWS],
+            ROWS * 0.08,
+            X,
+            Y,
+            Z,
+        ),
+        12.5,
+        0,
     ),
     "rate in the preamble": (
         "--- Data File Created By Logger v1.2 date format d/M/yyyy at 30 Hz  Filter Normal ---,,\n"
         "Start Time 09:15:00,,\nStart Date 2/3/2021,,\nEpoch Period (hh:mm:ss) 00:00:00,,\n---,,\n"
-        + text("Accelerometer X,Accelerometer Y,Accelerometer Z", X, Y, Z), 30, 0,
+        + text("Accelerometer X,Accelerometer Y,Accelerometer Z", X, Y, Z),
+        30,
+        0,
     ),
     "channels in the preamble": (
         f"Device Type,Band\nMeasurement Frequency,25.0 Hz\nNotes,\0\0\0\n{DESCRIBED}\n\n"
-        + text("", [f"2021-03-02 09:15:{k // 25:02}:{k % 25 * 40:03}" for k in ROWS], X, Y, Z), 25, 0,
+        + text("", [f"2021-03-02 09:15:{k // 25:02}:{k % 25 * 40:03}" for k in ROWS], X, Y, Z),
+        25,
+        0,
     ),
     "a counter that overflows and skips": (
         "sep=,\nOutputRate:,60Hz,,,,\n 2024,,,,,\n\n"
-        + text("PacketCounter,SampleTimeFine,Acc_X,Acc_Y,Acc_Z,Status", SKIPPING,
-               (2**32 - 500_000 + SKIPPING * 16667) % 2**32, X, Y, Z, [0] * 60, separator=", "), 60, 0,
+        + text(
+            "PacketCounter,SampleTimeFine,Acc_X,Acc_Y,Acc_Z,Status",
+            SKIPPING,
+            (2**32 - 500_000 + SKIPPING * 16667) % 2**32,
+            X,
+            Y,
+            Z,
+            [0] * 60,
+            separator=", ",
+        ),
+        60,
+        0,
     ),
     "start and rate as rows": (
-        "1600000000.0,1600000000.0,1600000000.0\n32.0,32.0,32.0\n" + text("", X, Y, Z), 32, 0,
+        "1600000000.0,1600000000.0,1600000000.0\n32.0,32.0,32.0\n" + text("", X, Y, Z),
+        32,
+        0,
     ),
     "a spreadsheet's days": (text("time,x,y,z", 45000.5 + ROWS / 20 / 86400, X, Y, Z), 20, 0),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("device", IMITATIONS)

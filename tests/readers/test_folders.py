@@ -103,15 +103,24 @@ RESULTS = [
         ("w_labels.csv", "Start (ms);End (ms);Activity\n1000;2000;a\n2000;3500;b\n"),
         ("w_labels.csv", "onset,duration,label\n1,1,a\n2,1.5,b\n"),
         ("w_labels.txt", "1.0\t2.0\ta\n2.0\t3.5\tb\n"),
-        ("w_labels.csv", "from,to,class\n1700000001000,1700000002000,a\n1700000002000,1700000003500,b"),
-        ("w_labels.csv", "start,end,label\n2023-11-14T23:13:21+01:00,2023-11-14T23:13:22+01:00,a\n"
-                         "2023-11-14T22:13:22Z,2023-11-14T22:13:23.5Z,b"),
+        (
+            "w_labels.csv",
+            "from,to,class\n1700000001000,1700000002000,a\n1700000002000,1700000003500,b",
+        ),
+        (
+            "w_labels.csv",
+            "start,end,label\n2023-11-14T23:13:21+01:00,2023-11-14T23:13:22+01:00,a\n"
+            "2023-11-14T22:13:22Z,2023-11-14T22:13:23.5Z,b",
+        ),
         ("w_labels.csv", "start,end,label\n22:13:21,22:13:22,a\n22:13:22,22:13:23.5,b"),
         ("w_labels.csv", "start,end,label\n0:00:01,0:00:02,a\n0:00:02,0:00:03.5,b"),
-        ("w_labels.csv", f'id,csv,label\n1,/up/1-w.csv,{IN_A_CELL}\n2,/up/x.csv,{IN_A_CELL.replace("1", "0")}'),
+        (
+            "w_labels.csv",
+            f"id,csv,label\n1,/up/1-w.csv,{IN_A_CELL}\n2,/up/x.csv,{IN_A_CELL.replace('1', '0')}",
+        ),
         ("w_labels.json", json.dumps([{"annotations": [{"result": RESULTS}]}])),
     ],
-)  # fmt: skip
+)
 def test_intervals_label_their_rows_and_leave_null_between(name, contents, tmp_path):
     path = write(tmp_path / "w.csv", timed(200, start=1.7e9))
     write(tmp_path / name, contents)

@@ -145,16 +145,31 @@ def test_a_date_beside_a_time_of_day_and_the_end_of_summer_time(tmp_path):
 @pytest.mark.parametrize(
     ("contents", "flag", "keys", "expected"),
     [
-        (text("t;x", range(0, 600, 20), ["1,234"] * 30, separator=";"), "--decimal", {"decimal": "comma"}, 1.234),
-        (text("t;x", range(0, 600, 20), ["1,234"] * 30, separator=";"), "--decimal", {"decimal": "point"}, 1234),
+        (
+            text("t;x", range(0, 600, 20), ["1,234"] * 30, separator=";"),
+            "--decimal",
+            {"decimal": "comma"},
+            1.234,
+        ),
+        (
+            text("t;x", range(0, 600, 20), ["1,234"] * 30, separator=";"),
+            "--decimal",
+            {"decimal": "point"},
+            1234,
+        ),
         (text("t,x", range(30), [7] * 30), "--time-unit", {"time_unit": "ms"}, 7),
         (text("t,x", range(30), [7] * 30), "--rate", {"rate": 50}, 7),
         (text("x,y", range(30), range(30)), "--rate", {"rate": 50}, 0),
         (text("t,x", [5] * 30, [7] * 30), "--rate", {"rate": 50}, 7),
-        ("t,x\n01/02/2024 1:00:00,7\n01/02/2024 1:00:01,8", "--date-order", {"date_order": "mdy"}, 7),
+        (
+            "t,x\n01/02/2024 1:00:00,7\n01/02/2024 1:00:01,8",
+            "--date-order",
+            {"date_order": "mdy"},
+            7,
+        ),
         ("t,x,label\n0,7,бег\n0.1,8,бег".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, 7),
     ],
-)  # fmt: skip
+)
 def test_a_doubt_names_the_flag_that_settles_it(contents, flag, keys, expected, tmp_path):
     path = write(tmp_path / "a.csv", contents)
     with pytest.raises(HarError, match=f"a.csv.*{flag}"):

@@ -61,6 +61,11 @@ def test_markdown_keeps_ours_apart_from_published():
     assert "70.0 [60.0, 80.0] (a)" in markdown(dataclasses.replace(TABLE, spread="range"))
 
 
+def test_a_column_has_a_mean_only_if_all_its_cells_were_run():
+    text = markdown(dataclasses.replace(TABLE, has_mean=True))
+    assert "| mean | 50.0 | - | 82.0 | - |" in text
+
+
 def test_one_fold_spreads_over_its_seeds():
     assert "60.0 ± 7.1 (a)" in markdown(folds=RESULT.folds[:2])
     assert "| 55.0 (a) |" in markdown(folds=RESULT.folds[:1])

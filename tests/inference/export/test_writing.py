@@ -17,6 +17,7 @@ from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description, sensor
 from har_jax.data.windows import cut_windows
 from har_jax.errors import HarError
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.calibration import CalibratedClassifier
 from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.inference.export import checking, functions
@@ -98,6 +99,8 @@ def test_every_method_matches_in_a_process_with_only_onnxruntime(tmp_path):
             inner = fitted(model)
         else:
             inner = with_random_weights(model, snapshots=3 if name == "ensemble_lstm" else 1)
+            if companion := registry.find_method(name).companion(model):
+                inner = BlendedClassifier(inner, fitted(companion))
         classifier, path = CalibratedClassifier(inner, 0.6), tmp_path / f"{case}.onnx"
         write(path, classifier)
         expected[path] = classifier.classify(SIGNAL, UNSEEN)
