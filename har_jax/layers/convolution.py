@@ -79,6 +79,23 @@ def _larger_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, A
     return _larger(pairs), jnp.where(wins, tangent, 0).sum(axis=1)
 
 
+@jax.custom_jvp
+def max_over_time(x: Float[Array, "time *rest"]) -> Float[Array, "*rest"]:
+    """The maximum, with a gradient that goes by its position.
+
+    JAX's divides by how many values equal it. XLA may compute `x` twice, rounded differently, and
+    then none does.
+    """
+    return x.max(axis=0)
+
+
+@max_over_time.defjvp
+def _max_over_time_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (x,), (tangent,) = primals, tangents
+    wins = jax.nn.one_hot(x.argmax(axis=0), len(x), dtype=bool, axis=0)
+    return max_over_time(x), jnp.where(wins, tangent, 0).sum(axis=0)
+
+
 def flatten_windows(x: Float[Array, "time batch *rest"]) -> Float[Array, "batch features"]:
     """Returns all the values of each window as one row."""
     return x.swapaxes(0, 1).reshape(x.shape[1], -1)

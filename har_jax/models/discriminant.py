@@ -40,8 +40,9 @@ class Discriminant(ClassifierMixin, BaseEstimator):
         squashed -= means[members]
         covariance = squashed.T @ squashed / len(labels)
         covariance[np.diag_indices_from(covariance)] += self.shrinkage
-        self.coef_ = scipy.linalg.cho_solve(scipy.linalg.cho_factor(covariance), means.T)
-        self.intercept_ = -(means * self.coef_.T).sum(axis=1, dtype=float) / 2
+        factors = scipy.linalg.cho_factor(covariance)
+        self.coef_ = scipy.linalg.cho_solve(factors, means.T).astype(float)
+        self.intercept_ = -(means * self.coef_.T).sum(axis=1) / 2
         return self
 
     def logits(self, features: Features) -> Any:

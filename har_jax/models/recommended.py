@@ -12,7 +12,7 @@ from har_jax.data.samplers import WarpedWindows
 from har_jax.errors import HarError
 from har_jax.layers.batch_norm import BatchNorm
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import Convolution, relu
+from har_jax.layers.convolution import Convolution, max_over_time, relu
 from har_jax.layers.network import Encoding, Network
 from har_jax.models import features
 from har_jax.models.discriminant import Discriminant
@@ -56,7 +56,7 @@ class Recommended(Network):
             x = jnp.pad(x, ((padding - padding // 2, padding // 2), (0, 0), (0, 0), (0, 0)))
             x = Convolution(filters, taps, self.init_scheme, 1, stride, name=f"conv_{index}")(x)
             x = relu(BatchNorm(name=f"norm_{index}")(x, context))
-        return Encoding(jnp.concatenate([x.mean(axis=0), x.max(axis=0)], axis=-1)[:, 0])
+        return Encoding(jnp.concatenate([x.mean(axis=0), max_over_time(x)], axis=-1)[:, 0])
 
     def _with_movement(
         self, signal: Float[Array, "time batch channels"]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from har_jax.layers.convolution import Convolution, max_pool
+from har_jax.layers.convolution import Convolution, max_over_time, max_pool
 from har_jax.layers.dropout import row_dropout
 from har_jax.layers.platform import target_platform
 from har_jax.layers.recurrent import GruScan, LstmScan
@@ -69,6 +69,12 @@ def test_max_pool():
     grid = jnp.array([[1.0, 5, 4, 4, 8], [3, 2, 0, 1, 8]])  # A tie passes its gradient on once.
     slopes = jax.grad(lambda x: max_pool(x, 2, axis=1).sum())(grid)
     assert slopes.tolist() == [[0, 1, 1, 0, 0], [1, 0, 0, 1, 0]]
+
+
+def test_the_maximum_over_time_passes_its_gradient_to_one_step():
+    x = jnp.array([[1.0, 4], [3, 4], [2, 0]])
+    assert max_over_time(x).tolist() == [3, 4]
+    assert jax.grad(lambda x: max_over_time(x).sum())(x).tolist() == [[0, 1], [1, 0], [0, 0]]
 
 
 @pytest.mark.parametrize("rate", [0.25, 0.9])
