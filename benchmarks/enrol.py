@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from har_jax.cli.text import format_table
 from har_jax.config.settings import nest, resolve
@@ -25,6 +25,7 @@ from har_jax.experiments.enrolling import example_windows
 from har_jax.experiments.fitting import prepare_fitting
 from har_jax.experiments.restoring import restore_classifier
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.inference.classifier import Backbone, Classifier
 from har_jax.inference.enrolment import GAIN, PULL, Examples, Prototypes, enrol
 from har_jax.metrics.scores import Confusion, class_scores, confusion_matrix, headline_scores
 from har_jax.readers.loading import load_data
@@ -35,16 +36,37 @@ SECONDS = (2, 5, 10)
 
 @dataclasses.dataclass
 class Person:
-    """A held-out person's features: the examples for each of `SECONDS`, and the scored rest."""
+    """A held-out person: the examples for each of `SECONDS`, and the windows that are scored."""
 
-    name: str
+    data: DataSet
     examples: list[Examples]
-    scored: Examples
+    scored: Int[np.ndarray, " windows"]
 
-    def confusion(self, prototypes: Prototypes) -> Confusion:
-        weights, bias = prototypes.head
-        predicted = (self.scored.features @ weights + bias).argmax(axis=1)
-        return confusion_matrix(self.scored.labels, predicted, len(bias))
+    def confusion(self, classifier: Classifier) -> Confusion:
+        rows = classifier.classify(self.data.signal, self.scored)
+        truth = self.data.labels[self.scored + classifier.window - 1]
+        return confusion_matrix(truth, rows.argmax(axis=1), rows.shape[1])
+
+
+@dataclasses.dataclass
+class Model:
+    """One fold and seed of a run, as `predict` and `enroll` meet it."""
+
+    classifier: Classifier
+    backbone: Backbone
+    prototypes: Prototypes
+
+    @classmethod
+    def of(cls, run: RunDirectory, fold: str, seed: int) -> "Model":
+        classifier = restore_classifier(run, fold, seed)
+        backbone = classifier.backbone()
+        assert backbone, "Only networks can enrol."
+        return cls(classifier, backbone, read_prototypes(run.job_path(fold, seed)))
+
+    def stages(self, examples: Sequence[Examples], pull: float, gain: float) -> list[Classifier]:
+        """Returns the model as it was trained, and then enrolled with each set of examples."""
+        heads = (enrol(self.prototypes, own, pull, gain).head for own in examples)
+        return [self.classifier, *(self.backbone.with_head(*head) for head in heads)]
 
 
 def first_seconds(
@@ -58,13 +80,9 @@ def first_seconds(
     return marks
 
 
-def people(
-    run: RunDirectory, data: DataSet, fold: Fold, seed: int, part: str, step: int
-) -> Iterator[Person]:
-    """Embeds each person of a fold's part."""
-    backbone, window = restore_classifier(run, fold.name, seed).backbone(), run.settings.data.window
-    assert backbone, "Only networks can enrol."
-    recordings = fold.parts[part].recordings(data)
+def people(model: Model, data: DataSet, part: Part, step: int) -> Iterator[Person]:
+    """Yields each person of a part."""
+    recordings, window = part.recordings(data), model.classifier.window
     for name in dict.fromkeys(recording.subject for recording in recordings):
         own = DataSet.join(name, data.description, [r for r in recordings if r.subject == name])
         examples = []
@@ -75,13 +93,11 @@ def people(
             marked = dataclasses.replace(own, labels=np.where(is_example, own.labels, -1))
             starts = example_windows(marked, window)
             starts = starts[is_example[starts]]
-            examples.append(Examples(backbone.embed(own.signal, starts), own.labels[starts]))
-        windowing = dataclasses.replace(run.settings.data.windowing, stride=step)
+            examples.append(Examples(model.backbone.embed(own.signal, starts), own.labels[starts]))
+        windowing = dataclasses.replace(part.windowing, stride=step)
         starts = Part.of_recordings(own, windowing, range(len(own.recordings))).windows
         touched = np.concatenate([[0], np.cumsum(is_example)])
-        starts = starts[touched[starts + window] == touched[starts]]
-        scored = Examples(backbone.embed(own.signal, starts), own.labels[starts + window - 1])
-        yield Person(name, examples, scored)
+        yield Person(own, examples, starts[touched[starts + window] == touched[starts]])
 
 
 def adapt_to_people(arguments: argparse.Namespace) -> None:
@@ -94,12 +110,12 @@ def adapt_to_people(arguments: argparse.Namespace) -> None:
         key: [] for key in itertools.product(arguments.pulls, arguments.gains)
     }
     for fold, seed in itertools.product(folds, run.settings.seeds):
-        trained = read_prototypes(run.job_path(fold.name, seed))
-        for person in people(run, data, fold, seed, arguments.part, arguments.step):
+        model = Model.of(run, fold.name, seed)
+        for person in people(model, data, fold.parts[arguments.part], arguments.step):
             for strengths, own in rows.items():
-                heads = [trained, *(enrol(trained, e, *strengths) for e in person.examples)]
-                scores = [headline_scores(person.confusion(head))["macro_f1"] for head in heads]
-                own.append([person.name, *scores])
+                confusions = map(person.confusion, model.stages(person.examples, *strengths))
+                scores = [headline_scores(confusion)["macro_f1"] for confusion in confusions]
+                own.append([person.data.name, *scores])
     for (pull, gain), own in rows.items():
         print_with_mean((f"pull {pull}, gain {gain}", "before", *(f"{s} s" for s in SECONDS)), own)
 
@@ -128,15 +144,13 @@ def add_activities(arguments: argparse.Namespace) -> None:
     calibrate_run(run, data, folds)
     rows, strengths = [], (arguments.pulls[0], arguments.gains[0])
     for k, fold in enumerate(folds):
-        trained = read_prototypes(run.job_path(fold.name, settings.seed))
-        everyone = dataclasses.replace(whole, name=fold.name)
+        model = Model.of(run, fold.name, settings.seed)
         confusions = np.zeros((1 + len(SECONDS), len(classes), len(classes)), int)
-        for person in people(run, data, everyone, settings.seed, arguments.part, arguments.step):
+        for person in people(model, data, whole.parts[arguments.part], arguments.step):
             examples = [
                 Examples(f[labels == k], labels[labels == k]) for f, labels in person.examples
             ]
-            heads = [trained, *(enrol(trained, own, *strengths) for own in examples)]
-            confusions += [person.confusion(head) for head in heads]
+            confusions += [person.confusion(stage) for stage in model.stages(examples, *strengths)]
         own = [class_scores(confusion, classes)[classes[k]]["f1"] for confusion in confusions[1:]]
         rows.append([classes[k], *own, *(headline_scores(c)["macro_f1"] for c in confusions)])
     own_f1, macro_f1 = ([f"{score}, {s} s" for s in SECONDS] for score in ("its F1", "macro"))
@@ -158,7 +172,7 @@ def main() -> None:
     parser.add_argument("--pulls", type=float, nargs="+", default=[PULL])
     parser.add_argument("--gains", type=float, nargs="+", default=[GAIN])
     parser.add_argument("--step", type=int, default=4, help="score every n-th sample")
-    parser.add_argument("--method", default="lstm", help="for `activity`")
+    parser.add_argument("--method", default="recommended", help="for `activity`")
     parser.add_argument("--epochs", type=int, default=10, help="for `activity`")
     arguments = parser.parse_args()
     if arguments.part == "test" and (arguments.pulls, arguments.gains) != ([PULL], [GAIN]):

@@ -70,7 +70,7 @@ def main() -> None:
 
     def ours() -> None:
         with tempfile.TemporaryDirectory() as workdir:
-            accuracy["har-jax"] = har_jax.train(config, workdir)["test"]["accuracy"]
+            accuracy["har-jax"] = har_jax.train(config, workdir, report=False)["test"]["accuracy"]
 
     def theirs() -> None:
         data = load_benchmark(arguments.data)

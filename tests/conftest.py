@@ -51,11 +51,10 @@ def toy_data_dir(tmp_path_factory):
 def _no_pages():
     """Spares every training the seconds that its page takes, in this process and in others."""
     stub = "import har_jax.experiments.running as r; r.write_run_report = lambda *_: None"
+    trains = "'train' in sys.argv and '--help' not in sys.argv"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(running, "write_run_report", lambda *_: None, raising=False)
-        patch.setattr(
-            commands, "MAIN", f"import sys\nif 'train' in sys.argv: {stub}\n{commands.MAIN}"
-        )
+        patch.setattr(commands, "MAIN", f"import sys\nif {trains}: {stub}\n{commands.MAIN}")
         yield
 
 

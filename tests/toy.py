@@ -29,6 +29,7 @@ def write_hospital(folder, seed=0):
 
 SETTINGS = {
     "data.name": "hospital",
+    "model.name": "attend",
     "model.filters": 4,
     "model.conv_layers": 1,
     "model.hidden_size": 16,

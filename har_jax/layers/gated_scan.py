@@ -1,4 +1,4 @@
-"""The loop of every recurrent layer, with a backward pass that keeps and does less per step."""
+"""The loop of the GRU and the LSTM, with a backward pass that keeps and does less per step."""
 
 import functools
 from collections.abc import Callable

@@ -92,7 +92,9 @@ def _fine_clock(steps: Steps) -> Clock | None:
     agreement = np.cos(2 * np.pi * steps[is_short] / period).mean()
     if agreement < 0.25 or np.mean(counts == 0) > 0.1 or lost > len(steps):
         return None
-    return None if _is_rounding(steps, counts, period) else Clock(period)
+    if _is_rounding(steps, counts, period):
+        return Clock(float(steps[(counts >= 0) & (counts <= 2)].mean()), "rough", 2 * period)
+    return Clock(period)
 
 
 def _is_rounding(steps: Steps, counts: Steps, period: float) -> bool:
@@ -115,6 +117,8 @@ def _rough_clock(steps: Steps) -> Clock:
     usual = forward[forward <= max(3 * LONGEST_HOLE, 5 * np.median(forward))]
     # Most of the time passes in steps of this length, however many tiny ones there are.
     pause = float(usual[np.searchsorted(np.cumsum(usual), usual.sum() / 2)])
+    # Jitter makes stamps as late as it makes others early, and those are no losses.
+    pause = max(pause, float(2 * np.median(usual) - np.quantile(usual, 0.05)))
     kept = steps[np.abs(steps) <= _LATE * pause]
     return Clock(float(kept.mean() if kept.sum() > 0 else pause), "rough", pause)
 

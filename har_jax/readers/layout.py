@@ -129,6 +129,7 @@ def _first_full_row(lines: Sequence[str], written: list[int], layout: Layout) ->
 def _with_header(lines: Sequence[str], above: list[int], layout: Layout) -> Layout | None:
     """Finds the nearest header. All below it is read as rows, so that none is lost unnoticed."""
     units, body, strays = [], None, 0
+    has_pairs = sum(len(split(lines[index], layout.separator)) == 2 for index in above) > 1
     for index in reversed(above):
         line = re.sub(r"^\s*(#+|//|%)\s*(?=\w)", "", lines[index])
         if layout.separator == " ":
@@ -138,7 +139,7 @@ def _with_header(lines: Sequence[str], above: list[int], layout: Layout) -> Layo
             units, body = [], None
         elif _are_units(cells) and not body and index != above[0]:
             units, body = cells, index + 1
-        elif _is_header(cells, layout):
+        elif _is_header(cells, layout, has_pairs):
             headings = [*map(_with_unit, cells, [*units, *[""] * len(cells)])]
             return dataclasses.replace(
                 layout, headings=headings, header=index, body=body or index + 1
@@ -171,13 +172,14 @@ def _is_numbering(cells: Cells) -> bool:
     return is_counted and all(cell.isdigit() or role_of(cell) != "channel" for cell in cells)
 
 
-def _is_header(cells: Cells, layout: Layout) -> bool:
+def _is_header(cells: Cells, layout: Layout, has_pairs: bool) -> bool:
+    """Tells a header from a title, or from one of a preamble's `key,value` pairs."""
     names, columns = layout.names_in(cells), layout.value_columns
     if len(cells) > 1 and len(set(filter(None, cells))) == 1 and all(cells):
         return False  # The same word over every column, such as CAL.
     if layout.separator == " " and len(cells) <= columns[-1]:
         return False  # Any title has spaces in it.
-    is_wide = 2 * len(cells) > columns[-1]  # A preamble's `key,value` is not.
+    is_wide = 2 * len(cells) > columns[-1] and not (has_pairs and len(cells) == 2)
     return 2 * names > len(columns) or (names > 1 and is_wide)
 
 

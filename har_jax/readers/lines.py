@@ -17,6 +17,7 @@ from har_jax.readers.notes import Notes
 
 _BLOCK_BYTES = 4 << 20
 _TRIAL_BYTES = 256 << 20  # How much of a suspiciously well packed file is tried before refusing it.
+_PACKED_SAMPLE = 1 << 20  # gzip reads ahead, which would distort the ratio of a smaller one.
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -129,7 +130,8 @@ def _refuse_bomb(file: io.BufferedReader, path: Path) -> None:
         while chunk := unpacked.read(_BLOCK_BYTES):
             size, lines = size + len(chunk), lines + chunk.count(b"\n")
             growth = packed / file.tell()
-            if size * growth <= limits.TEXT_BYTES and lines * growth <= limits.ROWS:
+            is_within = size * growth <= limits.TEXT_BYTES and lines * growth <= limits.ROWS
+            if is_within and (file.tell() >= _PACKED_SAMPLE or size >= _TRIAL_BYTES):
                 return
             if size >= _TRIAL_BYTES:
                 limits.check(f"{path}, unpacked,", lines * growth, limits.ROWS, "rows")

@@ -118,7 +118,8 @@ def name_channels(headings: Sequence[str], file_sensor: str = "") -> tuple[Chann
         if not heading:
             sensor = f"sensor_{index // 3 + 1}"
         if repeats := sum(split_unit(other)[0] == name for other in headings[:index]):
-            suffix = str(repeats + 1) if sensor in {c.sensor for c in channels} else ""
+            taken = {channel.name for channel in channels if channel.sensor == sensor}
+            suffix = str(repeats + 1) if taken & {name, f"{sensor}_{name}"} else ""
             name, sensor = (
                 (f"{name}_{suffix}", sensor + suffix) if suffix else (f"{sensor}_{name}", sensor)
             )

@@ -61,7 +61,7 @@ def curve_panels(runs: list[Run]) -> Iterator[Panel]:
     if runs := [run for run in runs if any(len(history) > 1 for history in run.histories)]:
         histories = {run.name: run.histories for run in runs}
         chosen = {run.name: [job["best_epoch"] for job in run.results["folds"]] for run in runs}
-        caption = "A line for each fold and seed. Its marker is the epoch that validation chose."
+        caption = "A line for each fold and seed. Its marker is the epoch that was tested."
         draw = partial(figures.learning_curves, histories, chosen)
         yield Panel("learning_curves", TRAINING, "Learning curves", caption, draw)
 

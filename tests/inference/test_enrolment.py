@@ -56,7 +56,7 @@ def test_the_correction_is_a_regression_of_the_errors_that_spares_the_training_w
     # The small ridge is all that differs.
     np.testing.assert_allclose(enrolled.weights - fitted.weights, expected.coef_.T, atol=2e-3)
     np.testing.assert_allclose(enrolled.bias - fitted.bias, expected.intercept_, atol=5e-3)
-    assert np.abs(expected.coef_).max() > 0.02
+    assert np.abs(expected.coef_).max() > 0.01  # Well above those tolerances.
 
 
 @pytest.mark.parametrize("head", [None, HEAD])

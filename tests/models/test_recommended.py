@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 import har_jax
 from har_jax.data.folds import Part
 from har_jax.data.windows import Windowing
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.models.discriminant import Discriminant
 from har_jax.models.recommended import FeatureBlend
@@ -66,6 +69,14 @@ def test_the_network_sees_the_last_sample_of_any_window(window):
     variables = jax.jit(model.init)(jax.random.key(0), signal)
     gradient = jax.jit(jax.grad(lambda x: model.apply(variables, x).features.sum()))(signal)
     assert np.any(gradient[0, -1])
+
+
+def test_a_blend_leaves_an_enrolled_class_to_the_network():
+    companion = SimpleNamespace(estimator=SimpleNamespace(classes_=np.array([0, 1])))
+    blend = BlendedClassifier(SimpleNamespace(window=4), companion).blend
+    network = np.array([[0.6, 0.4, 0], [0.1, 0.1, 0.8]])
+    rows = blend(network, np.array([[0.2, 0.8, 0], [1, 0, 0]]))
+    np.testing.assert_allclose(rows, [[0.4, 0.6, 0], [0.15, 0.05, 0.8]])
 
 
 def test_a_blend_of_nothing_is_refused():

@@ -236,6 +236,7 @@ def test_numbers_are_not_taken_for_a_header(tmp_path):
 )
 def test_a_bomb_is_refused_after_a_glance(unit, message, tmp_path, monkeypatch):
     monkeypatch.setattr(lines, "_TRIAL_BYTES", 8 << 20)
+    monkeypatch.setattr(lines, "_tidy", lambda x: pytest.fail("It was read.") if x[99:] else x)
     member = gzip.compress(unit * ((16 << 20) // len(unit)))
     path = write(tmp_path / "bomb.csv.gz", gzip.compress(b"x,y,z\n") + member * 400)  # 6 GiB.
     with pytest.raises(HarError, match=f"exceeds the limit of .*{message}"):

@@ -34,7 +34,8 @@ def _calibrated(classifier: CalibratedClassifier, windows: Windows) -> Any:
 
 @classify.register
 def _blended(classifier: BlendedClassifier, windows: Windows) -> Rows:
-    return (classify(classifier.network, windows) + classify(classifier.companion, windows)) / 2
+    members = (classifier.network, classifier.companion)
+    return classifier.blend(*(classify(member, windows) for member in members))
 
 
 @classify.register

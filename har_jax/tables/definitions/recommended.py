@@ -57,13 +57,10 @@ _ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def _row(task: _Task) -> Row:
-    forest, recipe = (
-        Experiment(task.data, method, task.protocol) for method in ("random_forest", "recommended")
-    )
+    recipe = Experiment(task.data, "recommended", task.protocol)
     cells = (
         Quoted(task.published),
         Quoted(task.trees),
-        Cell(forest, task.score),
         Cell(recipe, task.score, task.aim),
         Cell(recipe, f"smoothed_{task.score}"),
     )
@@ -91,7 +88,7 @@ TABLES = (
         "random forest and extra trees. The aim is a third fewer errors than the better of the "
         "two columns. Smoothing flatters recordings that hold one activity, so it stands apart.",
         ["data"],
-        ["published", "trees", "random_forest", "recommended", "recommended (smoothed)"],
+        ["published", "trees", "recommended", "recommended (smoothed)"],
         [_row(task) for task in _TASKS],
         reference="aim",
         has_mean=True,
