@@ -51,7 +51,7 @@ def finished_run(path: Path, data: DataSet) -> tuple[RunDirectory, Fold]:
         name: dataclasses.replace(part, spans=part.spans[:, :1] + [0, harness.WINDOW])
         for name, part in fold.parts.items()
     }
-    brief = Fold(fold.name, **parts)
+    brief = Fold(fold.name, parts["train"], parts["validation"], parts["test"])
     run.begin(settings, data, [brief])
     prepare_fitting(settings, data, [(brief, 0)])(run)
     files.write_json(run.results_path, score_run(run, data, [brief]))

@@ -5,7 +5,7 @@ import contextlib
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from har_jax import files
 from har_jax.cli import reading
@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     reader = RunDirectory(Path(arguments.workdir)).reader(reading.flags(arguments))
     predictor = load(arguments.workdir, fold=arguments.fold, seed=arguments.seed)
     if arguments.input == _PIPE:
-        name, stretches = "Standard input", reader.follow(sys.stdin.buffer)
+        pipe: Any = sys.stdin.buffer
+        name, stretches = "Standard input", reader.follow(pipe)
     else:
         name, stretches = arguments.input, reader.stretches(Path(arguments.input))
     pieces = label_rows(predictor, stretches, name, smooth=arguments.smooth)

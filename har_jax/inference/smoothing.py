@@ -81,6 +81,8 @@ class Smoother:
         delay: The most rows that can follow a row before it is settled.
     """
 
+    _evidence: Probabilities
+
     def __init__(self, hmm: Hmm) -> None:
         self._hmm, self._transitions = hmm, hmm.transitions()
         self._block = round(hmm.rows_per_window)

@@ -128,7 +128,8 @@ def _first_full_row(lines: Sequence[str], written: list[int], layout: Layout) ->
 
 def _with_header(lines: Sequence[str], above: list[int], layout: Layout) -> Layout | None:
     """Finds the nearest header. All below it is read as rows, so that none is lost unnoticed."""
-    units, body, strays = [], None, 0
+    units: Cells = []
+    body, strays = None, 0
     has_pairs = sum(len(split(lines[index], layout.separator)) == 2 for index in above) > 1
     for index in reversed(above):
         line = re.sub(r"^\s*(#+|//|%)\s*(?=\w)", "", lines[index])

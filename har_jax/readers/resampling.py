@@ -60,7 +60,7 @@ class _Placed(NamedTuple):
     values: Float[np.ndarray, "rows channels"]
 
     def take(self, rows: np.ndarray | slice) -> "_Placed":
-        return self._make(field[rows] for field in self)
+        return _Placed(self.times[rows], self.positions[rows], self.values[rows])
 
 
 class Regulariser:

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -49,7 +49,8 @@ class Rows(NamedTuple):
         return cls._make(None if f[0] is None else np.concatenate(f) for f in fields)
 
     def take(self, rows: np.ndarray | slice) -> "Rows":
-        return self._make(None if field is None else field[rows] for field in self)
+        fields: list[Any] = [None if field is None else field[rows] for field in self]
+        return Rows(*fields)
 
 
 class Names:

@@ -67,7 +67,7 @@ def _grid(runs: list[Run]) -> Iterator[Panel]:
     if not (is_grid and all(run.histories for run in runs)):
         return
     across, down = keys[-1], keys[0] if len(keys) == 2 else ""
-    cells = collections.defaultdict(list)
+    cells: dict[tuple, list[float]] = collections.defaultdict(list)
     for run in runs:
         cells[run.config.get(down, ""), run.config[across]] += [
             history[job["best_epoch"] - 1]["validation_macro_f1"]

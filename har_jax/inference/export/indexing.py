@@ -127,7 +127,7 @@ def _common_starts(indices: Value, axes: Sequence[int]) -> tuple[dict[int, int],
         return {}, indices
     rows = indices.reshape(-1, len(axes))
     varies = (rows != rows[0]).any(axis=0)
-    return {axes[k]: rows[0, k] for k in np.flatnonzero(~varies)}, indices[..., varies]
+    return {axes[int(k)]: rows[0, k] for k in np.flatnonzero(~varies)}, indices[..., varies]
 
 
 def _look_up(graph: Graph, x: Value, indices: Value, paired: int, clip: bool) -> Value:

@@ -39,7 +39,7 @@ def temporal_attention(
     axes = figure.subplots()
     image = heatmap(axes, weights, ".2f" if steps <= 12 else "", **_scale(weights))
     name_rows(axes, classes)
-    ticks = MaxNLocator(12, integer=True).tick_values(1, steps).astype(int)
+    ticks = np.array(MaxNLocator(12, integer=True).tick_values(1, steps), int)
     ticks = ticks[(ticks >= 1) & (ticks <= steps)]
     axes.set_xticks(ticks - 1, labels(ticks))
     axes.set_xlabel("step of the window")

@@ -97,11 +97,11 @@ def projection(
             axes.plot(*ends.T, markevery=[1], ms=11, mec="black", lw=0.8, zorder=3, **look(index))
     # Centres that are far off would shrink the features to a dot, so only their lines show.
     spread = (features - mean) @ plane
-    for limits, set_limits, own in zip(
-        (axes.get_xlim(), axes.get_ylim()), (axes.set_xlim, axes.set_ylim), spread.T, strict=True
+    for key, limits, own in zip(
+        ("xlim", "ylim"), np.reshape(axes.axis(), (2, 2)), spread.T, strict=True
     ):
         if margin := 0.3 * np.ptp(own):
-            set_limits(*np.clip(limits, own.min() - margin, own.max() + margin))
+            axes.set(**{key: np.clip(limits, own.min() - margin, own.max() + margin)})
     axes.set(
         xlabel=f"first component ({shares[0]:.0%} of the variance)",
         ylabel=f"second component ({shares[1]:.0%})",

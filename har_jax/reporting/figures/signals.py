@@ -112,7 +112,7 @@ def draw_sensors(
     axes: Axes
     for axes, own in zip(rows, first_sensors(channels, len(rows)).values(), strict=True):
         lines = axes.plot(times, signal[:, own], lw=1.1 if len(signal) < 1000 else 0.5)
-        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        if axes.get_subplotspec().is_first_col():
             axes.set_ylabel(label(channels[own[0]].unit))
         if legend:
             names = labels(channels[index].name for index in own)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec
 
-import matplotlib
+import matplotlib.rcsetup
 import numpy as np
 from jaxtyping import Float
 from matplotlib.artist import Artist
@@ -40,7 +40,7 @@ _METADATA: dict[str, dict[str, Any]] = {
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#777777",
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",
@@ -150,7 +150,7 @@ def heatmap(
     for row, column in np.argwhere(np.isfinite(values)) if cell_format else ():
         value = values[row, column]
         if (text := format(value, cell_format)) != "0":
-            ink = "white" if image.norm(value) > 0.6 else "black"
+            ink = "white" if np.asarray(image.norm(value)) > 0.6 else "black"
             axes.text(
                 column, row, text, ha="center", va="center", color=ink, size=size, in_layout=False
             )
