@@ -6,6 +6,8 @@ import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 
+from har_jax.layers.matmul import matmul_by_rows
+
 
 class ChannelAttention(nn.Module):
     """Residual self-attention among the channels of each time step, without scaling or biases.
@@ -31,8 +33,8 @@ class ChannelAttention(nn.Module):
             value = matrix("value") * self.param("gate", nn.initializers.zeros, ())
         else:
             value = matrix("value") @ matrix("output")
-        weights = nn.softmax(jnp.einsum("...rf,...sf->...rs", x @ bilinear, x))
-        return x + weights @ (x @ value), weights
+        weights = nn.softmax(jnp.einsum("...rf,...sf->...rs", matmul_by_rows(x, bilinear), x))
+        return x + weights @ matmul_by_rows(x, value), weights
 
 
 class SensorAttention(nn.Module):
@@ -59,7 +61,7 @@ class SensorAttention(nn.Module):
             return weights, weights
 
         initial = jnp.zeros((batch, count), signal.dtype)
-        _, weights = jax.lax.scan(step, initial, signal @ from_signal)
+        _, weights = jax.lax.scan(step, initial, matmul_by_rows(signal, from_signal))
         members = np.eye(count, dtype=signal.dtype)[:, self.groups]
         return signal * (weights @ members), weights.swapaxes(0, 1)
 

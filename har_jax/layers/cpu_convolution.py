@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from har_jax.layers.matmul import matmul_by_rows
+
 _TAPS, _TILE = 5, 4
 _POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)  # And infinity. Small points keep the rounding small.
 _SHORT = 32  # The longest sequence to transform with one matrix, whose size grows as its square.
@@ -26,9 +28,7 @@ def convolve_by_matmul(
     if (taps, stride) == (_TAPS, 1) and inputs >= _FEWEST_INPUTS and x.dtype == jnp.float32:
         return _toom_cook(x, kernel) if len(x) <= _SHORT else _in_pieces(x, kernel)
     patches = _unfold(_unfold(x, width, 1, axis=2), taps, stride, axis=0)
-    # As two matrices, or XLA transposes the whole gradient in memory.
-    y = patches.reshape(-1, patches.shape[-1]) @ kernel.reshape(-1, filters)
-    return y.reshape(*patches.shape[:-1], filters)
+    return matmul_by_rows(patches, kernel.reshape(-1, filters))
 
 
 def _unfold(x: Array, size: int, stride: int, axis: int) -> Array:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from har_jax.layers.platform import tuned_for_cpu
+from har_jax.layers.scanning import scan_ahead
 
 State = tuple[Array, ...]  # The first is the hidden state, `[batch, hidden]`.
 Cell = Callable[[Array, State, Any], State]
@@ -35,7 +36,9 @@ def _forward(cell: Cell, kernel: Array, drive: Array, inputs: Any, initial: Stat
         gates = state[0] @ kernel + now[0]
         return cell(gates, state, now[1]), (gates, state)
 
-    final, (gates, before) = jax.lax.scan(step, initial, (drive, inputs))
+    final, (gates, before) = (scan_ahead if inputs is not None else jax.lax.scan)(
+        step, initial, (drive, inputs)
+    )
     hidden = jnp.concatenate([before[0][1:], final[0][None]])
     return (hidden, final), (kernel, gates, before, inputs)
 
@@ -58,7 +61,9 @@ def _backward(cell: Cell, saved: Any, cotangents: Any) -> Any:
     d_initial, (d_gates, d_inputs) = jax.lax.scan(
         step, d_final, (gates, before, inputs, d_hidden), reverse=True
     )
-    return jnp.einsum("tbh,tbg->hg", before[0], d_gates), d_gates, d_inputs, d_initial
+    # As two matrices, or XLA transposes the gates' gradient in memory.
+    hidden, d_rows = (x.reshape(-1, x.shape[-1]) for x in (before[0], d_gates))
+    return hidden.T @ d_rows, d_gates, d_inputs, d_initial
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(0,))

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from har_jax.layers.context import Context
 from har_jax.layers.dropout import row_dropout
 from har_jax.layers.initialisers import Scheme, initialisers
+from har_jax.layers.matmul import matmul_by_rows
 from har_jax.layers.output import Output
 from har_jax.layers.prototypes import PrototypeHead
 from har_jax.layers.recurrent import LstmScan
@@ -93,7 +94,7 @@ class Network(nn.Module):
     def dense(self, x: Array, width: int, name: str, *, use_bias: bool = True) -> Array:
         """Applies a new dense layer."""
         inits = initialisers(self.init_scheme, x.shape[-1])
-        return nn.Dense(width, use_bias, name=name, **inits)(x)
+        return nn.Dense(width, use_bias, dot_general=matmul_by_rows, name=name, **inits)(x)
 
     @nn.nowrap
     def dropout(self, x: Array, rate: float, context: Context) -> Array:
@@ -109,7 +110,9 @@ class Network(nn.Module):
         inits = initialisers(self.init_scheme, hidden)
         if self.init_scheme == "keras" and gates == 4:  # Keras starts with the forget gate open.
             inits["bias_init"] = nn.initializers.constant(np.repeat([0, 1, 0, 0], hidden))
-        return nn.Dense(gates * hidden, name=f"{name}_input", **inits)(x)
+        return nn.Dense(gates * hidden, dot_general=matmul_by_rows, name=f"{name}_input", **inits)(
+            x
+        )
 
     @nn.nowrap
     def lstm(self, x: Array, hidden: int, name: str, **stream: Any) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import optax
 
 from har_jax.data.batches import Batch
 from har_jax.layers.context import DEVICE_AXIS
+from har_jax.layers.scanning import scan_ahead
 from har_jax.objectives.classification import Classification, Losses
 from har_jax.training.optimisers import make_optimiser
 from har_jax.training.options import TrainOptions
@@ -80,7 +81,7 @@ def _in_micro_batches(
         sums, per_row = function(rows)
         return optax.tree.add(total, sums), per_row
 
-    total, per_row = jax.lax.scan(accumulate, optax.tree.zeros_like(shapes), split)
+    total, per_row = scan_ahead(accumulate, optax.tree.zeros_like(shapes), split)
     return total, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), per_row)
 
 
