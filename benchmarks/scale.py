@@ -33,10 +33,10 @@ def train(rows: int, stride: int) -> tuple[int, float]:
     }
     began = time.perf_counter()
     with (
-        mock.patch.object(running, "load_benchmark", return_value=data),
+        mock.patch.object(running, "load_data", return_value=data),
         tempfile.TemporaryDirectory() as workdir,
     ):
-        har_jax.train(config, workdir)
+        har_jax.train(config, workdir, report=False)
     return data.signal.nbytes, time.perf_counter() - began
 
 

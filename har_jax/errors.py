@@ -26,3 +26,8 @@ def abridge(items: Iterable[str], limit: int = 12) -> str:
     items = list(items)
     rest = f" and {len(items) - limit} more" if len(items) > limit else ""
     return ", ".join(items[:limit]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """Returns `1 run` or `2 runs`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

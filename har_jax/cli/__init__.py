@@ -4,6 +4,7 @@ The verbs import the library inside `run`, which keeps `--help` quick.
 """
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -49,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"{arguments.verb} takes its config from the run directory")
     arguments.overrides = overrides
     _log_to_standard_error()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may lie outside its code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _VERBS[arguments.verb].run(arguments)
     except HarError as error:

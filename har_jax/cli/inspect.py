@@ -9,7 +9,7 @@ from typing import Any
 from har_jax.cli import reading
 from har_jax.cli.overrides import accept_overrides
 from har_jax.cli.text import format_table, format_warnings
-from har_jax.errors import abridge
+from har_jax.errors import abridge, counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,9 +43,12 @@ def _format(overview: Mapping[str, Any]) -> str:
         return "{name}: {intervals:,} intervals\n\n".format(**overview) + table
     rows, is_own = overview["rows"], "notes" in overview
     heading = [
-        "{name}: {rows:,} rows at {rate_hz:.4g} Hz in {recordings:,} recordings".format(**overview),
+        "{name}: {rows:,} rows at {rate_hz:.4g} Hz in ".format(**overview)
+        + counted(overview["recordings"], "recording"),
         *(
-            textwrap.fill(f"{len(overview[key])} {key}: {', '.join(overview[key])}", 88)
+            textwrap.fill(
+                f"{counted(len(overview[key]), key[:-1])}: {', '.join(overview[key])}", 88
+            )
             for key in (("subjects",) if is_own else ("subjects", "channels"))
         ),
     ]

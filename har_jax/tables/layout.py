@@ -6,6 +6,7 @@ import string
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from har_jax.errors import counted
 from har_jax.tables.results import Result
 from har_jax.tables.table import Cell, Quoted, Table
 
@@ -112,9 +113,9 @@ def _limits(result: Result) -> str:
     first, last = result.seeds[0], result.seeds[-1]
     words = f"seed {first}" if first == last else f"seeds {first} to {last}"
     if result.epochs:
-        words += f"; a budget of {_count(result.config['train.epochs'], 'epoch')}"
+        words += f"; a budget of {counted(result.config['train.epochs'], 'epoch')}"
         if steps := result.config.get("train.steps_per_epoch"):
-            words += f" of at most {_count(steps, 'step')}"
+            words += f" of at most {counted(steps, 'step')}"
     return words
 
 
@@ -122,17 +123,13 @@ def _spent(results: Sequence[Result]) -> str:
     epochs, words = [count for result in results for count in result.epochs], ""
     if epochs and min(epochs) < results[0].config["train.epochs"]:
         words = f", of which {' to '.join(map(str, sorted({min(epochs), max(epochs)})))} ran"
-    words += f"; {_count(len(results), 'run')}"
+    words += f"; {counted(len(results), 'run')}"
     times = [result.seconds for result in results if result.seconds is not None]
     if len(times) < len(results):
         return words
     return words + (
         f" in {sum(times):.0f} s" if sum(times) < 120 else f" in {sum(times) / 60:.0f} min"
     )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _marks() -> Iterator[str]:

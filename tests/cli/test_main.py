@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -74,3 +75,12 @@ def test_bad_input_gets_one_line_and_makes_no_run(
     assert printed.err.splitlines()[-1].startswith("error: ")
     assert message in printed.err.splitlines()[-1]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_name_outside_the_terminals_code_page_is_escaped(tmp_path, monkeypatch):
+    rows = "".join(f"{k / 50},{k % 7},{'走る' if k < 300 else 'sit'}\n" for k in range(600))
+    (tmp_path / "a.csv").write_text(f"time,x,label\n{rows}", encoding="utf-8")
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["inspect", str(tmp_path / "a.csv")]) == 0
+    terminal.flush()
+    assert rb"\u8d70\u308b" in terminal.buffer.getvalue()
