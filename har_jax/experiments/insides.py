@@ -13,6 +13,7 @@ from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
 from har_jax.experiments.restoring import restore_classifier
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.reporting.evidence import Insides
 from har_jax.training import checkpoints
@@ -34,6 +35,8 @@ def look_inside(
     if not checkpoints.saved_epochs(directory):  # Trees take long to read, and have no insides.
         return None
     network = restore_classifier(run, fold.name, run.settings.seed).backbone()
+    if isinstance(network, BlendedClassifier):
+        network = network.network
     if not isinstance(network, NetworkClassifier):
         return None
     variables = jax.tree.map(lambda x: x.addressable_data(0), network.snapshots[0])

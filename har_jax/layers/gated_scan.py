@@ -36,9 +36,9 @@ def _forward(cell: Cell, kernel: Array, drive: Array, inputs: Any, initial: Stat
         gates = state[0] @ kernel + now[0]
         return cell(gates, state, now[1]), (gates, state)
 
-    final, (gates, before) = (scan_ahead if inputs is not None else jax.lax.scan)(
-        step, initial, (drive, inputs)
-    )
+    # Without further inputs, the drive is sliced apart from the cell in any case.
+    scan: Any = scan_ahead if inputs is not None and tuned_for_cpu() else jax.lax.scan
+    final, (gates, before) = scan(step, initial, (drive, inputs))
     hidden = jnp.concatenate([before[0][1:], final[0][None]])
     return (hidden, final), (kernel, gates, before, inputs)
 

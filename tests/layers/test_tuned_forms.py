@@ -10,6 +10,7 @@ from har_jax.layers.convolution import Convolution, max_over_time, max_pool
 from har_jax.layers.dropout import row_dropout
 from har_jax.layers.platform import target_platform
 from har_jax.layers.recurrent import GruScan, LstmScan
+from har_jax.layers.scanning import scan_ahead
 
 KEY = jax.random.key(0)
 
@@ -47,6 +48,14 @@ def assert_forms_agree(layer, *inputs, **constants):
 )
 def test_convolution(time, inputs, options):
     assert_forms_agree(Convolution(6, init_scheme="pytorch", **options), noise(time, 2, 3, inputs))
+
+
+def test_scanning_ahead_equals_a_scan():
+    def step(total, now):
+        return total + now["a"] * now["b"], total
+
+    final, before = scan_ahead(step, 0, {"a": jnp.array([1, 2, 3]), "b": jnp.array([1, 10, 100])})
+    assert (final, before.tolist()) == (321, [0, 1, 21])
 
 
 def test_gru():
