@@ -57,7 +57,7 @@ def test_the_timeline_zooms_and_tells_values_offline(page, awkward_run, awkward_
     page.mouse.down()
     page.mouse.move(*at(9 / 30), steps=5)
     page.mouse.up()
-    expect(plot.locator(".xtick").first).to_contain_text("0:06")
+    expect(plot.locator("g.xtick").first).to_contain_text("0:06")
     assert shown() == pytest.approx([6, 9], abs=0.1)
     assert plot.evaluate("plot => plot.data[0].x.length") < 130  # Only what is in view is held.
 
@@ -80,7 +80,7 @@ def test_the_timeline_zooms_and_tells_values_offline(page, awkward_run, awkward_
     expect(plot.locator(".legendtext").first).to_have_text(CHANNELS[1])
     assert shown() == [low, high]
     page.mouse.dblclick(*at(0.5))
-    expect(plot.locator(".xtick").first).to_have_text("0:00")
+    expect(plot.locator("g.xtick").first).to_have_text("0:00")
     assert shown() == [0, 30]
 
     assert page.locator("b, i, u, s").count() == 0

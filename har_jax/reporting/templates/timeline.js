@@ -28,8 +28,8 @@ const [plot, subjectMenu, sensorMenu] = ["timeline", "subject", "sensor"].map((i
   document.getElementById(id),
 );
 
-// Plotly reads tags in its text, so a user's name is escaped.
-const plain = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+// Plotly reads tags and TeX in its text, so a user's name is escaped.
+const plain = (name) => name.replace(/[&<>$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const short = (name) => {
   const letters = [...name];
   return letters.length > 32 ? `${letters.slice(0, 16).join("")}…${letters.slice(-15).join("")}` : name;
