@@ -86,7 +86,8 @@ class Network(nn.Module):
     def values_per_sample(self, channels: int) -> int | None:
         """Returns the width of the widest layer, if a batch of it outgrows a CPU's cache.
 
-        The train step then takes a batch in pieces, so the windows must not affect one another.
+        Prediction then takes a batch in pieces. So does the train step, unless the windows affect
+        one another through batch norm or prototypes.
         """
         return None
 

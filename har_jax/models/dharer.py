@@ -34,6 +34,9 @@ class DualStream(Network):
         names = ("spatial", "temporal") if self.streams == "both" else (self.streams,)
         return Encoding(jnp.stack([self._stream(steps, name, context) for name in names]).sum(0))
 
+    def values_per_sample(self, channels: int) -> int:
+        return channels * self.filters
+
     def _stream(
         self, signal: Float[Array, "time batch channels"], name: str, context: Context
     ) -> Float[Array, "batch embedding"]:

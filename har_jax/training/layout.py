@@ -58,8 +58,8 @@ def choose_layout(
     across, sharers = mesh.devices.shape
     share = math.ceil(rows / sharers)
     pieces = math.ceil(share / (rows_in_cache(model, length, channels) or share))
-    if model.head == "prototypes":  # An episode's windows depend on one another.
-        pieces = 1
+    if model.head == "prototypes" or "batch_stats" in state.buffers:
+        pieces = 1  # The windows depend on one another.
     return Layout(
         mesh,
         models=math.ceil(at_once / across) * across,

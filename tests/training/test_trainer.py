@@ -69,6 +69,15 @@ def test_the_tuned_path_fed_from_the_host_equals_the_plain_one(monkeypatch, one_
     assert_same(run(tuned, start), expected)
 
 
+def test_batch_norm_sees_the_whole_batch_however_small_the_cache(monkeypatch):
+    values = METHODS["batch norm and episodes"] | {"model.head": "mlp"}
+    roomy, epoch = prepare(values)
+    start = epoch()
+    monkeypatch.setattr(layout, "_VALUES_IN_CACHE", 1)
+    monkeypatch.setattr(layout, "_FEWEST_ROWS", 2)
+    assert_same(run(prepare(values)[0], start), run(roomy, start))
+
+
 @pytest.mark.parametrize("case", METHODS)
 def test_four_devices_equal_one(case, one_device):
     on_four, epoch = prepare(METHODS[case])
