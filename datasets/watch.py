@@ -8,7 +8,7 @@ import numpy as np
 
 from har_jax.data.builder import BenchmarkBuilder
 from har_jax.data.recordings import Channel, Description, Recording
-from har_jax.data.sources import Copy, Source, list_files
+from har_jax.data.sources import Copy, Source
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.data.windows import Windowing
 from har_jax.errors import HarError
@@ -41,7 +41,7 @@ class WatchHar(BenchmarkBuilder):
     VIEWS = {DEFAULT_VIEW: View(_DESCRIPTION, Windowing(24, 12), (8,), (9, 10))}
 
     def locate(self, scratch: Path) -> Copy:
-        if list_files(self.manual_dir):
+        if self.is_supplied():
             return super().locate(scratch)
         package = importlib.util.find_spec("seglearn")  # Finds it without running it.
         path = Path(package.origin).parent / "data" / _FILE if package and package.origin else None

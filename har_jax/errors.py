@@ -1,7 +1,9 @@
 """The errors that a user can put right, and help with wording them."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import importlib.metadata
+from collections.abc import Iterable, Iterator
 
 
 class HarError(ValueError):
@@ -10,6 +12,27 @@ class HarError(ValueError):
 
 class IncompleteDataError(HarError):
     """A copy of a benchmark lacks some of its files or subjects."""
+
+
+@contextlib.contextmanager
+def relying_on(package: str, purpose: str) -> Iterator[None]:
+    """Explains the failure of a block that uses a package's internals, which may have changed."""
+    try:
+        yield
+    except HarError:
+        raise
+    except (AttributeError, ImportError, LookupError, TypeError, ValueError) as error:
+        version = importlib.metadata.version(package)
+        raise HarError(
+            f"This release of har-jax cannot {purpose} with {package} {version} "
+            f"({type(error).__name__}: {first_line(error)}). Upgrade har-jax, or install a "
+            f"version of {package} that docs/installing.md lists."
+        ) from error
+
+
+def first_line(error: BaseException) -> str:
+    """Returns the start of another library's message, to quote in one of ours."""
+    return str(error).strip().partition("\n")[0][:200]
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> HarError:

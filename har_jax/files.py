@@ -1,19 +1,116 @@
-"""Reading and atomic writing of small files."""
+"""Paths on a disk or in a bucket, atomic writing, and the versions of stored formats."""
 
 import contextlib
 import hashlib
 import json
 import os
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from har_jax.errors import HarError
+from har_jax.errors import HarError, first_line
+
+if TYPE_CHECKING:
+    from etils import epath
+
+AnyPath: TypeAlias = "Path | epath.Path"
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_FILE_SYSTEM_PACKAGES = {"gs": "gcsfs", "s3": "s3fs", "az": "adlfs"}
+_INDEX, _ARRAY = "index.json", "__array__"
+
+
+def as_path(location: PathLike) -> AnyPath:
+    """Returns a `pathlib.Path`, or for a URI such as `gs://bucket/runs` an `etils.epath.Path`."""
+    scheme = re.match(r"(\w{2,})://", name := os.fspath(location))
+    if not scheme:
+        return Path(name).expanduser()
+    if scheme[1] not in _FILE_SYSTEM_PACKAGES:
+        raise HarError(f"Cannot use {name}. Pass a local path, or a gs://, s3:// or az:// URI.")
+    from etils import epath
+
+    path = epath.Path(name)
+    try:
+        path.exists()
+    except ImportError as error:
+        package = _FILE_SYSTEM_PACKAGES[scheme[1]]
+        raise HarError(f"{name} needs another package: pip install {package}") from error
+    except Exception as error:  # Each file system has its own errors for access and networks.
+        raise HarError(
+            f"Cannot reach {name} ({first_line(error)}). Check the bucket and your credentials."
+        ) from error
+    return path
+
+
+def absolute(path: AnyPath) -> AnyPath:
+    """Resolves a local path. A URI is absolute already."""
+    return path.resolve() if isinstance(path, Path) else path
+
+
+def cache_folder() -> Path:
+    """Returns this user's folder for compilations and other files that can be made again."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "har-jax")
+
+
+def walk(folder: AnyPath) -> Iterator[AnyPath]:
+    """Yields the files below a folder, in order, following each link once."""
+    visited = set()
+
+    def below(parent: AnyPath) -> Iterator[AnyPath]:
+        if (real := absolute(parent)) not in visited:
+            visited.add(real)
+            children = sorted((child.is_dir(), child) for child in parent.iterdir())
+            for is_folder, child in children:
+                yield from below(child) if is_folder else [child]
+
+    return below(folder) if folder.is_dir() else iter(())
+
+
+def size(path: AnyPath) -> int:
+    """Returns a file's length in bytes."""
+    return path.stat().st_size if isinstance(path, Path) else path.stat().length
+
+
+def copy(source: AnyPath, target: AnyPath, last: str = "") -> None:
+    """Copies a file or a folder between any two places. The member named `last` comes last."""
+    members = sorted(walk(source), key=lambda path: path == source / last)
+    for member in members if source.is_dir() else [source]:
+        destination = target.joinpath(*member.parts[len(source.parts) :])
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        with member.open("rb") as reader, destination.open("wb") as writer:
+            shutil.copyfileobj(reader, writer, 1 << 20)
+
+
+def remove(folder: AnyPath) -> None:
+    """Deletes a folder, if it exists."""
+    if folder.exists():
+        shutil.rmtree(folder) if isinstance(folder, Path) else folder.rmtree()
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a scratch path that takes the place of `path` if the block succeeds."""
+def local_copy(path: AnyPath) -> Iterator[Path]:
+    """Yields an absolute local path with the contents of a file or folder, for reading."""
+    if isinstance(path, Path):
+        yield path.resolve()
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        copy(path, Path(scratch, path.name))
+        yield Path(scratch, path.name)
+
+
+@contextlib.contextmanager
+def replacing(path: AnyPath) -> Iterator[Path]:
+    """Yields a local scratch file that takes the place of `path` if the block succeeds."""
+    if not isinstance(path, Path):
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(folder, path.name)
+            copy(Path(folder, path.name), path)  # An object appears in a bucket only when whole.
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
@@ -25,37 +122,113 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+@contextlib.contextmanager
+def creating_folder(path: AnyPath, marker: str) -> Iterator[Path]:
+    """Yields a local scratch path for a new folder, which becomes `path` if the block succeeds.
+
+    A bucket cannot rename a folder in one step. There, the file `marker` is uploaded last, and
+    readers must ignore a folder without it.
+    """
+    path, parent = absolute(path), None
+    if isinstance(path, Path):
+        parent = path.parent
+        parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=parent, prefix=f".{path.name}.") as scratch:
+        yield (folder := Path(scratch, path.name))
+        if isinstance(path, Path):
+            with contextlib.suppress(FileNotFoundError):
+                path.rmdir()  # Windows does not rename onto an empty folder.
+            folder.replace(path)
+        else:
+            copy(folder, path, last=marker)
+
+
+def write_text(path: AnyPath, text: str) -> None:
     """Writes UTF-8 text atomically."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_json(path: Path, value: Any) -> None:
+def write_json(path: AnyPath, value: Any) -> None:
     """Writes strict JSON atomically."""
     write_text(path, json.dumps(value, indent=2, allow_nan=False) + "\n")
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: AnyPath) -> Any:
     """Reads a JSON file that this library wrote."""
     try:
-        return json.loads(path.read_text(encoding="utf-8"))
+        return json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
+        cause = getattr(error, "strerror", None) or error
         raise HarError(
             f"Cannot read {path}: {cause}. Restore it from a copy, or train in a new directory."
         ) from error
 
 
-@contextlib.contextmanager
-def reading_model(path: Path) -> Iterator[Path]:
-    """Yields the absolute path of a stored model, and explains any failure to read it."""
+def write_archive(path: AnyPath, version: int, contents: dict[str, Any]) -> None:
+    """Atomically writes nested JSON values and arrays as one zip file, without pickle."""
+    import numpy as np
+
+    with (
+        replacing(path) as scratch,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+
+        def store(array: np.ndarray) -> dict[str, str]:
+            name = f"{len(archive.namelist())}.npy"
+            with archive.open(name, "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
+            return {_ARRAY: name}
+
+        index = json.dumps({"format_version": version, "contents": contents}, default=store)
+        archive.writestr(_INDEX, index)
+
+
+def read_archive(
+    path: AnyPath, version: int, remedy: str = "Delete it, to have it made again."
+) -> dict[str, Any]:
+    """Undoes `write_archive`, except that tuples come back as lists."""
+    import numpy as np
+
     try:
-        yield path.resolve()
-    except Exception as error:  # The libraries wrap damage in many types, down to this one.
-        cause = str(error).partition("\n")[0][:200]
+        with local_copy(path) as local, zipfile.ZipFile(local) as archive:
+
+            def restore(value: dict[str, Any]) -> Any:
+                if value.keys() != {_ARRAY}:
+                    return value
+                with archive.open(value[_ARRAY]) as file:
+                    return np.lib.format.read_array(file, allow_pickle=False)
+
+            index = json.loads(archive.read(_INDEX), object_hook=restore)
+            found, contents = index["format_version"], index["contents"]
+    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise HarError(f"{path} is damaged. {remedy}") from error
+    check_version(path, found, version)
+    return contents
+
+
+def check_version(path: AnyPath, found: object, newest: int) -> None:
+    """Refuses a file whose format version is not one from 1 to `newest`."""
+    if type(found) is not int or found < 1:
+        raise HarError(f"{path} is damaged: it has no format version. Restore it from a copy.")
+    if found > newest:
         raise HarError(
-            f"The checkpoint {path} is missing or damaged ({cause}). "
+            f"{path} has format version {found}, so a newer har-jax wrote it. This release reads "
+            f"versions up to {newest}. Upgrade har-jax."
+        )
+
+
+@contextlib.contextmanager
+def reading_model(path: AnyPath) -> Iterator[Path]:
+    """Yields a local path with a stored model, and explains any failure to read it."""
+    try:
+        with local_copy(path) as local:
+            yield local
+    except HarError:
+        raise
+    except Exception as error:  # The libraries report damage with many types, down to this one.
+        raise HarError(
+            f"The checkpoint {path} is missing or damaged ({first_line(error)}). "
             "Restore it from a copy, or train in a new directory."
         ) from error
 

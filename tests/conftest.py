@@ -13,6 +13,8 @@ from tests import commands, toy
 
 # The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
 os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
+os.environ["EPATH_USE_TF"] = "false"  # TensorFlow would bypass the stand-in for buckets.
+os.environ["no_proxy"] = "127.0.0.1"
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from pathlib import Path
 
 from har_jax.cli.text import format_interval, format_table, format_warnings
 from har_jax.metrics import SCORE_NAMES
@@ -10,7 +9,7 @@ from har_jax.metrics import SCORE_NAMES
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
-    parser.add_argument("workdirs", metavar="DIR", nargs=2, type=Path, help="a finished run")
+    parser.add_argument("workdirs", metavar="DIR", nargs=2, help="a finished run")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from har_jax.cli import reading
 from har_jax.cli.text import format_table
+from har_jax.files import as_path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.experiments.enrolling import enroll
     from har_jax.experiments.run_directory import RunDirectory
 
-    source, output = RunDirectory(Path(arguments.workdir)), Path(arguments.output)
+    source, output = RunDirectory(arguments.workdir), as_path(arguments.output)
     data = source.reader(reading.flags(arguments)).data(Path(arguments.data))
     record = enroll(source, data, output, arguments.fold, arguments.seed)
     rows = [

@@ -1,7 +1,8 @@
 """Write a run's model as an ONNX file, checked against the original."""
 
 import argparse
-from pathlib import Path
+
+from har_jax import files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,13 +19,13 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.experiments.exporting import export
     from har_jax.experiments.run_directory import RunDirectory
 
-    source, output = RunDirectory(Path(arguments.workdir)), Path(arguments.output)
+    source, output = RunDirectory(arguments.workdir), files.as_path(arguments.output)
     agreement = export(source, output, arguments.fold, arguments.seed)
     description, window = source.description, source.settings.data.window
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
     ties = f", but for {agreement.ties} that rounding alone decides" if agreement.ties else ""
     print(
-        f"Wrote {output} ({output.stat().st_size / 1e6:.2f} MB).\n"
+        f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).\n"
         f"  windows        [batch, {window}, {len(channels)}] at {description.rate_hz:g} Hz: "
         f"{abridge(channels)}\n"
         f"  probabilities  [batch, {len(description.classes)}]: {abridge(description.classes)}\n"

@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.inference.labelling import label_rows
 
     _check_output(arguments.input, arguments.output)
-    reader = RunDirectory(Path(arguments.workdir)).reader(reading.flags(arguments))
+    reader = RunDirectory(arguments.workdir).reader(reading.flags(arguments))
     predictor = load(arguments.workdir, fold=arguments.fold, seed=arguments.seed)
     if arguments.input == _PIPE:
         pipe: Any = sys.stdin.buffer
@@ -66,6 +66,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check_output(source: str, output: str) -> None:
+    if "://" in source or "://" in output:
+        raise HarError("--input and --output must be local. Use - to pipe from or to a bucket.")
     if output == _PIPE or not Path(output).exists():
         return
     if Path(output).is_dir():

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from har_jax.cli.text import format_warnings
 from har_jax.errors import HarError
+from har_jax.files import as_path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,22 +17,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         required=True,
         nargs="+",
         action="extend",
-        type=Path,
         help="a finished run; any further ones are compared with it",
     )
     parser.add_argument(
         "--output",
         metavar="FILE.html",
-        type=Path,
         help="default: report.html in the run, or comparison.html here",
     )
-    parser.add_argument("--figures", metavar="DIR", type=Path, help="also save each figure there")
+    parser.add_argument("--figures", metavar="DIR", help="also save each figure there")
     parser.add_argument("--format", choices=("png", "svg", "pdf"), help="theirs (default: png)")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the path of each file that it writes."""
-    output, folder = arguments.output, arguments.figures
+    output, folder = (name and as_path(name) for name in (arguments.output, arguments.figures))
     if output and (output.suffix.lower() not in (".html", ".htm") or output.is_dir()):
         raise HarError(f"{output} is no name for a page. Pass --output=FILE.html.")
     if arguments.format and not folder:
@@ -45,7 +44,9 @@ def run(arguments: argparse.Namespace) -> None:
     runs = read_runs(arguments.workdir)
     if notes := [f"{own.name}: {note}" for own in runs for note in own.notes]:
         print(format_warnings(notes), file=sys.stderr)
-    output = output or (Path("comparison.html") if runs[1:] else arguments.workdir[0] / PAGE_FILE)
+    output = output or (
+        Path("comparison.html") if runs[1:] else as_path(arguments.workdir[0]) / PAGE_FILE
+    )
     write_page(runs, output)
     print(output)
     for name, figure in draw_figures(runs) if folder else ():

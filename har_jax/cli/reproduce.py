@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from har_jax.cli.overrides import accept_overrides
@@ -19,12 +18,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workdir",
         metavar="DIR",
-        type=Path,
-        default=Path("runs", "tables"),
+        default="runs/tables",
         help="holds the runs, which tables share (default: %(default)s)",
     )
     parser.add_argument(
-        "--results", metavar="DIR", type=Path, help="holds the scores (default: WORKDIR/results)"
+        "--results", metavar="DIR", help="holds the scores (default: WORKDIR/results)"
     )
     parser.add_argument(
         "--only",
@@ -52,8 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.tables.reproducing import reproduce
     from har_jax.tables.results import read_results
 
-    table, workdir = find_table(arguments.table), arguments.workdir
-    folder = arguments.results or workdir / "results"
+    table, workdir = find_table(arguments.table), files.as_path(arguments.workdir)
+    folder = files.as_path(arguments.results or workdir / "results")
     for path in (workdir, folder):
         if path.exists() and not path.is_dir():
             raise HarError(f"{path} is a file. Pass a directory as --workdir and --results.")

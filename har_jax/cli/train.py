@@ -1,7 +1,6 @@
 """Train every fold, resuming if the run exists, and score the test data."""
 
 import argparse
-from pathlib import Path
 
 from har_jax.cli import reading
 from har_jax.cli.overrides import accept_overrides
@@ -20,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", metavar="NAME", help="default: recommended for your own data, else attend"
     )
-    parser.add_argument("--workdir", metavar="DIR", type=Path, help="default: under runs/")
+    parser.add_argument("--workdir", metavar="DIR", help="default: under runs/")
     reading.configure(parser)
     hosts = parser.add_argument_group("on many hosts")
     hosts.add_argument("--distributed", action="store_true", help="join a Slurm or TPU job")

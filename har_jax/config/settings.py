@@ -80,6 +80,8 @@ def resolve_data_name(name: str) -> str:
     """Returns a benchmark's full name, or an absolute path. A benchmark comes first."""
     if name == IN_MEMORY:
         return name
+    if "://" in name:
+        raise HarError(f"Your own recordings must be on a local disk. Copy or mount {name} first.")
     path = Path(name).expanduser()
     if not benchmarks.is_benchmark(name):
         if path.exists():

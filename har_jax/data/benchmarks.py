@@ -51,6 +51,8 @@ def load_benchmark(name: str, *, allow_partial: bool = False) -> DataSet:
         builder.download_and_prepare()
     try:
         recordings = list(_stored_recordings(builder))
+    except HarError:
+        raise
     except (RuntimeError, ValueError, OSError) as error:
         raise HarError(
             f"The prepared data in {builder.data_dir} is damaged ({error}). "

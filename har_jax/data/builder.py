@@ -2,9 +2,9 @@
 
 import abc
 import dataclasses
-import hashlib
 import importlib.util
 import logging
+import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,9 +14,11 @@ import filelock
 import numpy as np
 import tensorflow_datasets as tfds
 
+from har_jax import files
 from har_jax.data.recordings import PARTS, Recording
-from har_jax.data.sources import Copy, Source, list_files, locate
-from har_jax.data.tf_bridge import as_tf_dataset
+from har_jax.data.sources import Copy, Source
+from har_jax.data.tfds import records
+from har_jax.data.tfds.locating import Places, locate
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.errors import HarError, IncompleteDataError, abridge
 
@@ -40,17 +42,13 @@ def config_name(view: str, *, windowed: bool) -> str:
     return view if windowed else f"{view}_recordings"
 
 
-class _LocalInfo(tfds.core.DatasetInfo):
-    def initialize_from_bucket(self) -> None:
-        """Does nothing, where TFDS would ask its cloud bucket about the data set."""
-
-
 class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
     """Finds, checks, splits and stores what a subclass's `read` parses.
 
     Attributes:
         SOURCES: The accepted distributions, the preferred one first. A view that has the name of
-            a source reads that source alone.
+            a source reads that source alone. Its configs are optional: they can be named, but are
+            not among the `BUILDER_CONFIGS` that `tfds build` goes through.
         VIEWS: The published ways of reading the benchmark, by name.
     """
 
@@ -63,25 +61,49 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
     VIEWS: ClassVar[Mapping[str, View]]
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
-        cls.BUILDER_CONFIGS = [
+        configs = [
             ViewConfig(name=config_name(view, windowed=windowed), view=view, windowed=windowed)
             for view in cls.VIEWS
             for windowed in (True, False)
         ]
+        optional = {source.name for source in cls.SOURCES[1:]}
+        cls.BUILDER_CONFIGS = [config for config in configs if config.view not in optional]
+        cls.builder_configs = {config.name: config for config in configs}
+        records.complete_formats()
         super().__init_subclass__(**kwargs)
 
-    def __init__(self, *, allow_partial: bool = False, data_dir: Any = None, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        *,
+        allow_partial: bool = False,
+        data_dir: files.PathLike | None = None,
+        file_format: Any = None,
+        **kwargs: Any,
+    ) -> None:
         """With `allow_partial`, accepts an incomplete copy and caches it apart."""
         self._allow_partial = allow_partial
-        self._root = Path(data_dir or tfds.core.constants.get_default_data_dir()).expanduser()
-        self._downloads = self._root / "downloads"
-        self.manual_dir = self._downloads / "manual" / self.short_name()
-        cache = self._root
+        root = files.as_path(data_dir or tfds.core.constants.get_default_data_dir())
+        names = (self.short_name(), self.name)
+        known = {n for b in BenchmarkBuilder.__subclasses__() for n in (b.short_name(), b.name)}
+        others = frozenset(known.difference(names))
+        self._places = Places(names, root, root / "downloads", root / "downloads/manual", others)
+        cache = root
         if allow_partial:
-            cache = self._root / "partial" / _listing_digest(self.manual_dir)
-        kwargs["file_format"] = "array_record"  # The one sound format that needs no TensorFlow.
-        super().__init__(data_dir=cache, **kwargs)
-        self._original_state.update(allow_partial=allow_partial, data_dir=self._root)
+            cache = root / "partial" / self._places.supplied(self.SOURCES).digest
+        # Skips the constructor that would fix the format before the stored one is known.
+        tfds.core.DatasetBuilder.__init__(self, data_dir=cache, **kwargs)
+        self._use_format(file_format)
+        state = {"allow_partial": allow_partial, "data_dir": root, "file_format": file_format}
+        self._original_state.update(state)
+
+    @property
+    def manual_dir(self) -> files.AnyPath:
+        """The first of the folders in which a manual copy is looked for."""
+        return self._places.manual / self.short_name()
+
+    def is_supplied(self) -> bool:
+        """Tells whether any raw files are at hand, so that nothing would be downloaded."""
+        return bool(self._places.supplied(self._sources()).paths)
 
     @classmethod
     def short_name(cls) -> str:
@@ -105,7 +127,7 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
 
     def locate(self, scratch: Path) -> Copy:
         """Finds the raw files, unpacking them into `scratch` if need be."""
-        return locate(self._sources(), self.manual_dir, self._downloads / self.name, scratch)
+        return locate(self._sources(), self._places, scratch)
 
     def missing(self, copy: Copy, recordings: Sequence[Recording]) -> list[str]:
         """Lists what a copy lacks. Override it where the names of the files do not tell."""
@@ -123,23 +145,55 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         return self.data_path.exists() and super().is_prepared()  # TFDS warns if it is absent.
 
     def download_and_prepare(
-        self, *, download_dir: Any = None, download_config: Any = None, **kwargs: Any
+        self,
+        *,
+        download_dir: files.PathLike | None = None,
+        download_config: Any = None,
+        file_format: Any = None,
+        **kwargs: Any,
     ) -> None:
         config = download_config or tfds.download.DownloadConfig()
-        if download_dir:
-            self._downloads = Path(download_dir)
-        manual = Path(config.manual_dir or self._downloads / "manual")
-        self.manual_dir = manual / self.short_name()
-        self._downloads.mkdir(parents=True, exist_ok=True)
+        downloads = files.as_path(download_dir or self._places.downloads)
+        self._places = dataclasses.replace(
+            self._places,
+            downloads=downloads,
+            manual=files.as_path(config.manual_dir or downloads / "manual"),
+            verify_ssl=config.verify_ssl,
+            redownload=config.download_mode == tfds.GenerateMode.FORCE_REDOWNLOAD,
+        )
+        if not isinstance(self._places.data_dir, Path):
+            kwargs["permissions"] = None  # A bucket has no file modes.
+        local = self._places.local_downloads
+        local.mkdir(parents=True, exist_ok=True)
         was_prepared = self.is_prepared()
         # Runs that start together wait for one preparation rather than racing.
-        with filelock.FileLock(self._downloads / f".{self.name}.lock"):
+        with filelock.FileLock(local / f".{self.name}.lock"):
             if self.is_prepared() and not was_prepared:
                 self.info.read_from_directory(self.data_dir)
+            if file_format:
+                self._use_format(file_format)
             super().download_and_prepare(
-                download_dir=self._downloads,
-                download_config=config.replace(try_download_gcs=False),
-                **(kwargs | {"file_format": None}),
+                download_dir=local, download_config=config.replace(try_download_gcs=False), **kwargs
+            )
+
+    def as_data_source(self, *args: Any, **kwargs: Any) -> Any:
+        if self.info.file_format.value == records.ARRAY_RECORD and not records.has_array_record():
+            raise HarError(
+                f"{self.data_dir} holds ArrayRecord files, which this machine cannot read. "
+                "Install array_record, or delete that folder to have it prepared as Parquet."
+            )
+        return super().as_data_source(*args, **kwargs)
+
+    def _use_format(self, requested: Any) -> None:
+        chosen = records.choose_format(requested, is_local=isinstance(self._places.data_dir, Path))
+        if not self.is_prepared():
+            self.info.set_file_format(chosen, override=True)
+        elif (
+            getattr(requested, "value", requested) == records.PARQUET != self.info.file_format.value
+        ):
+            raise HarError(
+                f"{self.data_dir} is prepared as {self.info.file_format.value}. "
+                "To have it as Parquet, delete that folder or pass another data_dir."
             )
 
     def as_dataset(self, *args: Any, **kwargs: Any) -> Any:
@@ -175,7 +229,7 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         else:
             features["label"] = _tensor((None,), np.int32)
             features["trial"] = tfds.features.Text()
-        return _LocalInfo(
+        return records.LocalInfo(
             builder=self,
             description=self.__doc__,
             features=tfds.features.FeaturesDict(features),
@@ -187,13 +241,15 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         )
 
     def _split_generators(self, dl_manager: Any) -> dict[str, Iterator[Any]]:
-        with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=self._downloads) as scratch:
+        with tempfile.TemporaryDirectory(
+            prefix=".unpacking-", dir=self._places.local_downloads
+        ) as scratch:
             try:
                 copy = self.locate(Path(scratch))
                 recordings = self._read_checked(copy)
             except HarError as error:
                 # Show members by their archive's name, since the scratch folder is about to go.
-                cause = str(error).replace(f"{scratch}/", "")
+                cause = re.sub(rf"{re.escape(scratch)}.(unpacked|supplied).", "", str(error))
                 raise type(error)(f"{cause} {self.remedy()}") from error
         by_part: dict[str, list[Recording]] = {part: [] for part in PARTS}
         for recording in recordings:
@@ -244,14 +300,6 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
                 example = {"signal": signal[start:stop], "label": labels[stop - 1], "start": start}
                 yield f"{recording.id}@{start}", names | example
 
-    def _as_dataset(
-        self, split: Any, decoders: Any = None, read_config: Any = None, shuffle_files: bool = False
-    ) -> Any:
-        raw = tfds.decode.DeserializeMethod.RAW_BYTES
-        records = self.as_data_source(split, deserialize_method=raw)
-        read_config = read_config or tfds.ReadConfig()
-        return as_tf_dataset(records, self.info.features, decoders, read_config, shuffle_files)
-
     # TFDS prints these two to standard output, which is kept for results.
     def _log_download_bytes(self) -> None:
         logger.info("Preparing %s in %s", self.name, self.data_dir)
@@ -262,9 +310,3 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
 
 def _tensor(shape: tuple[int | None, ...], dtype: type) -> tfds.features.Tensor:
     return tfds.features.Tensor(shape=shape, dtype=dtype, encoding=tfds.features.Encoding.BYTES)
-
-
-def _listing_digest(folder: Path) -> str:
-    """Names a partial copy by its files, so that adding one prepares it afresh."""
-    listing = [(str(path.relative_to(folder)), path.stat().st_size) for path in list_files(folder)]
-    return hashlib.sha256(repr(listing).encode()).hexdigest()[:12]

@@ -1,12 +1,12 @@
 """`calibration.json` and `prototypes.npz`: what a deployed model needs beside its weights."""
 
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 
 from har_jax import files
 from har_jax.errors import HarError
+from har_jax.files import AnyPath
 from har_jax.inference.enrolment import Prototypes
 from har_jax.inference.scale import Magnitudes
 from har_jax.inference.smoothing import Hmm, Priors, Transitions
@@ -31,13 +31,13 @@ class Calibration:
         return Hmm(self.transitions, self.priors, window, stride, self.smoothed_temperature)
 
 
-def write_calibration(directory: Path, calibration: Calibration) -> None:
+def write_calibration(directory: AnyPath, calibration: Calibration) -> None:
     """Stores the calibration of the fold and seed in `directory`."""
     arrays = {key: getattr(calibration, key).tolist() for key in ("transitions", "priors")}
     files.write_json(directory / FILE, {"format_version": _VERSION, **vars(calibration), **arrays})
 
 
-def read_calibration(directory: Path, num_classes: int) -> Calibration | None:
+def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None:
     """Returns None for a run that is unfinished, or older than the file."""
     path = directory / FILE
     if not path.exists():
@@ -45,34 +45,25 @@ def read_calibration(directory: Path, num_classes: int) -> Calibration | None:
     remedy = "Delete it, and repeat the run's train command to have it written again."
     stored = files.read_json(path)
     try:
-        version = stored["format_version"]
-        if version == _VERSION:
-            return _parse(stored, num_classes)
+        files.check_version(path, stored["format_version"], _VERSION)
+        return _parse(stored, num_classes)
+    except HarError:
+        raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise HarError(f"{path} is damaged. {remedy}") from error
-    raise _unknown_version(path, version)
 
 
-def write_prototypes(directory: Path, prototypes: Prototypes) -> None:
+def write_prototypes(directory: AnyPath, prototypes: Prototypes) -> None:
     """Stores the prototypes of the fold and seed in `directory`."""
     with files.replacing(directory / PROTOTYPES_FILE) as scratch, scratch.open("wb") as file:
         np.savez(file, format_version=_VERSION, **vars(prototypes))
 
 
-def read_prototypes(directory: Path) -> Prototypes:
+def read_prototypes(directory: AnyPath) -> Prototypes:
     """Reads arrays only, never a pickle."""
     with files.reading_model(directory / PROTOTYPES_FILE) as path, np.load(path) as stored:
-        version = int(stored["format_version"])
-        if version == _VERSION:
-            return Prototypes(*(stored[field.name] for field in dataclasses.fields(Prototypes)))
-    raise _unknown_version(path, version)
-
-
-def _unknown_version(path: Path, version: object) -> HarError:
-    return HarError(
-        f"{path} has format version {version}, and this release reads version {_VERSION}. "
-        "Upgrade har-jax."
-    )
+        files.check_version(directory / PROTOTYPES_FILE, int(stored["format_version"]), _VERSION)
+        return Prototypes(*(stored[field.name] for field in dataclasses.fields(Prototypes)))
 
 
 def _parse(stored: dict, num_classes: int) -> Calibration:

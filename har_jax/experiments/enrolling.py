@@ -2,9 +2,6 @@
 
 import dataclasses
 import logging
-import shutil
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +26,7 @@ from har_jax.experiments.restoring import (
     restore_classifier,
 )
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.files import AnyPath
 from har_jax.inference.classifier import Backbone
 from har_jax.inference.enrolment import Examples, enrol, some_of_each_class
 from har_jax.inference.scale import Magnitudes, ScaleMonitor, usual_magnitudes
@@ -41,7 +39,7 @@ logger = logging.getLogger(__name__)
 def enroll(
     source: RunDirectory,
     data: DataSet,
-    output: Path,
+    output: AnyPath,
     fold: str | None = None,
     seed: int | None = None,
 ) -> dict[str, Any]:
@@ -71,16 +69,14 @@ def enroll(
     examples = Examples(backbone.embed(data.signal, starts), data.labels[starts])
     prototypes = enrol(read_prototypes(source.job_path(fold, seed)), examples)
     record = _record(source, data, np.unique(examples.labels).tolist())
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=output.parent, prefix=f".{output.name}.") as scratch:
-        target = RunDirectory(Path(scratch, "run"))
+    with files.creating_folder(output, marker="run.json") as scratch:
+        target = RunDirectory(scratch)
         _copy_job(source, target, fold, seed, data.description.classes, record)
         write_prototypes(target.job_path(fold, seed), prototypes)
         seen = usual_magnitudes(data.signal, starts, window, data.description)
         write_calibration(
             target.job_path(fold, seed), _extend(calibration, prototypes.priors, seen)
         )
-        target.path.replace(output.resolve())
     return record
 
 
@@ -92,8 +88,8 @@ def example_windows(data: DataSet, window: int) -> Int[np.ndarray, " windows"]:
     return starts[some_of_each_class(data.labels[starts])] if len(starts) else starts
 
 
-def _check_output(source: RunDirectory, output: Path) -> None:
-    if output.resolve().is_relative_to(source.path.resolve()):
+def _check_output(source: RunDirectory, output: AnyPath) -> None:
+    if files.absolute(source.path) in (files.absolute(output), *files.absolute(output).parents):
         raise HarError(
             f"Enrolment leaves the run in {source.path} as it is. Pass an --output outside it."
         )
@@ -155,11 +151,8 @@ def _copy_job(
     record: dict[str, Any],
 ) -> None:
     """Makes a run of one fold and seed. It has no results, since the source's do not apply."""
-    shutil.copytree(
-        source.job_path(fold, seed),
-        target.job_path(fold, seed),
-        ignore=shutil.ignore_patterns("tensorboard"),
-    )
+    files.copy(source.job_path(fold, seed), target.job_path(fold, seed))
+    files.remove(target.job_path(fold, seed) / "tensorboard")
     manifest = source.manifest
     description = dataclasses.replace(source.description, classes=classes)
     changes = {

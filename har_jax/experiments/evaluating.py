@@ -6,7 +6,6 @@ import hashlib
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import HarError, abridge
 from har_jax.experiments.predictions_file import write_predictions
 from har_jax.experiments.restoring import default_job, read_history, restore_calibrated
-from har_jax.experiments.run_directory import FORMAT_VERSION, RunDirectory
+from har_jax.experiments.run_directory import RunDirectory
 from har_jax.experiments.scoring import confusion_by_subject, decide_part
 from har_jax.experiments.timing import TimingErrors
 from har_jax.metrics.scores import HEADLINES, Confusion, class_scores, headline_scores
@@ -26,6 +25,8 @@ from har_jax.metrics.statistics import mean_by, summarise
 from har_jax.readers.loading import is_own, load_data
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.schedule import best_epochs
+
+RESULTS_VERSION = 1
 
 Results = dict[str, Any]
 Jobs = Sequence[tuple[Fold, int]]
@@ -42,7 +43,7 @@ def evaluate(
     are read as the run's were unless `flags` say otherwise.
     """
     prepare_runtime()
-    run = RunDirectory(Path(workdir))
+    run = RunDirectory(workdir)
     options = run.settings.data
     if data_name and is_own(data_name):
         data = run.reader(flags).data(data_name)
@@ -133,7 +134,7 @@ def _score(
     confusion = np.sum(list(by_subject.values()), axis=0)
     is_partial = bool(data.missing or run.manifest["data"]["missing"])
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": RESULTS_VERSION,
         "data": data.name,
         "source": data.source,
         "method": run.settings.method_name,

@@ -2,7 +2,6 @@
 
 import importlib.util
 import logging
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jax
@@ -10,6 +9,7 @@ import jax
 from har_jax.errors import HarError
 from har_jax.experiments.restoring import default_job, restore_calibrated
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.files import AnyPath
 from har_jax.training.devices import prepare_runtime
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 
 def export(
-    run: RunDirectory, output: Path, fold: str | None = None, seed: int | None = None
+    run: RunDirectory, output: AnyPath, fold: str | None = None, seed: int | None = None
 ) -> "Agreement":
     """Writes the model that `har_jax.load` would return, and tells how closely the file agrees."""
     if not all(map(importlib.util.find_spec, ("onnx", "onnxruntime"))):

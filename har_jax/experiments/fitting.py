@@ -11,7 +11,7 @@ from har_jax.config.settings import Settings
 from har_jax.data.episodes import Episodes
 from har_jax.data.folds import Fold
 from har_jax.data.recordings import DataSet
-from har_jax.experiments.restoring import COMPANION_FILE, ESTIMATOR_FILE, build_model
+from har_jax.experiments.restoring import build_model
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.experiments.scoring import validation_scores
 from har_jax.inference.classifier import Classifier
@@ -19,6 +19,7 @@ from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.network import Network
 from har_jax.models.method import FeatureModel
+from har_jax.runs.estimator_files import COMPANION, ESTIMATOR, has_estimator, write_estimator
 from har_jax.training import hosts, loop
 from har_jax.training.metrics_log import MetricsLog
 from har_jax.training.state import Variables
@@ -74,7 +75,11 @@ def _network_job(
 ) -> loop.Job:
     settings, normalisation = run.settings, run.normalisation(fold.name)
     classifier = functools.partial(
-        NetworkClassifier, model, normalisation=normalisation, window=settings.data.window
+        NetworkClassifier,
+        model,
+        normalisation=normalisation,
+        window=settings.data.window,
+        batch_size=settings.train.eval_batch_size,
     )
 
     def complete(variables: Variables) -> Variables:
@@ -113,21 +118,23 @@ def _prototypes(
 def _fit_estimators(run: RunDirectory, model: FeatureModel, data: DataSet, jobs: Jobs) -> None:
     for fold, seed in jobs:
         directory = run.job_path(fold.name, seed)
-        if (directory / ESTIMATOR_FILE).exists():
+        if has_estimator(directory, ESTIMATOR):
             continue
         classifier = EstimatorClassifier.fit(model, data, fold.train, seed)
         entry = {"epoch": 1} | _logged_scores(classifier, data, fold, run.settings)
         MetricsLog(directory, tensorboard=False).write([entry])
-        classifier.save(directory / ESTIMATOR_FILE)  # Last, since it marks the job as done.
+        write_estimator(directory, ESTIMATOR, classifier)  # Last, since it marks the job as done.
         logger.info("%s: validation F1 %.3f", _title(run, fold, seed), entry["validation_macro_f1"])
 
 
 def _fit_companions(run: RunDirectory, model: FeatureModel, data: DataSet, jobs: Jobs) -> None:
     for fold, seed in jobs:
-        path = run.job_path(fold.name, seed) / COMPANION_FILE
-        if not path.exists():
+        directory = run.job_path(fold.name, seed)
+        if not has_estimator(directory, COMPANION):
             logger.info("%s: fitting on hand-made features", _title(run, fold, seed))
-            EstimatorClassifier.fit(model, data, fold.train, seed).save(path)
+            write_estimator(
+                directory, COMPANION, EstimatorClassifier.fit(model, data, fold.train, seed)
+            )
 
 
 def _logged_scores(

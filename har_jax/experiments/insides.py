@@ -1,7 +1,6 @@
 """The features, attention and class centres of whatever network a trained model holds."""
 
 import functools
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,6 +12,7 @@ from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
 from har_jax.experiments.restoring import restore_classifier
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.files import AnyPath
 from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.reporting.evidence import Insides
@@ -106,7 +106,7 @@ def _prototypes(variables: Variables) -> dict[str, np.ndarray]:
     return {"prototypes": stored["sums"] / np.where(counts > 0, counts, np.nan)}
 
 
-def _centres(directory: Path, options: TrainOptions) -> dict[str, np.ndarray]:
+def _centres(directory: AnyPath, options: TrainOptions) -> dict[str, np.ndarray]:
     """Returns the objective's centres, of which the running kind follow unit-length features."""
     epoch = best_epochs(checkpoints.read_history(directory), options)[0]
     variables = checkpoints.read_variables(directory, epoch)

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from har_jax import files
@@ -17,6 +17,7 @@ from har_jax.experiments.comparing import compare
 from har_jax.experiments.evaluating import Results
 from har_jax.experiments.observing import gather_evidence
 from har_jax.experiments.run_directory import RunDirectory
+from har_jax.files import AnyPath
 from har_jax.readers.loading import load_data
 from har_jax.reporting.evidence import Evidence, Run, read_evidence, write_evidence
 from har_jax.training.devices import prepare_runtime
@@ -58,7 +59,7 @@ def write_run_report(
 
 def read_runs(workdirs: Sequence[str | os.PathLike[str]]) -> list[Run]:
     """Reads finished runs, each named by as much of its path as tells it from the others."""
-    runs = list({Path(path).resolve(): RunDirectory(Path(path)) for path in workdirs}.values())
+    runs = list({files.absolute(run.path): run for run in map(RunDirectory, workdirs)}.values())
     results = [_results(run) for run in runs]  # All first, since the rest may take a while.
     shown = []
     for run, name, own in zip(runs, _names([run.path for run in runs]), results, strict=True):
@@ -67,7 +68,7 @@ def read_runs(workdirs: Sequence[str | os.PathLike[str]]) -> list[Run]:
     return shown
 
 
-def write_page(runs: list[Run], path: Path) -> None:
+def write_page(runs: list[Run], path: AnyPath) -> None:
     """Writes the page of one run, or the one that compares several with the first."""
     from har_jax.reporting.page import comparison_page, run_page
 
@@ -123,12 +124,12 @@ def _as_shown(
     return Run(name, results, config, run.description, folds, histories, evidence, notes)
 
 
-def _names(paths: list[Path]) -> list[str]:
-    parts = [path.resolve().parts for path in paths]
+def _names(paths: list[AnyPath]) -> list[str]:
+    parts = [files.absolute(path).parts for path in paths]
     length = 1
     while len({own[-length:] for own in parts}) < len(parts):
         length += 1
-    return [Path(*own[-length:]).as_posix() for own in parts]
+    return [PurePath(*own[-length:]).as_posix() for own in parts]
 
 
 def _paired(run: Run, baseline: Run) -> dict[str, Any] | str:

@@ -3,7 +3,6 @@
 import itertools
 import logging
 import os
-from pathlib import Path
 
 from har_jax.config.settings import Settings
 from har_jax.data.recordings import Description
@@ -13,12 +12,12 @@ from har_jax.experiments.run_directory import RunDirectory
 from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.calibration import CalibratedClassifier
 from har_jax.inference.classifier import Classifier
-from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.inference.predictor import Predictor
 from har_jax.layers.network import Network
 from har_jax.models import registry
 from har_jax.models.method import FeatureModel
+from har_jax.runs.estimator_files import COMPANION, ESTIMATOR, has_estimator, read_estimator
 from har_jax.training import checkpoints
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.metrics_log import read_log
@@ -27,8 +26,6 @@ from har_jax.training.state import model_variables
 
 logger = logging.getLogger(__name__)
 
-ESTIMATOR_FILE = "estimator.skops"
-COMPANION_FILE = "companion.skops"
 ENROLMENTS = "enrolments"  # The key of `run.json` that marks an enrolled run.
 
 
@@ -44,7 +41,7 @@ def load(
             validation macro-F1 is taken.
     """
     prepare_runtime()
-    run = RunDirectory(Path(workdir))
+    run = RunDirectory(workdir)
     job = default_job(run, fold, seed)
     if len(run.fold_names) * run.settings.num_seeds > 1:
         logger.info("Using the model of fold %s, seed %d", *job)
@@ -90,7 +87,7 @@ def build_model(settings: Settings, description: Description) -> Network | Featu
 def read_history(run: RunDirectory, fold: str, seed: int) -> History:
     """Returns the saved epochs of one fold and seed. An estimator has one."""
     directory = run.job_path(fold, seed)
-    if (directory / ESTIMATOR_FILE).exists():
+    if has_estimator(directory, ESTIMATOR):
         return read_log(directory)
     return checkpoints.read_history(directory)
 
@@ -114,14 +111,16 @@ def _restore_trained(run: RunDirectory, fold: str, seed: int, history: History) 
         raise HarError(f"{directory} has no checkpoint yet. Repeat the train command to finish it.")
     model, window = build_model(run.settings, run.description), run.settings.data.window
     if isinstance(model, FeatureModel):
-        return EstimatorClassifier.load(directory / ESTIMATOR_FILE, model, window)
+        return read_estimator(directory, ESTIMATOR, model, window)
     snapshots = [
         model_variables(checkpoints.read_variables(directory, epoch))
         for epoch in best_epochs(history, run.settings.train)
     ]
-    network = NetworkClassifier(model, snapshots, run.normalisation(fold), window)
+    network = NetworkClassifier(
+        model, snapshots, run.normalisation(fold), window, run.settings.train.eval_batch_size
+    )
     if companion := run.settings.method.companion(model):
-        estimator = EstimatorClassifier.load(directory / COMPANION_FILE, companion, window)
+        estimator = read_estimator(directory, COMPANION, companion, window)
         return BlendedClassifier(network, estimator)
     return network
 

@@ -22,11 +22,14 @@ from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.options import is_own
 from har_jax.data.recordings import DataSet, Description, subjects_of
 from har_jax.errors import HarError, abridge
+from har_jax.files import AnyPath, PathLike
 from har_jax.readers.matching import ModelReader
 from har_jax.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
+# These keys suit a run to a machine, and change no result.
+_MACHINE_KEYS = ("train.eval_batch_size",)
 _FROM_DATA = ("data.window", "data.stride")
 _PACKAGES = (
     "jax",
@@ -40,11 +43,11 @@ _PACKAGES = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
 class RunDirectory:
-    """The paths and stored facts of one run."""
+    """The paths and stored facts of one run, on a disk or in a bucket."""
 
-    path: Path
+    def __init__(self, location: PathLike) -> None:
+        self.path = files.as_path(location)
 
     @functools.cached_property
     def manifest(self) -> dict[str, Any]:
@@ -57,11 +60,7 @@ class RunDirectory:
             )
         manifest = files.read_json(path)
         version = manifest.get("format_version") if isinstance(manifest, dict) else None
-        if version != FORMAT_VERSION:
-            raise HarError(
-                f"{path} has format version {version}, and this release reads version "
-                f"{FORMAT_VERSION}. Upgrade har-jax."
-            )
+        files.check_version(path, version, FORMAT_VERSION)
         if not {"data", "folds"} <= manifest.keys():
             raise HarError(f"{path} is damaged. Restore it from a copy, or train anew.")
         return manifest
@@ -84,7 +83,7 @@ class RunDirectory:
         return list(self.manifest["folds"])
 
     @property
-    def results_path(self) -> Path:
+    def results_path(self) -> AnyPath:
         return self.path / "results.json"
 
     def results(self) -> dict[str, Any]:
@@ -98,7 +97,7 @@ class RunDirectory:
         """Returns what reads new data as this run's models need it, given any reading flags."""
         return ModelReader(self.description, self.settings.data, flags)
 
-    def job_path(self, fold: str, seed: int) -> Path:
+    def job_path(self, fold: str, seed: int) -> AnyPath:
         return self.path / "folds" / fold / f"seed_{seed}"
 
     def normalisation(self, fold: str) -> Normalisation:
@@ -107,7 +106,13 @@ class RunDirectory:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps other processes out. The system frees the lock if this one is killed."""
+        """Keeps other processes out. The system frees the lock if this one is killed.
+
+        A bucket has no such locks.
+        """
+        if not isinstance(self.path, Path):
+            yield
+            return
         if self.path.exists() and not self.path.is_dir():
             raise HarError(f"{self.path} is a file. Pass a directory as --workdir.")
         self.path.mkdir(parents=True, exist_ok=True)
@@ -139,7 +144,7 @@ class RunDirectory:
             changes = [
                 f"{key} is {old[key]!r} there and {new[key]!r} here"
                 for key in old
-                if key in new and old[key] != new[key]
+                if key in new and key not in _MACHINE_KEYS and old[key] != new[key]
             ]
             if changes:
                 raise HarError(
@@ -157,8 +162,14 @@ class RunDirectory:
             )
 
     def begin(self, settings: Settings, data: DataSet, folds: Sequence[Fold]) -> None:
-        """Records the run, if it is new."""
+        """Records a new run, or prepares an existing one to be resumed."""
         if self._is_begun():
+            if not self.results_path.exists():  # Its remaining files get the present format.
+                self.manifest["format_version"] = FORMAT_VERSION
+                files.write_json(self.path / "run.json", self.manifest)
+            if settings.train != self.settings.train:  # Only the machine keys can differ.
+                self.settings = dataclasses.replace(self.settings, train=settings.train)
+                files.write_json(self.path / "config.json", self.settings.to_dict())
             return
         files.write_json(self.path / "run.json", _manifest(data, folds))
         files.write_json(self.path / "config.json", settings.to_dict())
@@ -181,6 +192,7 @@ def default_workdir(settings: Settings) -> Path:
     names = {"data": {"name": settings.data.name}, "model": {"name": settings.method_name}}
     defaults = flatten(resolve(names).to_dict())
     changes = sorted(flatten(settings.to_dict()).items() - defaults.items())
+    changes = [(key, value) for key, value in changes if key not in _MACHINE_KEYS]
     digest = hashlib.sha256(repr([settings.data.name, changes]).encode()).hexdigest()[:6]
     name = settings.data.name
     data = re.sub(r"\W+", "_", Path(name).stem if is_own(name) else name.replace(NAME_SUFFIX, ""))

@@ -5,7 +5,6 @@ import dataclasses
 import itertools
 import logging
 import os
-from pathlib import Path
 
 from har_jax import files
 from har_jax.config.loading import load_config, override
@@ -53,7 +52,7 @@ def train(
     named = {} if data is None else {"data.name": data if source is None else IN_MEMORY}
     settings = override(load_config(config) if isinstance(config, str) else config, named)
     prepare_runtime()
-    run = RunDirectory(Path(workdir))
+    run = RunDirectory(workdir)
     run.check_settings(settings)  # Early, to fail before the data is prepared.
     data = load_data(settings.data, source)
     settings = dataclasses.replace(settings, data=with_windows(settings.data, data))

@@ -1,41 +1,40 @@
-"""Fitting, storing and applying the scikit-learn methods."""
+"""Fitting and applying the scikit-learn methods."""
 
 import dataclasses
 import warnings
-import zipfile
-from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
-import scipy.special
 from jaxtyping import Int
 
-from har_jax import files
 from har_jax.data.folds import Part
 from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
-from har_jax.errors import HarError
+from har_jax.errors import HarError, relying_on
 from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.models.conversion import NoArrayFormError, to_arrays
+from har_jax.models.estimators import ArrayEstimator, softmax
 from har_jax.models.features import Features
 from har_jax.models.method import FeatureModel
 
 _VALUES_IN_CACHE = 1 << 17
-_WINDOWS_PER_CALL = 1 << 12  # A forest starts its threads anew for every call.
-# What the methods store beyond the types that skops trusts by itself. Nothing else is loaded.
-_TRUSTED = [
-    "har_jax.models.discriminant.Discriminant",
-    "sklearn.tree._tree.Tree",
-    "sklearn.utils._bunch.Bunch",
-]
+_WINDOWS_PER_CALL = 1 << 10  # Bounds an SVM's kernel matrix.
+_CHECKED_WINDOWS = 8
 
 
 @dataclasses.dataclass(eq=False)
 class EstimatorClassifier(Classifier):
-    """A fitted estimator behind its model's features."""
+    """A fitted estimator behind its model's features.
+
+    Attributes:
+        estimator: An `ArrayEstimator`, or a scikit-learn classifier that has no array form.
+        classes: The class of each of its columns.
+    """
 
     model: FeatureModel
     estimator: Any
+    classes: Int[np.ndarray, " columns"]
     window: int
 
     @classmethod
@@ -53,20 +52,7 @@ class EstimatorClassifier(Classifier):
         # The published recipes fix the number of iterations.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning), _threads():
             estimator = model.estimator(features.shape[1], seed).fit(features, targets[chosen])
-        return cls(model, estimator, window)
-
-    @classmethod
-    def load(cls, path: Path, model: FeatureModel, window: int) -> "EstimatorClassifier":
-        import skops.io
-
-        with files.reading_model(path):
-            return cls(model, skops.io.load(path, trusted=_TRUSTED), window)
-
-    def save(self, path: Path) -> None:
-        import skops.io
-
-        with files.replacing(path) as scratch:
-            skops.io.dump(self.estimator, scratch, compression=zipfile.ZIP_DEFLATED)
+        return cls(model, _portable(estimator, features), np.unique(targets[chosen]), window)
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         rows = np.zeros((len(starts), self.model.num_classes), np.float32)
@@ -74,16 +60,29 @@ class EstimatorClassifier(Classifier):
             block = slice(first, first + _WINDOWS_PER_CALL)
             features = _features(self.model, signal, starts[block], self.window)
             # A class that the training part lacks keeps its column, at zero.
-            rows[block, self.estimator.classes_] = self._probabilities(features)
+            rows[block, self.classes] = _probabilities(self.estimator, features)
         return rows
 
-    def _probabilities(self, features: Features) -> np.ndarray:
-        if hasattr(self.estimator, "predict_proba"):
-            return self.estimator.predict_proba(features)
-        margins = self.estimator.decision_function(features)
-        if margins.ndim == 1:
-            margins = np.stack([-margins, margins], axis=1)
-        return scipy.special.softmax(margins, axis=1)
+
+def _probabilities(estimator: Any, features: Features) -> Any:
+    if isinstance(estimator, ArrayEstimator):
+        return estimator(features)
+    if hasattr(estimator, "predict_proba"):
+        return estimator.predict_proba(features)
+    margins = estimator.decision_function(features)
+    return softmax(np.stack([-margins, margins], axis=1) if margins.ndim == 1 else margins)
+
+
+def _portable(estimator: Any, features: Any) -> Any:
+    """Returns the estimator's array form, if it has one that gives the same probabilities."""
+    try:
+        with relying_on("scikit-learn", "store this model"):
+            arrays = to_arrays(estimator, features)
+    except NoArrayFormError:
+        return estimator
+    sample = features[:: -(-len(features) // _CHECKED_WINDOWS)]
+    agrees = np.allclose(arrays(sample), _probabilities(estimator, sample), atol=1e-4)
+    return arrays if agrees else estimator
 
 
 def _threads() -> joblib.parallel_config:

@@ -16,7 +16,7 @@ from har_jax.layers.context import DEVICE_AXIS, Context
 from har_jax.layers.network import Network
 from har_jax.layers.platform import tuned_for_cpu
 from har_jax.training import devices
-from har_jax.training.layout import rows_in_cache
+from har_jax.training.layout import eval_batch_size, rows_in_cache
 from har_jax.training.state import Variables
 
 _STREAM_BLOCK = 256  # Hammerla et al. test in chunks of this many samples.
@@ -32,6 +32,7 @@ class NetworkClassifier(Classifier):
         snapshots: Sequence[Variables],
         normalisation: Normalisation,
         window: int,
+        batch_size: int = 0,
     ) -> None:
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
@@ -39,7 +40,7 @@ class NetworkClassifier(Classifier):
         self._mesh = Mesh(np.array(jax.local_devices()), (DEVICE_AXIS,))
         self.snapshots = devices.place(list(snapshots), self._mesh, PartitionSpec())
         # A device's share of one call. Every call is padded to it, so one compilation serves all.
-        self._share = 128 if tuned_for_cpu() else 2048
+        self._share = batch_size or eval_batch_size(model, window, len(normalisation.mean))
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         return self._on_windows(_window_probabilities, signal, starts)
@@ -52,7 +53,9 @@ class NetworkClassifier(Classifier):
 
     def backbone(self) -> "NetworkClassifier":
         # Each snapshot has features of its own, so the best stands for all.
-        return NetworkClassifier(self.model, self.snapshots[:1], self.normalisation, self.window)
+        return NetworkClassifier(
+            self.model, self.snapshots[:1], self.normalisation, self.window, self._share
+        )
 
     def head(self) -> Head | None:
         """Returns the best snapshot's head, if it is linear."""
@@ -68,13 +71,16 @@ class NetworkClassifier(Classifier):
         model = self.model.clone(head="linear", num_classes=len(bias))
         head = {"classifier": {"kernel": weights, "bias": bias}}
         snapshots = [own | {"params": own["params"] | head} for own in self.snapshots]
-        classifier = NetworkClassifier(model, snapshots, self.normalisation, self.window)
+        classifier = NetworkClassifier(
+            model, snapshots, self.normalisation, self.window, self._share
+        )
         classifier.per_sample, classifier.block = False, 1  # The head was made for lone windows.
         return classifier
 
     def slide(self, signal: Signal) -> Probabilities:
         count = len(signal) - self.window + 1
-        share = _FEW if count <= _FEW else 2 * self._share
+        # On a CPU, sharing the encoded samples leaves room in the cache for more windows.
+        share = _FEW if count <= _FEW else self._share * (2 if tuned_for_cpu() else 1)
         function = _spread(sliding_probabilities, self.model, self._mesh, self.window)
         rows = []
         for first in range(0, count, share * self._mesh.size):

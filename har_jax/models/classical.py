@@ -1,16 +1,10 @@
-"""The methods that put a scikit-learn estimator on hand-made features."""
+"""The methods that put a scikit-learn estimator on hand-made features.
+
+Each imports scikit-learn only to fit, since prediction does not need it.
+"""
 
 import dataclasses
 from typing import Any
-
-from sklearn.ensemble import RandomForestClassifier, VotingClassifier
-from sklearn.linear_model import LogisticRegression
-from sklearn.multiclass import OneVsRestClassifier
-from sklearn.neural_network import MLPClassifier
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
-from sklearn.tree import DecisionTreeClassifier
 
 from har_jax.models import features
 from har_jax.models.method import FeatureModel, Method
@@ -27,6 +21,10 @@ class Svm(FeatureModel):
         return features.basic_statistics(windows)
 
     def estimator(self, num_features: int, seed: int) -> Any:
+        from sklearn.pipeline import make_pipeline
+        from sklearn.preprocessing import StandardScaler
+        from sklearn.svm import SVC
+
         return make_pipeline(StandardScaler(), SVC(C=self.cost, cache_size=1000))
 
 
@@ -40,6 +38,8 @@ class KwapiszMlp(FeatureModel):
         return features.kwapisz_features(windows)
 
     def estimator(self, num_features: int, seed: int) -> Any:
+        from sklearn.neural_network import MLPClassifier
+
         hidden = (num_features + self.num_classes - 1) // 2
         return MLPClassifier(
             (hidden,), solver="lbfgs", alpha=1e-5, max_iter=self.iterations, random_state=seed
@@ -51,6 +51,11 @@ class CatalEnsemble(KwapiszMlp):
     """The mean probability of that MLP, a tree and a logistic regression (Catal et al., 2015)."""
 
     def estimator(self, num_features: int, seed: int) -> Any:
+        from sklearn.ensemble import VotingClassifier
+        from sklearn.linear_model import LogisticRegression
+        from sklearn.multiclass import OneVsRestClassifier
+        from sklearn.tree import DecisionTreeClassifier
+
         members = [
             ("mlp", super().estimator(num_features, seed)),
             ("tree", DecisionTreeClassifier(random_state=seed)),
@@ -69,6 +74,8 @@ class RandomForest(FeatureModel):
         return features.rich_features(windows, self.sensor_groups)
 
     def estimator(self, num_features: int, seed: int) -> Any:
+        from sklearn.ensemble import RandomForestClassifier
+
         return RandomForestClassifier(self.trees, n_jobs=-1, random_state=seed)
 
 

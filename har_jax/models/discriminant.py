@@ -1,21 +1,16 @@
-"""A linear discriminant that copes with thousands of unruly features.
-
-Run directories store this class by its name and attributes, so both must stay.
-"""
-
-from typing import Any
+"""A linear discriminant that copes with thousands of features that have outliers."""
 
 import numpy as np
 import scipy.linalg
-import scipy.special
-from jaxtyping import Float, Int
+from jaxtyping import Int
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from har_jax.models.conversion import to_arrays
+from har_jax.models.estimators import Probabilities, squash
 from har_jax.models.features import Features
 
 _MIDDLE = (0.15, 0.5, 0.85)  # The quantiles that locate and scale a feature.
 _REACH = 0.75  # How far tanh stays straight, in widths of that middle.
-_TEMPERATURE = 4.0  # Its Gaussians are far too sure of themselves on a new person.
 
 
 class Discriminant(ClassifierMixin, BaseEstimator):
@@ -35,7 +30,7 @@ class Discriminant(ClassifierMixin, BaseEstimator):
         low, self.centre_, high = np.quantile(features[:: -(-len(labels) // 2000)], _MIDDLE, axis=0)
         # A feature that is constant but for rounding must not become a coin toss.
         self.scale_ = np.maximum(_REACH * (high - low), 1e-4 * abs(self.centre_) + 1e-6)
-        squashed = self._squash(features)
+        squashed = squash(features, self.centre_, self.scale_)
         means = np.stack([squashed[members == k].mean(axis=0) for k in range(len(self.classes_))])
         squashed -= means[members]
         covariance = squashed.T @ squashed / len(labels)
@@ -45,14 +40,5 @@ class Discriminant(ClassifierMixin, BaseEstimator):
         self.intercept_ = -(means * self.coef_.T).sum(axis=1) / 2
         return self
 
-    def logits(self, features: Features) -> Any:
-        """Returns a score for each class, with NumPy or JAX as the features are."""
-        squashed = self._squash(features).astype(float)
-        return (squashed @ self.coef_ + self.intercept_[None]) / _TEMPERATURE
-
-    def predict_proba(self, features: Features) -> Float[np.ndarray, "batch classes"]:
-        return scipy.special.softmax(self.logits(features), axis=1)
-
-    def _squash(self, features: Features) -> Any:
-        standard = (features - self.centre_[None]) / self.scale_[None]
-        return features.__array_namespace__().tanh(standard.astype(np.float32))  # Far quicker.
+    def predict_proba(self, features: Features) -> Probabilities:
+        return to_arrays(self)(features)

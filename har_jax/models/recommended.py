@@ -6,7 +6,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from sklearn.ensemble import ExtraTreesClassifier, VotingClassifier
 
 from har_jax.data.samplers import WarpedWindows
 from har_jax.errors import HarError
@@ -15,7 +14,6 @@ from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_over_time, relu
 from har_jax.layers.network import Encoding, Network
 from har_jax.models import features
-from har_jax.models.discriminant import Discriminant
 from har_jax.models.method import FeatureModel, Method
 from har_jax.objectives.perturbation import Perturbed
 from har_jax.options import Count, Fraction, Natural
@@ -92,6 +90,10 @@ class FeatureBlend(FeatureModel):
         return windows.__array_namespace__().hstack([f(windows, self.sensor_groups) for f in kinds])
 
     def estimator(self, num_features: int, seed: int) -> Any:
+        from sklearn.ensemble import ExtraTreesClassifier, VotingClassifier
+
+        from har_jax.models.discriminant import Discriminant
+
         forest = ExtraTreesClassifier(self.trees, random_state=seed)
         members = [("trees", forest)] if self.trees else []
         members += [("discriminant", Discriminant())] if self.discriminant else []

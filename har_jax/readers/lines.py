@@ -7,9 +7,11 @@ import io
 import itertools
 import os
 import re
+import types
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from har_jax.errors import HarError
 from har_jax.readers import limits
@@ -126,7 +128,9 @@ def _tidy(block: bytes) -> bytes:
 def _refuse_bomb(file: io.BufferedReader, path: Path) -> None:
     """Projects the unpacked size from the start of the file, which gzip itself does not record."""
     packed, size, lines = os.fstat(file.fileno()).st_size, 0, 0
-    with gzip.GzipFile(fileobj=file) as unpacked:
+    # Newer Pythons would read so far ahead that the position in the file meant little.
+    trickle: Any = types.SimpleNamespace(read=lambda size: file.read(min(size, 1 << 13)))
+    with gzip.GzipFile(fileobj=trickle, mode="rb") as unpacked:
         while chunk := unpacked.read(_BLOCK_BYTES):
             size, lines = size + len(chunk), lines + chunk.count(b"\n")
             growth = packed / file.tell()

@@ -1,16 +1,15 @@
 """What a report shows beyond `results.json`, in a form that needs neither data nor model."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from har_jax.data.recordings import Description
+from har_jax.files import AnyPath, read_archive, write_archive
 from har_jax.metrics.reliability import Reliability
 from har_jax.metrics.scores import Confusion
-from har_jax.reporting.archive import read_archive, write_archive
 from har_jax.reporting.timeline import Timeline
 from har_jax.training.schedule import History
 
@@ -93,14 +92,14 @@ _RECORDS: dict[str, Any] = {
 }
 
 
-def write_evidence(path: Path, evidence: Evidence) -> None:
+def write_evidence(path: AnyPath, evidence: Evidence) -> None:
     """Stores the evidence atomically."""
     contents = evidence._asdict()
     contents |= {key: contents[key] and contents[key]._asdict() for key in _RECORDS}
     write_archive(path, _VERSION, contents)
 
 
-def read_evidence(path: Path) -> Evidence:
+def read_evidence(path: AnyPath) -> Evidence:
     """Undoes `write_evidence`."""
     contents = read_archive(path, _VERSION)
     records = {key: contents[key] and cls(**contents[key]) for key, cls in _RECORDS.items()}

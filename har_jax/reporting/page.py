@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-import importlib.resources
 import itertools
 import json
 from collections.abc import Iterable, Mapping
@@ -11,6 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 from markupsafe import Markup
+from plotly.offline import get_plotlyjs
 
 from har_jax.reporting import palette, words
 from har_jax.reporting.comparison import comparison_panels, differing_keys
@@ -77,8 +77,7 @@ def _timeline(run: Run, line: Timeline) -> dict[str, Any]:
     }
     arrays = {key: getattr(line, key) for key in _TIMELINE_ARRAYS}
     contents = {
-        # Read as a file, since importing Plotly for the sake of its script takes a while.
-        "plotly": (importlib.resources.files("plotly") / "package_data/plotly.min.js").read_bytes(),
+        "plotly": get_plotlyjs().encode(),
         "facts": json.dumps(facts, default=np.ndarray.tolist).encode(),
         **{key: own.astype(own.dtype.newbyteorder("<")).tobytes() for key, own in arrays.items()},
     }

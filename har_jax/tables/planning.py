@@ -7,13 +7,13 @@ import json
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from har_jax.config.loading import load_config
 from har_jax.config.settings import Settings, flatten, nest, resolve
 from har_jax.errors import HarError
 from har_jax.experiments.run_directory import default_workdir
+from har_jax.files import AnyPath
 from har_jax.tables.results import Result, read_result
 from har_jax.tables.scores import has_epochs
 from har_jax.tables.supplies import find_shortfall
@@ -31,8 +31,8 @@ class Request:
     """
 
     table: Table
-    workdir: Path
-    results: Path
+    workdir: AnyPath
+    results: AnyPath
     filters: Sequence[str] = ()
     overrides: Mapping[str, str] = dataclasses.field(default_factory=dict)
     shard: str = "0/1"
@@ -60,7 +60,7 @@ class Run:
     scores: frozenset[str]
     settings: Settings
     overrides: Mapping[str, str]
-    directory: Path
+    directory: AnyPath
     held: Result | None
     obstacle: str
 

@@ -2,10 +2,8 @@
 
 import contextlib
 import logging
-import os
 import time
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import jax
 
@@ -13,9 +11,11 @@ from har_jax import files
 from har_jax.errors import HarError
 from har_jax.experiments.run_directory import RunDirectory
 from har_jax.experiments.running import train
+from har_jax.files import AnyPath
 from har_jax.tables.planning import Request, Run
 from har_jax.tables.results import Result, write_result
 from har_jax.tables.scores import fold_scores
+from har_jax.training.devices import cpu_cores
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,9 @@ def _finish(request: Request, run: Run) -> Result:
         overrides=run.overrides,
         config=run.config,
         versions={name: directory.manifest["versions"][name] for name in ("har-jax", "jax")},
-        hardware=f"{_cores()} CPU cores" if on_cpu else f"{len(devices)} {devices[0].device_kind}",
+        hardware=f"{cpu_cores()} CPU cores"
+        if on_cpu
+        else f"{len(devices)} {devices[0].device_kind}",
         seconds=round(sum(sittings), 1) if sittings and None not in sittings else None,
         partial=outcome["partial"],
         warnings=outcome["warnings"],
@@ -72,7 +74,7 @@ def _finish(request: Request, run: Run) -> Result:
 
 
 @contextlib.contextmanager
-def _timed(path: Path) -> Iterator[None]:
+def _timed(path: AnyPath) -> Iterator[None]:
     """Appends the block's seconds to a list in a file, where a kill leaves None."""
     earlier, began = files.read_json(path) if path.exists() else [], time.monotonic()
     files.write_json(path, [*earlier, None])
@@ -80,7 +82,3 @@ def _timed(path: Path) -> Iterator[None]:
         yield
     finally:
         files.write_json(path, [*earlier, time.monotonic() - began])
-
-
-def _cores() -> int | None:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

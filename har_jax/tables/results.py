@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from har_jax import files
 from har_jax.errors import HarError
+from har_jax.files import AnyPath
 from har_jax.metrics.statistics import mean_by, summarise
 from har_jax.tables.table import Experiment, Table
 
@@ -53,13 +53,13 @@ class Result:
         return summarise(list(mean_by(over, self.folds, score).values()))
 
 
-def write_result(folder: Path, experiment: Experiment, result: Result) -> None:
+def write_result(folder: AnyPath, experiment: Experiment, result: Result) -> None:
     """Stores a result in place of any earlier one."""
     contents = {"format_version": FORMAT_VERSION, **dataclasses.asdict(result)}
     files.write_json(folder / f"{experiment.name}.json", contents)
 
 
-def read_result(folder: Path, experiment: Experiment) -> Result | None:
+def read_result(folder: AnyPath, experiment: Experiment) -> Result | None:
     """Returns the result that a folder holds for an experiment, if any."""
     path = folder / f"{experiment.name}.json"
     if not path.exists():
@@ -70,11 +70,7 @@ def read_result(folder: Path, experiment: Experiment) -> Result | None:
         version = contents["format_version"]
     except (HarError, KeyError, TypeError) as error:
         raise damaged from error
-    if version != FORMAT_VERSION:
-        raise HarError(
-            f"{path} has format version {version}, and this release reads version "
-            f"{FORMAT_VERSION}. Upgrade har-jax."
-        )
+    files.check_version(path, version, FORMAT_VERSION)
     try:
         result = Result(**{own.name: contents[own.name] for own in dataclasses.fields(Result)})
         is_whole = all({"name", "seed", "epochs"} <= entry.keys() for entry in result.folds)
@@ -85,7 +81,7 @@ def read_result(folder: Path, experiment: Experiment) -> Result | None:
     return result
 
 
-def read_results(folder: Path, tables: Iterable[Table]) -> dict[str, Result]:
+def read_results(folder: AnyPath, tables: Iterable[Table]) -> dict[str, Result]:
     """Returns the results that a folder holds for some tables, by their experiments' names."""
     wanted = {cell.experiment.name: cell.experiment for t in tables for *_, cell in t.cells()}
     found = {name: read_result(folder, experiment) for name, experiment in wanted.items()}

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from har_jax.data.benchmarks import builders
 from har_jax.data.builder import BenchmarkBuilder, config_name
-from har_jax.data.sources import list_files
 from har_jax.errors import HarError, abridge
 
 
@@ -23,7 +22,7 @@ def find_shortfall(name: str) -> Shortfall | None:
     builder = builders()[base](config=config_name(view, windowed=False))
     if builder.is_prepared():
         return None
-    if builder.SOURCES[0].archive and not list_files(builder.manual_dir):
+    if builder.SOURCES[0].archive and not builder.is_supplied():
         return Shortfall(
             f"{name} is not on this machine. `har-jax inspect {name}` downloads it, "
             f"or put its files in {builder.manual_dir}."

@@ -3,13 +3,15 @@
 import contextlib
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
+import joblib
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from har_jax import files
+from har_jax.errors import relying_on
 from har_jax.layers.context import DEVICE_AXIS
 
 MODEL_AXIS = "models"
@@ -24,16 +26,30 @@ def prepare_runtime() -> None:
     are fixed, and stay as they are.
     """
     is_chosen = "device_count" in os.environ.get("XLA_FLAGS", "")
-    if not is_chosen and jax.config.values["jax_num_cpu_devices"] < 0:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if not is_chosen and _setting("jax_num_cpu_devices") < 0:
         with contextlib.suppress(RuntimeError):
-            jax.config.update("jax_num_cpu_devices", min(cores or 1, _MOST_CPU_DEVICES))
-    if jax.config.values["jax_compilation_cache_dir"] is None:
+            jax.config.update("jax_num_cpu_devices", min(cpu_cores(), _MOST_CPU_DEVICES))
+    if _setting("jax_compilation_cache_dir") is None:
         with contextlib.suppress(OSError, RuntimeError):  # No home, or a read-only one.
-            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "har-jax")
+            cache = files.cache_folder()
             cache.mkdir(parents=True, exist_ok=True)
             jax.config.update("jax_compilation_cache_dir", str(cache))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def _setting(name: str) -> Any:
+    with relying_on("jax", "set up the devices"):
+        return getattr(jax.config, name)
+
+
+def cpu_cores() -> int:
+    """Returns the cores that this process may use, within its affinity and a container's quota."""
+    return joblib.cpu_count()
+
+
+def memory_limit() -> int | None:
+    """Returns the bytes that one accelerator can hold, or None for a CPU."""
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
 
 
 def make_mesh(models: int = 1) -> Mesh:

@@ -1,12 +1,16 @@
 """How a run's work is laid out on the devices. No choice here changes what is computed."""
 
 import dataclasses
+import functools
 import math
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.sharding import Mesh
 
 from har_jax.data.recordings import DataSet
+from har_jax.errors import relying_on
 from har_jax.layers.network import Network
 from har_jax.layers.platform import tuned_for_cpu
 from har_jax.training import devices
@@ -20,6 +24,8 @@ _MOST_STEPS_PER_DISPATCH = 128
 _VALUES_IN_CACHE = 160_000  # Of the widest layer.
 _FEWEST_ROWS = 8  # With fewer, adding up the gradients costs more than the cache saves.
 _CPU_COPY_BYTES = 1 << 28
+_CPU_EVAL_BATCH, _LARGEST_EVAL_BATCH, _PROBE_BATCH = 128, 2048, 32
+_EVAL_SHARE = 0.25  # Of a device's memory. The data set may take half, and training the rest.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,6 +86,25 @@ def rows_in_cache(model: Network, length: int, channels: int) -> int | None:
     return max(2 ** round(math.log2(_VALUES_IN_CACHE / (length * width))), _FEWEST_ROWS)
 
 
+def eval_batch_size(model: Network, window: int, channels: int) -> int:
+    """Returns how many windows one device classifies at once: a power of two that fits it."""
+    if tuned_for_cpu() or not (limit := devices.memory_limit()):
+        return _CPU_EVAL_BATCH
+    fitting = _EVAL_SHARE * limit / _bytes_per_window(model, window, channels)
+    return min(2 ** int(math.log2(max(fitting, 1))), _LARGEST_EVAL_BATCH)
+
+
+@functools.cache
+def _bytes_per_window(model: Network, window: int, channels: int) -> float:
+    """Asks the compiler how much memory a small batch takes, without running it."""
+    windows = jax.ShapeDtypeStruct((_PROBE_BATCH, window, channels), jnp.float32)
+    variables = jax.eval_shape(model.init, jax.random.key(0), windows)
+    program = jax.jit(lambda variables, x: model.apply(variables, x).logits)  # type: ignore[union-attr]
+    with relying_on("jax", "size batches without train.eval_batch_size"):
+        memory: Any = program.lower(variables, windows).compile().memory_analysis()
+        return memory.temp_size_in_bytes / _PROBE_BATCH + 4 * window * channels
+
+
 def _models_at_once(state: TrainState, options: TrainOptions, models: int) -> int:
     """Splitting a small model's batch gains little, so its folds or seeds share the devices."""
     if jax.process_count() > 1:
@@ -95,7 +120,7 @@ def _models_at_once(state: TrainState, options: TrainOptions, models: int) -> in
 
 def _fits_on_device(data: DataSet) -> bool:
     size = data.signal.nbytes + data.labels.nbytes
-    if limit := (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"):
+    if limit := devices.memory_limit():
         return size < limit / 2
     # CPU devices each take a copy, out of the host's own memory.
     return size * jax.local_device_count() < _CPU_COPY_BYTES

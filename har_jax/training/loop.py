@@ -6,7 +6,6 @@ import dataclasses
 import logging
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from har_jax.data.folds import Part
 from har_jax.data.normalisation import Normalisation
 from har_jax.errors import HarError
+from har_jax.files import AnyPath
 from har_jax.training import checkpoints, hosts, schedule
 from har_jax.training.metrics_log import MetricsLog
 from har_jax.training.progress import Progress
@@ -38,7 +38,7 @@ class Job:
     """
 
     title: str
-    directory: Path
+    directory: AnyPath
     seed: int
     part: Part
     normalisation: Normalisation
@@ -61,9 +61,8 @@ def fit(trainer: Trainer, jobs: Sequence[Job]) -> None:
                     _run_epoch(trainer, active, progress)
                     _retire_finished(active, progress)
         except (HarError, KeyboardInterrupt):
-            if jax.process_count() == 1:  # Orbax would wait for processes that have left.
-                for training in active:
-                    training.close()
+            for training in active:
+                training.close()
             raise
 
 
@@ -113,7 +112,7 @@ class _Training:
             self.state, self.history, schedule.best_epochs(self.history, self.options)
         )
         if hosts.on_first(lambda: time.monotonic() >= self._next_save):
-            seconds = self._writer.save()
+            seconds = hosts.on_first(self._writer.save)
             self._next_save = time.monotonic() + seconds * self._patience
         self._log.write(self.history)
 
@@ -128,7 +127,7 @@ class _Training:
             )
 
     def close(self) -> None:
-        self._writer.close()
+        self._writer.save()
         self._log.close()
 
 

@@ -12,6 +12,7 @@ class TrainOptions:
 
     epochs: Count = 30
     batch_size: Count = 256
+    eval_batch_size: Natural = 0
     steps_per_epoch: Natural = 0
 
     optimiser: Literal["adam", "adagrad", "adadelta", "rmsprop", "sgd"] = "adam"

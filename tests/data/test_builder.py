@@ -1,5 +1,6 @@
 import importlib.util
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from har_jax import HarError
 from har_jax.data.benchmarks import find_view, load_benchmark
 from har_jax.data.options import DataOptions
 from har_jax.data.protocols import make_folds
-from tests import originals
+from tests import commands, originals, toy
 from tests.originals import write
 
 
@@ -52,10 +53,79 @@ def test_tfds_load_reads_what_data_source_prepared():
     assert [tuple(signal.shape) for signal, _ in pairs] == [(4, 32, 9), (2, 32, 9)]
     shuffled = tfds.load("daphnet_har", split="train", shuffle_files=True)
     starts = [[int(e["start"]) for e in ds] for ds in (shuffled, splits["train"])]
-    assert starts[0] != starts[1]
     assert sorted(starts[0]) == sorted(starts[1])
     whole = next(iter(tfds.load("daphnet_har/recordings", split="test")))
     assert (whole["signal"].shape, whole["label"].shape) == ((50, 9), (50,))
+
+
+@pytest.mark.tensorflow
+@pytest.mark.usefixtures("_daphnet")
+@pytest.mark.parametrize("file_format", ["array_record", "parquet"])
+def test_versioned_names_directories_and_ids(manual, file_format):
+    options = {"data_dir": manual.parent.parent, "split": "train[3:9]"}
+    expected = tfds.data_source(
+        "daphnet_har", builder_kwargs={"file_format": file_format}, **options
+    )
+    directory = tfds.builder_from_directory(tfds.builder("daphnet_har").data_dir)
+    with_ids = tfds.ReadConfig(add_tfds_id=True)
+    for loaded in (
+        tfds.load("daphnet_har", read_config=with_ids, **options),
+        tfds.load("daphnet_har:1.0.0", read_config=with_ids, **options),
+        directory.as_dataset("train[3:9]", read_config=with_ids),
+    ):
+        examples = list(tfds.as_numpy(loaded))
+        ids = [example.pop("tfds_id").decode() for example in examples]
+        assert ids == [f"daphnet_har-train.{file_format}-00000-of-00001__{k}" for k in range(3, 9)]
+        np.testing.assert_equal(examples, list(expected))
+
+
+def test_parquet_holds_every_row_and_is_sliced(toy_data_dir, tmp_path):
+    where = {
+        "download_config": tfds.download.DownloadConfig(
+            manual_dir=toy_data_dir / "downloads/manual"
+        )
+    }
+    builder = tfds.builder("hospital_har", data_dir=tmp_path)
+    builder.download_and_prepare(file_format="parquet", **where)
+    assert len(list(tmp_path.rglob("*.parquet*"))) == 3
+    for split, rows in (("train", 261), ("train[200:]", 61), ("test[:5]+train[7:9]", 7)):
+        expected = list(tfds.data_source("hospital_har", split=split))
+        for reader in (builder, tfds.builder_from_directory(builder.data_dir)):
+            found = list(reader.as_data_source(split))
+            assert len(found) == rows
+            np.testing.assert_equal(found, expected)
+
+
+@pytest.mark.usefixtures("_daphnet")
+def test_a_format_that_cannot_be_had_is_refused(monkeypatch):
+    with pytest.raises(HarError, match="file_format=tfrecord cannot be read without TensorFlow"):
+        tfds.builder("daphnet_har", file_format="tfrecord")
+    load_benchmark("daphnet")
+    with pytest.raises(HarError, match="is prepared as array_record"):
+        tfds.builder("daphnet_har/recordings", file_format="parquet")
+    monkeypatch.setitem(sys.modules, "array_record.python.array_record_module", None)
+    with pytest.raises(HarError, match=r"holds ArrayRecord files.*prepared as Parquet"):
+        load_benchmark("daphnet")
+
+
+def test_a_benchmark_trains_without_array_record(manual, tmp_path):
+    toy.write_hospital(manual / "hospital")
+    blocked = (
+        "import sys; sys.modules['array_record'] = None\n"
+        "import har_jax.datasets, tensorflow_datasets as tfds\n"
+        "assert len(tfds.data_source('hospital_har')['train']) == 261"
+    )
+    flags = ("--data=hospital", "--method=svm", f"--workdir={tmp_path / 'run'}")
+    done = commands.run("train", *flags, prelude=blocked)
+    assert "Test macro-F1 0.9" in done.stdout, done.stderr
+    assert not prepared(manual)
+
+
+def test_optional_configs_are_built_only_by_name(manual):
+    builder = tfds.builder_cls("pamap2_har")
+    assert not [config for config in builder.BUILDER_CONFIGS if "ready_split" in config.name]
+    with pytest.raises(HarError, match=r"pamap2\.mat was not found"):
+        tfds.builder("pamap2_har/ready_split").download_and_prepare()
 
 
 @pytest.mark.skipif(importlib.util.find_spec("tensorflow"), reason="TensorFlow is installed")

@@ -1,14 +1,15 @@
 import dataclasses
 import hashlib
-import http.server
-import threading
 
 import pytest
+import tensorflow_datasets as tfds
 
 from har_jax import HarError
 from har_jax.data.benchmarks import builders, load_benchmark
+from har_jax.data.tfds import downloads, locating
 from tests import originals
 from tests.originals import tar_bytes, write, zip_bytes
+from tests.server import Server
 
 ARCHIVE = zip_bytes(originals.daphnet())
 CHECKSUM = hashlib.sha256(ARCHIVE).hexdigest()
@@ -17,30 +18,18 @@ CHECKSUM = hashlib.sha256(ARCHIVE).hexdigest()
 @pytest.fixture
 def serve(monkeypatch):
     """Returns a function that points Daphnet at a loopback server, and lists its requests."""
-    answer, requests = {}, []
+    monkeypatch.setattr(downloads, "PAUSES", ())
 
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            requests.append(self.path)
-            self.send_response(answer["status"])
-            self.send_header("Content-Length", str(answer["length"]))
-            self.end_headers()
-            self.wfile.write(answer["body"])
+    def configure(body=ARCHIVE, faults=(), sha256=CHECKSUM):
+        server.body, server.faults, builder = body, list(faults), builders()["daphnet"]
+        changes = {"url": server.url, "archive": "fog.zip", "sha256": sha256}
+        monkeypatch.setattr(
+            builder, "SOURCES", (dataclasses.replace(builder.SOURCES[0], **changes),)
+        )
+        return server.requests
 
-    server = http.server.HTTPServer(("127.0.0.1", 0), Handler)
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-    def configure(body=ARCHIVE, status=200, length=None, sha256=CHECKSUM):
-        answer.update(body=body, status=status, length=length or len(body))
-        builder, url = builders()["daphnet"], f"http://127.0.0.1:{server.server_port}/fog.zip"
-        source = dataclasses.replace(builder.SOURCES[0], url=url, archive="fog.zip", sha256=sha256)
-        monkeypatch.setattr(builder, "SOURCES", (source,))
-        return requests
-
-    yield configure
-    server.shutdown()
-    server.server_close()
+    with Server(ARCHIVE) as server:
+        yield configure
 
 
 def left_behind(manual):
@@ -52,23 +41,27 @@ def test_downloads_once(manual, serve):
     requests = serve()
     assert len(load_benchmark("daphnet").recordings) == 34
     builders()["daphnet"]().download_and_prepare()
-    assert requests == ["/fog.zip"]
+    assert requests == [("/fog.zip", 0)]
 
 
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
-        ({"status": 404}, "Could not download fog.zip .*404"),
-        ({"body": ARCHIVE[:100], "length": len(ARCHIVE)}, "fog.zip .*closed after 100 of"),
-        ({"body": ARCHIVE + b"!"}, "fog.zip .*wrong checksum"),
-        ({"body": b"<html>Sign in</html>", "sha256": None}, "fog.zip is truncated or damaged"),
+        ({"faults": [404]}, "Could not download fog.zip .*404"),
+        ({"faults": [0.5]}, r"fog.zip .*closed after \S+ of"),
+        ({"body": ARCHIVE + b"!"}, "fog.zip .*wrong checksum.*kept as"),
+        (
+            {"body": b"<html>Sign in</html>", "sha256": None},
+            "fog.zip is truncated or damaged.*kept as",
+        ),
     ],
 )
-def test_a_failed_download_leaves_nothing_and_says_what_to_do(manual, serve, answer, cause):
+def test_a_failed_download_prepares_nothing_and_says_what_to_do(manual, serve, answer, cause):
     serve(**answer)
     with pytest.raises(HarError, match=f"{cause}.*put it in {manual / 'daphnet'}"):
         load_benchmark("daphnet")
-    assert left_behind(manual) == []
+    assert not (manual.parent / "daphnet_har/fog.zip").exists()
+    assert not list(manual.parent.parent.rglob("dataset_info.json"))
     serve()
     assert len(load_benchmark("daphnet").recordings) == 34
 
@@ -80,6 +73,44 @@ def test_a_manual_archive_is_judged_by_its_files_and_stops_the_download(manual, 
     assert len(load_benchmark("daphnet").recordings) == 34
     assert requests == []
     assert "does not have the known checksum" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"fog.zip": ARCHIVE},
+        {"renamed.zip": ARCHIVE},
+        {"Daphnet-copy.tgz": tar_bytes(originals.daphnet())},
+        originals.daphnet(),
+        {name.rpartition("/")[2]: text for name, text in originals.daphnet().items()},
+    ],
+    ids=["archive", "renamed zip", "renamed tar", "unpacked", "loose files"],
+)
+@pytest.mark.parametrize(
+    "place", ["tfds/downloads/manual", "tfds/downloads/manual/daphnet_har", "mine", "mine/daphnet"]
+)
+def test_a_manual_copy_is_found_wherever_tfds_users_put_it(manual, serve, tmp_path, members, place):
+    requests = serve()
+    write(tmp_path / place, members)
+    config = tfds.download.DownloadConfig(manual_dir=tmp_path / "mine" if "mine" in place else None)
+    builder = tfds.builder("daphnet_har/recordings")
+    builder.download_and_prepare(download_config=config)
+    assert (builder.info.splits.total_num_examples, requests) == (34, [])
+
+
+def test_the_files_of_other_data_sets_are_left_alone(manual, serve):
+    requests = serve()
+    write(manual, {"images.tar": "junk", "notes.zip": "junk", "other/S01R01.txt": "junk"})
+    assert (len(load_benchmark("daphnet").recordings), len(requests)) == (34, 1)
+
+
+def test_verify_ssl_reaches_the_download(manual, serve, monkeypatch):
+    serve()
+    seen, download = [], locating.download
+    monkeypatch.setattr(locating, "download", lambda *a, **k: seen.append(k) or download(*a))
+    config = tfds.download.DownloadConfig(verify_ssl=False)
+    tfds.builder("daphnet_har").download_and_prepare(download_config=config)
+    assert seen == [{"verify_ssl": False}]
 
 
 def test_a_linked_folder_is_searched(manual, tmp_path):

@@ -72,7 +72,7 @@ def test_the_network_sees_the_last_sample_of_any_window(window):
 
 
 def test_a_blend_leaves_an_enrolled_class_to_the_network():
-    companion = SimpleNamespace(estimator=SimpleNamespace(classes_=np.array([0, 1])))
+    companion = SimpleNamespace(classes=np.array([0, 1]))
     blend = BlendedClassifier(SimpleNamespace(window=4), companion).blend
     network = np.array([[0.6, 0.4, 0], [0.1, 0.1, 0.8]])
     rows = blend(network, np.array([[0.2, 0.8, 0], [1, 0, 0]]))

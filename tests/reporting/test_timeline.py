@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from har_jax import HarError
+from har_jax.files import read_archive, write_archive
 from har_jax.reporting import timeline
-from har_jax.reporting.archive import read_archive, write_archive
 from har_jax.reporting.timeline import make_timeline
 from tests import toy
 

@@ -13,15 +13,15 @@ from har_jax.inference.calibration import CalibratedClassifier, temper
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.inference.export import estimators
-from har_jax.inference.export.estimators import Rows
 from har_jax.inference.export.graph import untranslatable
 from har_jax.inference.networks import NetworkClassifier
+from har_jax.models.estimators import Probabilities
 
 Windows = Float[Array, "batch time channels"]
 
 
 @functools.singledispatch
-def classify(classifier: Classifier, windows: Windows) -> Rows:
+def classify(classifier: Classifier, windows: Windows) -> Probabilities:
     """Returns what `classifier.classify` does, in a form that can be traced."""
     raise untranslatable(f"a {type(classifier).__name__}")
 
@@ -33,13 +33,13 @@ def _calibrated(classifier: CalibratedClassifier, windows: Windows) -> Any:
 
 
 @classify.register
-def _blended(classifier: BlendedClassifier, windows: Windows) -> Rows:
+def _blended(classifier: BlendedClassifier, windows: Windows) -> Probabilities:
     members = (classifier.network, classifier.companion)
     return classifier.blend(*(classify(member, windows) for member in members))
 
 
 @classify.register
-def _network(classifier: NetworkClassifier, windows: Windows) -> Rows:
+def _network(classifier: NetworkClassifier, windows: Windows) -> Probabilities:
     apply = jax.jit(classifier.model.apply)  # So that the snapshots share one trace.
     standard, snapshots = classifier.normalisation(windows), jax.device_get(classifier.snapshots)
     rows = [jax.nn.softmax(apply(variables, standard).logits) for variables in snapshots]
@@ -47,10 +47,10 @@ def _network(classifier: NetworkClassifier, windows: Windows) -> Rows:
 
 
 @classify.register
-def _estimator(classifier: EstimatorClassifier, windows: Windows) -> Rows:
+def _estimator(classifier: EstimatorClassifier, windows: Windows) -> Probabilities:
     # In single precision, features would now and then fall on the other side of a threshold.
     with jax.enable_x64():
         features = jnp.asarray(classifier.model.features(windows.astype(float)))
         rows = estimators.predict(classifier.estimator, features).astype(jnp.float32)
     columns = np.eye(classifier.model.num_classes, dtype=np.float32)
-    return rows @ columns[classifier.estimator.classes_]
+    return rows @ columns[classifier.classes]

@@ -6,13 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 import onnx
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
-from jax.interpreters.partial_eval import dce_jaxpr
 from jaxtyping import Array
 from onnx import helper, numpy_helper
 
-from har_jax.errors import HarError
-from har_jax.inference.export import arithmetic, filters, indexing
+from har_jax.errors import HarError, relying_on
+from har_jax.inference.export import arithmetic, filters, indexing, jaxprs
 from har_jax.inference.export.graph import Graph, Tensor, Value, untranslatable
 from har_jax.layers.platform import target_platform
 
@@ -21,27 +19,21 @@ INPUT, OUTPUT = "windows", "probabilities"
 _OPSET, _IR_VERSION = 18, 8  # Of 2022, so that the runtime on a device need not be a recent one.
 _MOST_BYTES = 2_000_000_000  # A protocol buffer ends at 2 GiB.
 _RULES = arithmetic.RULES | indexing.RULES | filters.RULES
-_CALLS = {
-    "custom_jvp_call": "call_jaxpr",
-    "custom_vjp_call": "call_jaxpr",
-    "jit": "jaxpr",
-}
 # A complex array gains a last axis for its two parts, which only these rules expect.
 _ON_COMPLEX = {"abs", "imag", "real", "slice", "transpose"}
 
 
-def translate(function: Callable[[Array], Array], window: int, channels: int) -> onnx.ModelProto:
+def translate(function: Callable[[Array], Any], window: int, channels: int) -> onnx.ModelProto:
     """Returns the model that applies `function` to float32 `[batch, window, channels]`."""
     shape = (*jax.export.symbolic_shape("batch"), window, channels)
     windows = Tensor(INPUT, shape, np.dtype(np.float32))
     # The function sees a batch of one, so that it may use `len` and need not know of symbols.
     each = jax.vmap(lambda one: function(one[None])[0])
-    with target_platform("tpu"):
-        traced = jax.make_jaxpr(each)(jax.ShapeDtypeStruct(shape, windows.dtype))
-    jaxpr, _ = dce_jaxpr(traced.jaxpr, [True], instantiate=True)
-
     graph = Graph(windows)
-    (result,) = _run(graph, jaxpr, traced.consts, [windows])
+    with relying_on("jax", "export"), jax.enable_x64(False):
+        with target_platform("tpu"):
+            program = jaxprs.trace(each, jax.ShapeDtypeStruct(shape, windows.dtype))
+        (result,) = _run(graph, program, [windows])
     body = graph.close([windows], {OUTPUT: result})
     constants = graph.constants_of(body)
     if (size := sum(array.nbytes for array in constants.values())) > _MOST_BYTES:
@@ -56,13 +48,14 @@ def translate(function: Callable[[Array], Array], window: int, channels: int) ->
     return model
 
 
-def _run(graph: Graph, jaxpr: Jaxpr, consts: Sequence[Any], inputs: Sequence[Value]) -> list[Value]:
+def _run(graph: Graph, program: jaxprs.Program, inputs: Sequence[Value]) -> list[Value]:
+    jaxpr, consts = program
     known = dict(zip(jaxpr.invars, inputs, strict=True))
     known |= dict(zip(jaxpr.constvars, map(np.asarray, consts), strict=True))
 
     def read(atom: Any) -> Value:
         kind = atom.aval
-        return np.asarray(atom.val, kind.dtype) if isinstance(atom, Literal) else known[atom]
+        return np.asarray(atom.val, kind.dtype) if jaxprs.is_literal(atom) else known[atom]
 
     for equation in jaxpr.eqns:
         results = _apply(graph, equation, [*map(read, equation.invars)])
@@ -70,45 +63,34 @@ def _run(graph: Graph, jaxpr: Jaxpr, consts: Sequence[Any], inputs: Sequence[Val
     return [*map(read, jaxpr.outvars)]
 
 
-def _apply(graph: Graph, equation: JaxprEqn, inputs: list[Value]) -> Sequence[Value]:
+def _apply(graph: Graph, equation: Any, inputs: list[Value]) -> Sequence[Value]:
     primitive, parameters = equation.primitive, equation.params
     name = primitive.name
     kinds: list[Any] = [variable.aval for variable in equation.outvars]
-    if name in _CALLS:
-        called = parameters[_CALLS[name]]
-        return _run(graph, called.jaxpr, called.consts, inputs)
+    if called := jaxprs.called_program(equation):
+        return _run(graph, called, inputs)
     if name not in indexing.REARRANGEMENTS and all(isinstance(x, np.ndarray) for x in inputs):
         with jax.enable_x64():
             folded = primitive.bind(*inputs, **parameters)
         return [*map(np.asarray, jax.tree.leaves(folded))]
     if name == "scan":
-        results = _scan(graph, inputs, **parameters)
+        results = _scan(graph, inputs, jaxprs.as_scan(equation))
     elif name not in _ON_COMPLEX and any(_is_complex(atom.aval) for atom in equation.invars):
         raise untranslatable(f"JAX's `{name}` on complex numbers")
     elif name in _RULES:
-        # The result's shape stands in for the parameter of that name, where there is one.
-        others = {key: value for key, value in parameters.items() if key != "shape"}
-        results = _RULES[name](graph, kinds[0].shape, *inputs, **others)
+        results = _RULES[name](graph, kinds[0].shape, *inputs, **jaxprs.rule_parameters(equation))
     else:
         raise untranslatable(f"JAX's `{name}`")
     return [*map(_described, results if isinstance(results, list) else [results], kinds)]
 
 
-def _scan(
-    graph: Graph,
-    inputs: list[Value],
-    *,
-    jaxpr: ClosedJaxpr,
-    num_consts: int,
-    num_carry: int,
-    length: int,
-    reverse: bool,
-    **_: Any,
-) -> list[str]:
-    fixed, changing = inputs[:num_consts], inputs[num_consts:]
-    arguments = [_described(graph.fresh_name("step"), x) for x in jaxpr.in_avals[num_consts:]]
+def _scan(graph: Graph, inputs: list[Value], scan: jaxprs.Scan) -> list[str]:
+    program, num_fixed, num_carry, length, reverse = scan
+    fixed, changing = inputs[:num_fixed], inputs[num_fixed:]
+    variables = program.jaxpr.invars[num_fixed:]
+    arguments = [_described(graph.fresh_name("step"), variable.aval) for variable in variables]
     with graph.nested():
-        results = _run(graph, jaxpr.jaxpr, jaxpr.consts, [*fixed, *arguments])
+        results = _run(graph, program, [*fixed, *arguments])
         if len(changing) == num_carry:  # ONNX counts the steps of a sequence, so it needs one.
             changing.append(np.zeros(length, np.float32))
             arguments.append(Tensor(graph.fresh_name("step"), (), np.dtype(np.float32)))

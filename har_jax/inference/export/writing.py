@@ -3,13 +3,13 @@
 import functools
 import json
 from collections.abc import Mapping
-from pathlib import Path
 
 import onnx
 
 from har_jax import files
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
+from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.export import checking, functions
 from har_jax.inference.export.translation import INPUT, OUTPUT, translate
@@ -17,7 +17,7 @@ from har_jax.version import VERSION
 
 
 def write_onnx(
-    path: Path,
+    path: AnyPath,
     classifier: Classifier,
     description: Description,
     scale: Normalisation,

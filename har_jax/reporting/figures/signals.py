@@ -89,6 +89,7 @@ def timeline(
     above, lanes = figure.subplots(2, sharex=True, height_ratios=heights)
     draw_sensors([above], signal, channels, seconds)
     right = truth == predicted
+    predicted = predicted.astype(int)  # It is stored unsigned.
     rows = (truth, np.where(right, predicted, -1), np.where(right, -1, predicted))
     handles = []
     for own, colour, width in zip(rows, LANES.values(), (11, 5, 5), strict=True):

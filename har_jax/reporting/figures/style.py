@@ -72,7 +72,7 @@ def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Writes a figure atomically, as the PNG, SVG or PDF that the path's suffix asks for."""
-    path = Path(path)
+    path = files.as_path(path)
     kind = path.suffix[1:].lower()
     if kind not in _METADATA:
         raise HarError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")

@@ -24,7 +24,8 @@ from har_jax.inference.export import checking, functions
 from har_jax.inference.export.writing import write_onnx
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.models import registry
-from har_jax.models.classical import RandomForest
+from har_jax.models.classical import RandomForest, Svm
+from har_jax.models.conversion import to_arrays
 from har_jax.models.method import FeatureModel
 from tests import toy
 
@@ -54,7 +55,12 @@ for path in sys.argv[2:]:
 def fitted(model, estimator=None, labels=LABELS):
     features = model.features(cut_windows(SIGNAL, SEEN, WINDOW).astype(float))
     estimator = model.estimator(features.shape[1], 0) if estimator is None else estimator
-    return EstimatorClassifier(model, estimator.fit(features, labels[SEEN + WINDOW - 1]), WINDOW)
+    estimator.fit(features, labels[SEEN + WINDOW - 1])
+    if isinstance(model, Svm) and not isinstance(estimator, GaussianNB):
+        return EstimatorClassifier(
+            model, to_arrays(estimator, features), estimator.classes_, WINDOW
+        )
+    return EstimatorClassifier(model, estimator, estimator.classes_, WINDOW)
 
 
 def with_random_weights(model, snapshots):
@@ -133,7 +139,7 @@ def test_a_threshold_between_neighbouring_floats_still_separates_them(tmp_path):
 
     levels = (50 + np.arange(7) * np.spacing(np.float32(50))).astype(np.float32)
     tree = DecisionTreeClassifier().fit(levels[:, None], np.arange(7))
-    classifier = EstimatorClassifier(FirstValue(7), tree, WINDOW)
+    classifier = EstimatorClassifier(FirstValue(7), tree, tree.classes_, WINDOW)
     signal = np.repeat(levels, WINDOW * 6).reshape(-1, 6)
     found = assert_matches(tmp_path / "m.onnx", classifier, signal, WINDOW * np.arange(7))
     np.testing.assert_array_equal(found, np.eye(7))
@@ -171,5 +177,7 @@ def test_a_window_that_rounding_decides_is_counted_apart(tmp_path):
             return first > FIRST_PROBED if isinstance(first, np.ndarray) else first >= FIRST_PROBED
 
     tree = DecisionTreeClassifier().fit([[0], [1]], [0, 1])
-    agreement = write(tmp_path / "m.onnx", EstimatorClassifier(OnTheEdge(7), tree, WINDOW))
+    agreement = write(
+        tmp_path / "m.onnx", EstimatorClassifier(OnTheEdge(7), tree, tree.classes_, WINDOW)
+    )
     assert agreement == (64, 0, 1)

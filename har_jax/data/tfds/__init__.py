@@ -1,0 +1,1 @@
+"""Finding, downloading and building the benchmarks with TensorFlow Datasets."""
