@@ -1,14 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PYTEST := $(BIN)/python -m pytest --numprocesses=2
 
-.PHONY: quickstart test lint
+.PHONY: quickstart test test-compatibility test-oldest lint
 
 quickstart: $(VENV)/.demo
 	$(BIN)/har-jax train --config=watch_attend
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses=2
+	$(PYTEST)
+
+# Set HAR_JAX_OTHER_PYTHON to another environment's interpreter, and that one writes the runs.
+test-compatibility: $(VENV)/.dev
+	$(PYTEST) -m compatibility
+
+# The tutorial, with every dependency at the lower bound that pyproject.toml declares.
+test-oldest: VENV := .venv-oldest
+test-oldest: BIN := .venv-oldest/$(notdir $(BIN))
+test-oldest:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python tests/lower_bounds.py > $(VENV)/bounds.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable ".[demo,export]" \
+	  beartype hypothesis pytest pytest-xdist
+	$(BIN)/python -m pytest tests/test_tutorial.py tests/models/test_estimators.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -16,10 +31,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(BIN)/python:
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp per extra, so that the quick start does not wait for the development tools.
-$(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -1,0 +1,36 @@
+# This workflow has not run yet: the tests have passed on Linux only, through .ci/run.
+name: test
+
+on: [push, pull_request]
+
+permissions:
+  contents: read
+
+defaults:
+  run:
+    shell: bash
+
+jobs:
+  test:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+        python: ["3.11", "3.13"]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # The compatibility tests run the released commit.
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - if: runner.os == 'Windows'
+        run: choco install make --no-progress
+      - if: runner.os == 'Linux' && matrix.python == '3.11'
+        run: make lint test-oldest PYTHON=python
+      - run: make test PYTHON=python
+      # The released commit needs ArrayRecord, which has no Windows build.
+      - if: runner.os != 'Windows'
+        run: make test-compatibility PYTHON=python
