@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST := $(BIN)/python -m pytest --numprocesses=2
 
-.PHONY: quickstart test test-compatibility test-oldest lint
+.PHONY: quickstart docs test test-slow test-compatibility test-oldest lint
 
 quickstart: $(VENV)/.demo
 	$(BIN)/har-jax train --config=watch_attend
 
 test: $(VENV)/.dev
 	$(PYTEST)
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
 
 # Set HAR_JAX_OTHER_PYTHON to another environment's interpreter, and that one writes the runs.
 test-compatibility: $(VENV)/.dev
@@ -22,8 +25,11 @@ test-oldest:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python tests/lower_bounds.py > $(VENV)/bounds.txt
 	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable ".[demo,export]" \
-	  beartype hypothesis pytest pytest-xdist
-	$(BIN)/python -m pytest tests/test_tutorial.py tests/models/test_estimators.py
+	  hypothesis pytest pytest-xdist
+	$(BIN)/python -m pytest -o addopts=--import-mode=importlib tests/test_tutorial.py tests/models/test_estimators.py
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

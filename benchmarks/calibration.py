@@ -7,16 +7,14 @@ import numpy as np
 from jaxtyping import Int
 
 from har_jax.cli.text import format_table
-from har_jax.data.protocols import make_folds
-from har_jax.experiments.calibrating import calibrate_run
-from har_jax.experiments.restoring import default_job, restore_calibration, restore_classifier
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.smoothed import predict_stretches
-from har_jax.inference.calibration import temper
 from har_jax.inference.classifier import Probabilities
+from har_jax.inference.scoring import predict_stretches
 from har_jax.inference.smoothing import smooth
+from har_jax.metrics.calibration import temper
 from har_jax.metrics.scores import confusion_matrix, headline_scores
 from har_jax.readers.loading import load_data
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.models import best_validated, read_model
 from har_jax.training.devices import prepare_runtime
 
 _BINS = 15
@@ -33,22 +31,19 @@ def calibration_error(rows: Probabilities, truth: Int[np.ndarray, " n"]) -> floa
 def measure(run: RunDirectory) -> list[tuple]:
     """Returns a row for each stage of the run's default model."""
     data = load_data(run.settings.data)
-    folds = make_folds(data, run.settings.data)
-    calibrate_run(run, data, folds)
-    name, seed = default_job(run)
-    classifier, fit = restore_classifier(run, name, seed), restore_calibration(run, name, seed)
-    assert fit
+    folds, (name, seed) = run.folds(data), best_validated(run)
+    model = read_model(run, name, seed)
     test = folds[run.fold_names.index(name)].test
-    labels, raw = zip(*predict_stretches(classifier, data, test, "sample"), strict=True)
-    calibrated = [temper(rows, fit.temperature) for rows in raw]
-    smoothed = [smooth(rows, fit.hmm(classifier.window)) for rows in calibrated]
+    labels, raw = zip(*predict_stretches(model.classifier, data, test, "sample"), strict=True)
+    calibrated = [temper(rows, model.calibrated.temperature) for rows in raw]
+    smoothed = [smooth(rows, model.hmm()) for rows in calibrated]
     truth, table = np.concatenate(labels), []
     for stage, stretches in {"raw": raw, "calibrated": calibrated, "smoothed": smoothed}.items():
         rows = np.concatenate(stretches)
         scores = headline_scores(confusion_matrix(truth, rows.argmax(axis=1), rows.shape[1]))
         bouts = [
-            sum(1 + int(np.count_nonzero(np.diff(own))) for own in sequences)
-            for sequences in ([own.argmax(axis=1) for own in stretches], labels)
+            sum(1 + int(np.count_nonzero(np.diff(classes))) for classes in sequences)
+            for sequences in ([block.argmax(axis=1) for block in stretches], labels)
         ]
         title = f"{run.settings.method_name} on {data.name}, {stage}"
         error = calibration_error(rows, truth)

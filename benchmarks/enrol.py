@@ -16,20 +16,18 @@ from jaxtyping import Bool, Int
 
 from har_jax.cli.text import format_table
 from har_jax.config.settings import nest, resolve
-from har_jax.data.folds import Fold, Part
+from har_jax.data.folds import Fold, Split
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet, Recording
-from har_jax.experiments.calibrating import calibrate_run
-from har_jax.experiments.calibration_file import read_prototypes
 from har_jax.experiments.enrolling import example_windows
-from har_jax.experiments.fitting import prepare_fitting
-from har_jax.experiments.restoring import restore_classifier
-from har_jax.experiments.run_directory import RunDirectory
+from har_jax.experiments.fitting import Fitter, Job
 from har_jax.inference.classifier import Backbone, Classifier
-from har_jax.inference.enrolment import GAIN, PULL, Examples, Prototypes, enrol
 from har_jax.metrics.scores import Confusion, class_scores, confusion_matrix, headline_scores
 from har_jax.readers.loading import load_data
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.models import read_model
 from har_jax.training.devices import prepare_runtime
+from har_jax.training.enrolment import GAIN, PULL, Examples, Prototypes, enrol
 
 SECONDS = (2, 5, 10)
 
@@ -58,14 +56,15 @@ class Model:
 
     @classmethod
     def of(cls, run: RunDirectory, fold: str, seed: int) -> "Model":
-        classifier = restore_classifier(run, fold, seed)
-        backbone = classifier.backbone()
+        model = read_model(run, fold, seed)
+        backbone = model.classifier.backbone()
         assert backbone, "Only networks can enrol."
-        return cls(classifier, backbone, read_prototypes(run.job_path(fold, seed)))
+        assert model.prototypes
+        return cls(model.classifier, backbone, model.prototypes)
 
     def stages(self, examples: Sequence[Examples], pull: float, gain: float) -> list[Classifier]:
         """Returns the model as it was trained, and then enrolled with each set of examples."""
-        heads = (enrol(self.prototypes, own, pull, gain).head for own in examples)
+        heads = (enrol(self.prototypes, seen, pull, gain).head for seen in examples)
         return [self.classifier, *(self.backbone.with_head(*head) for head in heads)]
 
 
@@ -80,44 +79,51 @@ def first_seconds(
     return marks
 
 
-def people(model: Model, data: DataSet, part: Part, step: int) -> Iterator[Person]:
-    """Yields each person of a part."""
-    recordings, window = part.recordings(data), model.classifier.window
+def people(model: Model, data: DataSet, split: Split, step: int) -> Iterator[Person]:
+    """Yields each person of a split."""
+    recordings, window = split.recordings(data), model.classifier.window
     for name in dict.fromkeys(recording.subject for recording in recordings):
-        own = DataSet.join(name, data.description, [r for r in recordings if r.subject == name])
+        personal = DataSet.join(
+            name, data.description, [r for r in recordings if r.subject == name]
+        )
         examples = []
         for seconds in SECONDS:
-            marks = [first_seconds(r, seconds, data.description.rate_hz) for r in own.recordings]
+            marks = [
+                first_seconds(r, seconds, data.description.rate_hz) for r in personal.recordings
+            ]
             is_example = np.concatenate(marks)
-            # The rest of the samples go to a class of their own, whose windows are dropped.
-            marked = dataclasses.replace(own, labels=np.where(is_example, own.labels, -1))
+            # The rest of the samples go to a class of their personal, whose windows are dropped.
+            marked = dataclasses.replace(personal, labels=np.where(is_example, personal.labels, -1))
             starts = example_windows(marked, window)
             starts = starts[is_example[starts]]
-            examples.append(Examples(model.backbone.embed(own.signal, starts), own.labels[starts]))
-        windowing = dataclasses.replace(part.windowing, stride=step)
-        starts = Part.of_recordings(own, windowing, range(len(own.recordings))).windows
+            examples.append(
+                Examples(model.backbone.embed(personal.signal, starts), personal.labels[starts])
+            )
+        windowing = dataclasses.replace(split.windowing, stride=step)
+        starts = Split.of_recordings(personal, windowing, range(len(personal.recordings))).windows
         touched = np.concatenate([[0], np.cumsum(is_example)])
-        yield Person(own, examples, starts[touched[starts + window] == touched[starts]])
+        yield Person(personal, examples, starts[touched[starts + window] == touched[starts]])
 
 
 def adapt_to_people(arguments: argparse.Namespace) -> None:
     """Prints each person's macro-F1 before and after, for each pull and gain."""
     run = RunDirectory(arguments.workdir)
     data = load_data(run.settings.data)
-    folds = make_folds(data, run.settings.data)
-    calibrate_run(run, data, folds)
+    folds = run.folds(data)
     rows: dict[tuple, list[list]] = {
         key: [] for key in itertools.product(arguments.pulls, arguments.gains)
     }
     for fold, seed in itertools.product(folds, run.settings.seeds):
         model = Model.of(run, fold.name, seed)
-        for person in people(model, data, fold.parts[arguments.part], arguments.step):
-            for strengths, own in rows.items():
+        for person in people(model, data, fold.splits[arguments.part], arguments.step):
+            for strengths, table in rows.items():
                 confusions = map(person.confusion, model.stages(person.examples, *strengths))
                 scores = [headline_scores(confusion)["macro_f1"] for confusion in confusions]
-                own.append([person.data.name, *scores])
-    for (pull, gain), own in rows.items():
-        print_with_mean((f"pull {pull}, gain {gain}", "before", *(f"{s} s" for s in SECONDS)), own)
+                table.append([person.data.name, *scores])
+    for (pull, gain), table in rows.items():
+        print_with_mean(
+            (f"pull {pull}, gain {gain}", "before", *(f"{s} s" for s in SECONDS)), table
+        )
 
 
 def add_activities(arguments: argparse.Namespace) -> None:
@@ -131,8 +137,8 @@ def add_activities(arguments: argparse.Namespace) -> None:
     data = load_data(settings.data)
     (whole,), classes = make_folds(data, settings.data), data.description.classes
 
-    def without(part: Part, k: int) -> Part:  # A recording holds one exercise.
-        return Part(part.spans[data.labels[part.spans[:, 0]] != k], part.windowing)
+    def without(split: Split, k: int) -> Split:  # A recording holds one exercise.
+        return Split(split.spans[data.labels[split.spans[:, 0]] != k], split.windowing)
 
     folds = [
         Fold(f"without_{name}", without(whole.train, k), without(whole.validation, k), whole.test)
@@ -140,19 +146,20 @@ def add_activities(arguments: argparse.Namespace) -> None:
     ]
     run.check_settings(settings)
     run.begin(settings, data, folds)
-    prepare_fitting(settings, data, [(fold, settings.seed) for fold in folds])(run)
-    calibrate_run(run, data, folds)
+    Fitter(settings, data, [Job(fold, settings.seed) for fold in folds], run).fit(lambda *_: None)
     rows, strengths = [], (arguments.pulls[0], arguments.gains[0])
     for k, fold in enumerate(folds):
         model = Model.of(run, fold.name, settings.seed)
         confusions = np.zeros((1 + len(SECONDS), len(classes), len(classes)), int)
-        for person in people(model, data, whole.parts[arguments.part], arguments.step):
+        for person in people(model, data, whole.splits[arguments.part], arguments.step):
             examples = [
                 Examples(f[labels == k], labels[labels == k]) for f, labels in person.examples
             ]
             confusions += [person.confusion(stage) for stage in model.stages(examples, *strengths)]
-        own = [class_scores(confusion, classes)[classes[k]]["f1"] for confusion in confusions[1:]]
-        rows.append([classes[k], *own, *(headline_scores(c)["macro_f1"] for c in confusions)])
+        class_f1 = [
+            class_scores(confusion, classes)[classes[k]]["f1"] for confusion in confusions[1:]
+        ]
+        rows.append([classes[k], *class_f1, *(headline_scores(c)["macro_f1"] for c in confusions)])
     own_f1, macro_f1 = ([f"{score}, {s} s" for s in SECONDS] for score in ("its F1", "macro"))
     print_with_mean(("added", *own_f1, "macro, before", *macro_f1), rows)
 

@@ -10,13 +10,12 @@ import onnxruntime
 
 from benchmarks import harness
 from har_jax.cli.text import format_table
-from har_jax.data.protocols import make_folds
 from har_jax.data.windows import cut_windows
+from har_jax.deployment.checking import TOLERANCE
 from har_jax.experiments.exporting import export
-from har_jax.experiments.restoring import default_job, restore_calibrated
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.inference.export.checking import TOLERANCE
 from har_jax.readers.loading import load_data
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.models import best_validated, read_model
 
 _HEADER = ("method", "data", "MB", "windows", "difference", "over 1e-4", "ms for one", "ratio")
 _BATCH = 64
@@ -24,14 +23,15 @@ _BATCH = 64
 
 def measure(run: RunDirectory, path: Path, rounds: int) -> tuple:
     """Exports one run, and compares answers and times. The ratio is har-jax's time over ONNX's."""
-    export(run, path)
+    name, seed = best_validated(run)
+    export(run.path, path, fold=name, seed=seed)
     options = onnxruntime.SessionOptions()
     # Idle threads would otherwise spin on into the other side's turn.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     session = onnxruntime.InferenceSession(path, options)
-    data, (name, seed) = load_data(run.settings.data), default_job(run)
-    classifier = restore_calibrated(run, name, seed)
-    (starts,) = (f.test.windows for f in make_folds(data, run.settings.data) if f.name == name)
+    data = load_data(run.settings.data)
+    classifier = read_model(run, name, seed).calibrated
+    (starts,) = (f.test.windows for f in run.folds(data) if f.name == name)
 
     def exported(starts: np.ndarray) -> np.ndarray:
         batches = np.split(starts, range(_BATCH, len(starts), _BATCH))

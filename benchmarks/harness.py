@@ -13,7 +13,7 @@ from jax.extend.core import jaxprs_in_params
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Channel, DataSet, Description, Recording
 from har_jax.inference import networks
-from har_jax.inference.predictor import Predictor
+from har_jax.inference.model import TrainedModel
 from har_jax.layers.network import Network
 from har_jax.models import registry
 
@@ -92,7 +92,7 @@ def noise(rows: int, channels: int, classes: int, subjects: int = 10) -> DataSet
     return DataSet.join("noise", description, recordings)
 
 
-def untrained(description: Description, **options: int) -> tuple[Predictor, float]:
+def untrained(description: Description, **options: int) -> tuple[TrainedModel, float]:
     """Returns a predictor with random weights, and the matmul operations that a sample costs it."""
     channels = len(description.channels)
     model = registry.build("attend", len(description.classes), (), options)
@@ -102,4 +102,6 @@ def untrained(description: Description, **options: int) -> tuple[Predictor, floa
     classifier = networks.NetworkClassifier(model, [variables], unit, WINDOW)
     program = jax.make_jaxpr(lambda x: networks.sliding_probabilities(model, variables, x, WINDOW))
     block = np.zeros((256 + WINDOW - 1, channels), "f")
-    return Predictor(classifier, description), matmul_operations(program(block).jaxpr) / 256
+    return TrainedModel("attend", classifier, description, unit), matmul_operations(
+        program(block).jaxpr
+    ) / 256

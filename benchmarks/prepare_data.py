@@ -16,9 +16,9 @@ from pathlib import Path
 import tensorflow_datasets as tfds
 
 from har_jax.cli.text import format_table
-from har_jax.data.benchmarks import builders
-from har_jax.data.builder import config_name
 from har_jax.data.sources import list_files
+from har_jax.data.tfds.benchmarks import builders
+from har_jax.data.tfds.builder import config_name
 
 
 def measure(name: str, windowed: bool) -> tuple[str, str, float, int, int, str]:

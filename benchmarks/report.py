@@ -21,12 +21,14 @@ from har_jax.data.folds import Fold
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.experiments import reporting
-from har_jax.experiments.evaluating import score_run
-from har_jax.experiments.fitting import prepare_fitting
-from har_jax.experiments.predictions_file import write_predictions
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.scoring import Predictions, scored_rows
+from har_jax.experiments.fitting import Fitter, Job
+from har_jax.experiments.results import Scorer
+from har_jax.inference.model import TrainedModel
+from har_jax.inference.scoring import Predictions, scored_rows
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.job_files import write_predictions
 from har_jax.training.devices import prepare_runtime
+from har_jax.training.schedule import History
 
 _SUBJECTS = 12
 _SETTINGS = {
@@ -47,14 +49,19 @@ def finished_run(path: Path, data: DataSet) -> tuple[RunDirectory, Fold]:
         np.random.default_rng(0),
     )
     (fold,) = make_folds(data, settings.data)
-    parts = {
-        name: dataclasses.replace(part, spans=part.spans[:, :1] + [0, harness.WINDOW])
-        for name, part in fold.parts.items()
+    splits = {
+        name: dataclasses.replace(split, spans=split.spans[:, :1] + [0, harness.WINDOW])
+        for name, split in fold.splits.items()
     }
-    brief = Fold(fold.name, parts["train"], parts["validation"], parts["test"])
+    brief = Fold(fold.name, splits["train"], splits["validation"], splits["test"])
     run.begin(settings, data, [brief])
-    prepare_fitting(settings, data, [(brief, 0)])(run)
-    files.write_json(run.results_path, score_run(run, data, [brief]))
+    scorer = Scorer(run, data, [brief])
+
+    def score(job: Job, model: TrainedModel, history: History) -> None:
+        scorer.add(job.fold, job.seed, model, history)
+
+    Fitter(settings, data, [Job(brief, 0)], run).fit(score)
+    files.write_json(run.results_path, scorer.results())
 
     rows = scored_rows(fold.test, "sample")
     guesses = rng.integers(len(data.description.classes), size=len(rows))

@@ -15,7 +15,7 @@ import numpy as np
 import har_jax
 from benchmarks import harness
 from har_jax.cli.text import format_table
-from har_jax.experiments import running
+from har_jax.experiments import training
 from har_jax.training.devices import prepare_runtime
 
 _NARROW = {"filters": 2, "conv_layers": 1, "kernel_size": 21, "hidden_size": 4}
@@ -33,7 +33,7 @@ def train(rows: int, stride: int) -> tuple[int, float]:
     }
     began = time.perf_counter()
     with (
-        mock.patch.object(running, "load_data", return_value=data),
+        mock.patch.object(training, "load_data", return_value=data),
         tempfile.TemporaryDirectory() as workdir,
     ):
         har_jax.train(config, workdir, report=False)

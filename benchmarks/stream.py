@@ -8,13 +8,13 @@ import numpy as np
 
 import har_jax
 from har_jax.cli.text import format_table
-from har_jax.inference.predictor import Predictor
+from har_jax.inference.model import TrainedModel
 
 _CHUNKS = (1, 8, 32, 512, 4096)
 _SAMPLES, _MOST_PUSHES = 8192, 200
 
 
-def seconds_per_sample(predictor: Predictor, chunk: int, smooth: bool) -> tuple[float, float]:
+def seconds_per_sample(predictor: TrainedModel, chunk: int, smooth: bool) -> tuple[float, float]:
     """Returns the time on the clock, and that of all cores, once the stream is under way."""
     signal = np.random.default_rng(0).normal(size=(chunk, len(predictor.channels)))
     stream, pushes = predictor.stream(smooth=smooth), min(_SAMPLES // chunk, _MOST_PUSHES)

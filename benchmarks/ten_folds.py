@@ -1,6 +1,6 @@
 """A whole run of ConvLSTM with self-attention under LOTO, against PyTorch fold by fold.
 
-Both sides train, validate after each epoch, keep the best epoch on disk, and score the test part.
+Both sides train, validate after each epoch, keep the best epoch on disk, and score the test split.
 """
 
 import argparse
@@ -16,10 +16,10 @@ import har_jax
 from benchmarks import harness, torch_models
 from har_jax.cli.text import format_table
 from har_jax.config.settings import Settings, resolve
-from har_jax.data.benchmarks import load_benchmark
 from har_jax.data.folds import Fold
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
+from har_jax.data.tfds.benchmarks import load_benchmark
 from har_jax.data.windows import cut_windows
 from har_jax.training.devices import prepare_runtime
 
@@ -30,10 +30,10 @@ def torch_fold(settings: Settings, data: DataSet, fold: Fold, path: Path) -> flo
     """Trains one fold in PyTorch, and returns its test accuracy."""
     (x, y), validation, test = (
         (
-            torch.from_numpy(cut_windows(data.signal, part.windows, settings.data.window)),
-            torch.from_numpy(data.labels[part.windows]).long(),
+            torch.from_numpy(cut_windows(data.signal, split.windows, settings.data.window)),
+            torch.from_numpy(data.labels[split.windows]).long(),
         )
-        for part in fold.parts.values()
+        for split in fold.splits.values()
     )
     mean, scale = x.mean((0, 1)), x.std((0, 1))
     model = torch_models.create(METHOD, x.shape[-1], len(data.description.classes))

@@ -11,10 +11,9 @@ import torch
 from benchmarks import harness, torch_models
 from har_jax.cli.text import format_table
 from har_jax.config.settings import parse_settings
-from har_jax.data.folds import Part
+from har_jax.data.folds import Split
 from har_jax.data.normalisation import fit_normalisation
 from har_jax.experiments.fitting import make_trainer
-from har_jax.experiments.restoring import build_model
 from har_jax.layers.network import Network
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.trainer import Epoch
@@ -56,13 +55,15 @@ def measure(name: str, rounds: int, peak: float) -> Sequence[Any]:
             "train": {"batch_size": case.batch},
         }
     )
-    network = build_model(settings, data.description)
+    network = settings.build(data.description)
     assert isinstance(network, Network)
-    trainer = make_trainer(settings, network, data)
-    part = Part.of_recordings(data, settings.data.windowing, range(len(data.recordings)))
+    trainer = make_trainer(settings, network, data, case.window)
+    split = Split.of_recordings(data, settings.data.windowing, range(len(data.recordings)))
     state = trainer.initial_state(0)
-    plan = trainer.plan(state, part).during(0, case.steps)
-    epoch = Epoch(state, plan, fit_normalisation(data.signal, part.spans))
+    plan = trainer.plan(state, split).during(0, case.steps)
+    epoch = Epoch(
+        state, plan, fit_normalisation(data.signal, split.spans), settings.train.learning_rate
+    )
 
     model = torch_models.create(case.method, case.channels, case.classes)
     optimiser = torch_models.make_optimiser(case.method, model)

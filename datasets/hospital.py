@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from har_jax.data.builder import BenchmarkBuilder
-from har_jax.data.ready_split import read_ready_split, ready_split_source
 from har_jax.data.recordings import Description, Recording, sensor
+from har_jax.data.tfds.ready_split import read_ready_split, ready_split_source
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.data.windows import Windowing
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from har_jax.data.builder import BenchmarkBuilder
 from har_jax.data.cleaning import changes, cut, fill_forward, unbroken_pieces
 from har_jax.data.parsing import class_ids, read_table
-from har_jax.data.ready_split import READY_SPLIT, read_ready_split, ready_split_source
 from har_jax.data.recordings import Channel, Description, Recording, sensor
 from har_jax.data.sources import Source
+from har_jax.data.tfds.ready_split import READY_SPLIT, read_ready_split, ready_split_source
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.data.windows import Windowing
 

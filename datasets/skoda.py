@@ -9,9 +9,9 @@ from jaxtyping import Int
 from har_jax.data.builder import BenchmarkBuilder
 from har_jax.data.cleaning import changes, fill_forward
 from har_jax.data.parsing import check_matrix, class_ids, read_matrices
-from har_jax.data.ready_split import READY_SPLIT, read_ready_split, ready_split_source
-from har_jax.data.recordings import PARTS, Channel, Description, Recording
+from har_jax.data.recordings import SPLITS, Channel, Description, Recording
 from har_jax.data.sources import Source
+from har_jax.data.tfds.ready_split import READY_SPLIT, read_ready_split, ready_split_source
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.data.windows import Windowing
 
@@ -81,7 +81,7 @@ class SkodaHar(BenchmarkBuilder):
         parts = _split_each_class(labels)
         pieces = np.split(np.arange(len(labels)), np.flatnonzero(changes(parts)))
         for index, rows in enumerate(pieces):
-            part = PARTS[parts[rows[0]]]
+            part = SPLITS[parts[rows[0]]]
             yield Recording(f"right/{index}", "1", signal[rows], labels[rows], part)
 
 

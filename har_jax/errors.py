@@ -1,17 +1,57 @@
-"""The errors that a user can put right, and help with wording them."""
+"""The errors and warnings of this library, and help with wording them."""
 
 import contextlib
 import difflib
 import importlib.metadata
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 
 
 class HarError(ValueError):
-    """Bad input. The message names the place, the cause and the remedy."""
+    """Bad input. The message names the place, the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     har_jax.default_config("watch", "atend")
+        ... except har_jax.HarError as error:
+        ...     print(error)
+        Unknown method 'atend'. Did you mean 'attend'?
+    """
 
 
 class IncompleteDataError(HarError):
     """A copy of a benchmark lacks some of its files or subjects."""
+
+
+class HarWarning(UserWarning):
+    """The base of this library's warnings, so that one filter can cover them all.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=har_jax.HarWarning):
+        ...     warnings.warn("Hidden.", har_jax.DataWarning)
+    """
+
+
+class DataWarning(HarWarning):
+    """Data was repaired, left out or read on an assumption, or is unlike the training data."""
+
+
+class ConfigWarning(HarWarning):
+    """A config key was set, and has no effect on the chosen method or protocol."""
+
+
+class ProtocolWarning(HarWarning):
+    """The way that data is split, or that a model is chosen, limits what a score means."""
+
+
+def warn(message: str, category: type[HarWarning] = HarWarning) -> None:
+    """Issues a warning, attributed to the nearest caller outside this library."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("har_jax."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextlib.contextmanager

@@ -26,6 +26,16 @@ def from_pytorch(arrays: Mapping[str, Any]) -> tuple[nn.Module, dict[str, Any]]:
     Returns:
         The `attend` module and its variables. The class centres, if the state dict has them, are
         `variables["centres"]["centres"]`.
+
+    Example:
+        With the `state_dict()` of a trained model, `module.apply(variables, windows)` equals its
+        forward pass. Anything less is refused:
+
+        >>> try:
+        ...     module, variables = har_jax.interop.from_pytorch({})
+        ... except har_jax.HarError as error:
+        ...     print(error)
+        The state dict lacks 'fe.sa.key.weight'. Pass the whole model's state_dict().
     """
 
     def read(name: str) -> np.ndarray:

@@ -31,17 +31,30 @@ Fraction = Annotated[float, Rule("at least 0 and below 1", lambda value: 0 <= va
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-# Linen adds the first two to every module; the data set supplies the third.
-_NOT_OPTIONS = ("parent", "name", "sensor_groups")
+# Linen adds the first two to every module; the data set supplies the others.
+_NOT_OPTIONS = ("parent", "name", "sensor_groups", "num_classes")
 
 
 def defaults(cls: type) -> dict[str, Any]:
     """Returns the options of a dataclass with their default values."""
-    return {
-        field.name: field.default
-        for field in dataclasses.fields(cls)
-        if field.default is not dataclasses.MISSING and field.name not in _NOT_OPTIONS
-    }
+    return {field.name: field.default for field in dataclasses.fields(cls) if _type_of(field)}
+
+
+def _type_of(field: dataclasses.Field) -> Any:
+    """Returns the type to convert to, or None for a field that a config cannot hold."""
+    if field.default is dataclasses.MISSING or field.name in _NOT_OPTIONS:
+        return None
+    origin, arguments = typing.get_origin(field.type), typing.get_args(field.type)
+    is_our_rule = origin is Annotated and isinstance(arguments[-1], Rule)
+    if is_our_rule or origin is Literal or field.type in _TYPE_WORDS:
+        return field.type
+    if origin is tuple and arguments[1:] == (...,):
+        return field.type
+    # A user's module may have any annotations, so its defaults decide.
+    if isinstance(field.default, tuple):
+        kinds = {type(item) for item in field.default}
+        return tuple[kinds.pop(), ...] if len(kinds) == 1 and kinds <= {*_TYPE_WORDS} else None  # type: ignore[misc]
+    return type(field.default) if type(field.default) in _TYPE_WORDS else None
 
 
 def parse(cls: type, values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -56,7 +69,7 @@ def parse(cls: type, values: Mapping[str, Any], prefix: str = "") -> dict[str, A
         HarError: An option is unknown, of the wrong type or out of range.
     """
     parsed = defaults(cls)
-    hints = {field.name: field.type for field in dataclasses.fields(cls)}
+    hints = {field.name: _type_of(field) for field in dataclasses.fields(cls)}
     for name, value in values.items():
         if name not in parsed:
             raise unknown_name("config key", prefix + name, (prefix + key for key in parsed))

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 import har_jax
-from har_jax.experiments import reporting, running
+from har_jax.experiments import reporting, training
 from tests import commands, toy
 
 # The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
@@ -52,10 +52,10 @@ def toy_data_dir(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def _no_pages():
     """Spares every training the seconds that its page takes, in this process and in others."""
-    stub = "import har_jax.experiments.running as r; r.write_run_report = lambda *_: None"
+    stub = "import har_jax.experiments.training as r; r.write_run_report = lambda *_: None"
     trains = "'train' in sys.argv and '--help' not in sys.argv"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(running, "write_run_report", lambda *_: None, raising=False)
+        patch.setattr(training, "write_run_report", lambda *_: None, raising=False)
         patch.setattr(commands, "MAIN", f"import sys\nif {trains}: {stub}\n{commands.MAIN}")
         yield
 
@@ -63,7 +63,7 @@ def _no_pages():
 @pytest.fixture
 def pages(monkeypatch):
     """Lets training in this process leave its page after all."""
-    monkeypatch.setattr(running, "write_run_report", reporting.write_run_report)
+    monkeypatch.setattr(training, "write_run_report", reporting.write_run_report)
 
 
 @pytest.fixture

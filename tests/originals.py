@@ -8,8 +8,8 @@ import numpy as np
 import scipy.io
 import scipy.spatial
 
-from har_jax.data.benchmarks import find_view
-from har_jax.data.folds import Part
+from har_jax.data.folds import Split
+from har_jax.data.tfds.benchmarks import find_view
 from har_jax.data.windows import cut_windows
 
 
@@ -64,21 +64,21 @@ def by_id(data):
 
 
 def subjects_by_part(data):
-    parts = ("train", "validation", "test")
-    return {part: {r.subject for r in data.recordings if r.part == part} for part in parts}
+    splits = ("train", "validation", "test")
+    return {split: {r.subject for r in data.recordings if r.part == split} for split in splits}
 
 
 def count_windows(name, data):
     """Returns how many windows a benchmark has by default, with their length and stride."""
     windowing = find_view(name).windowing
-    everything = Part.of_recordings(data, windowing, range(len(data.recordings)))
+    everything = Split.of_recordings(data, windowing, range(len(data.recordings)))
     return len(everything.windows), windowing.window, windowing.stride
 
 
 def assert_same_windows(name, data, published, class_ids, rtol):
     """Pairs each published window with one of ours, since they come in another order."""
     windowing = find_view(name).windowing
-    starts = Part.of_recordings(data, windowing, range(len(data.recordings))).windows
+    starts = Split.of_recordings(data, windowing, range(len(data.recordings))).windows
     ours = cut_windows(data.signal, starts, windowing.window).reshape(len(starts), -1)
     theirs = published["X"].reshape(len(starts), -1)
     _, nearest = scipy.spatial.KDTree(ours).query(theirs)

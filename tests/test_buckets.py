@@ -11,7 +11,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 import har_jax
 from har_jax import HarError, files
 from har_jax.cli import main
-from har_jax.data.benchmarks import load_benchmark
+from har_jax.data.tfds.benchmarks import load_benchmark
 from har_jax.training import checkpoints
 from tests import toy
 from tests.cli.test_enroll import LEVELS, examples

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from har_jax import HarError
+from har_jax.augmentation.mixing import blend
 from har_jax.data.batches import Batch
 from har_jax.interop import from_pytorch
 from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.discriminative import Discriminative
-from har_jax.objectives.mixup import mix
 
 
 @pytest.fixture(scope="module")
@@ -44,9 +44,9 @@ def test_losses_gradients_and_centre_update(reference):
     x, y, partner, ratio = (reference[key] for key in ("x", "y", "partner", "lam"))
     x, target, ratio = jax.device_put((x, np.eye(7, dtype=np.float32)[y], ratio))
     batch = Batch(
-        mix(x, x[partner], ratio),
+        blend(x, x[partner], ratio),
         *jax.device_put((y, np.full(16, 1 / 16), np.arange(16))),
-        target=mix(target, target[partner], ratio),
+        target=blend(target, target[partner], ratio),
     )
 
     def loss(params):

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.mark.packaging
 def test_the_wheel_is_whole_and_trains_outside_the_checkout(tmp_path):
-    clutter = shutil.ignore_patterns(".*", "runs", "build", "*.egg-info")
+    clutter = shutil.ignore_patterns(".*", "build", "site", "*.egg-info")
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=clutter)
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, source], check=True)

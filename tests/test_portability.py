@@ -14,7 +14,7 @@ import har_jax
 from har_jax import HarError
 from har_jax.cli import main
 from har_jax.config.settings import nest
-from har_jax.inference.export import jaxprs
+from har_jax.deployment import jaxprs
 from har_jax.layers.platform import target_platform
 from har_jax.models import conversion
 from har_jax.training import devices, layout
@@ -83,5 +83,5 @@ def test_the_evaluation_batch_can_be_set_when_resuming(toy_run, tmp_path):
     workdir = shutil.copytree(toy_run, tmp_path / "run")
     har_jax.train(toy.config({"train.eval_batch_size": 3}), workdir)
     small, usual = har_jax.load(workdir), har_jax.load(toy_run)
-    assert small._classifier.inner._share == 3
+    assert small.classifier._share == 3
     np.testing.assert_allclose(small.predict_proba(SIGNAL), usual.predict_proba(SIGNAL), atol=1e-5)

@@ -17,12 +17,24 @@ def signal_for(labels, rng):
     return 50 + 10 * (levels[labels] + 0.1 * rng.normal(size=(len(labels), CHANNELS)))
 
 
-def write_hospital(folder, seed=0):
+def rhythms(labels, rng):
+    """Each class is a wave of its own speed, so a single sample looks the same in all of them.
+
+    A window holds a sixth of a cycle, two thirds, or several, which even its statistics show.
+    """
+    phase = np.cumsum(
+        2 * np.pi / np.array([150, 36, 5.3])[labels] * rng.normal(1, 0.05, len(labels))
+    )
+    waves = np.sin(phase[:, None] + np.arange(CHANNELS))
+    return 50 + 10 * (waves + 0.05 * rng.normal(size=waves.shape))
+
+
+def write_hospital(folder, seed=0, signal=signal_for, classes=CLASSES):
     rng, variables = np.random.default_rng(seed), {}
-    for part, rounds in (("train", 3), ("valid", 1), ("test", 1)):
-        order = np.concatenate([rng.permutation(CLASSES) for _ in range(rounds)])
-        labels = np.repeat(order, 150)
-        variables |= {f"X_{part}": signal_for(labels, rng), f"y_{part}": labels}
+    for split, rounds in (("train", 3), ("valid", 1), ("test", 1)):
+        order = np.concatenate([rng.permutation(classes) for _ in range(rounds)])
+        labels = np.repeat(order, 150 * CLASSES // classes)
+        variables |= {f"X_{split}": signal(labels, rng), f"y_{split}": labels}
     folder.mkdir(parents=True, exist_ok=True)
     scipy.io.savemat(folder / "hospital.mat", variables)
 

@@ -29,8 +29,8 @@ jobs:
       - if: runner.os == 'Windows'
         run: choco install make --no-progress
       - if: runner.os == 'Linux' && matrix.python == '3.11'
-        run: make lint test-oldest PYTHON=python
+        run: make lint docs test-oldest PYTHON=python
       - run: make test PYTHON=python
-      # The released commit needs ArrayRecord, which has no Windows build.
+      # The slow tests send POSIX signals, and the released commit needs ArrayRecord.
       - if: runner.os != 'Windows'
-        run: make test-compatibility PYTHON=python
+        run: make test-slow test-compatibility PYTHON=python

@@ -7,6 +7,7 @@ import argparse
 import io
 import logging
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,8 +24,8 @@ from har_jax.cli import (
     reproduce,
     train,
 )
-from har_jax.cli.overrides import split_overrides
-from har_jax.errors import HarError
+from har_jax.cli.flags import split_overrides
+from har_jax.errors import HarError, HarWarning
 
 _VERBS = {
     "train": train,
@@ -53,7 +54,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may lie outside its code page.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _VERBS[arguments.verb].run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            if getattr(arguments, "method_file", None):
+                from har_jax.config.loading import run_for_methods
+
+                run_for_methods(arguments.method_file)
+            _VERBS[arguments.verb].run(arguments)
     except HarError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
@@ -72,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="har-jax", description=har_jax.__doc__)
     parser.add_argument("--version", action="version", version=har_jax.__version__)
-    verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
+    verbs = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
     for name, verb in _VERBS.items():
         summary = verb.__doc__
         verb.configure(
@@ -89,6 +96,15 @@ def _log_to_standard_error() -> None:
     logging.getLogger("har_jax").setLevel(logging.INFO)
     logging.getLogger("absl").setLevel(logging.ERROR)  # Orbax and TFDS narrate their work.
     sys.unraisablehook = _report_unraisable
+
+
+def _show_warning(
+    message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any
+) -> None:
+    if issubclass(category, HarWarning):
+        print(f"Warning: {message}", file=sys.stderr)
+    else:
+        print(warnings.formatwarning(message, category, filename, lineno), end="", file=sys.stderr)
 
 
 def _report_unraisable(event: Any) -> None:

@@ -3,8 +3,8 @@
 import argparse
 import json
 
+import har_jax
 from har_jax.cli.text import format_interval, format_table, format_warnings
-from har_jax.metrics import SCORE_NAMES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,10 +15,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the first run's scores minus the second's, with paired tests."""
-    from har_jax.experiments.comparing import compare
-    from har_jax.experiments.run_directory import RunDirectory
+    from har_jax.metrics.scores import SCORE_NAMES
 
-    comparison = compare(*(RunDirectory(path).results() for path in arguments.workdirs))
+    comparison = har_jax.compare(*arguments.workdirs)
     if arguments.json:
         print(json.dumps(comparison, indent=2))
         return

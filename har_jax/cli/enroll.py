@@ -3,31 +3,29 @@
 import argparse
 from pathlib import Path
 
-from har_jax.cli import reading
+import har_jax
+from har_jax.cli import flags
 from har_jax.cli.text import format_table
-from har_jax.files import as_path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
-    parser.add_argument("--workdir", metavar="DIR", required=True, help="the run; it is only read")
+    parser.add_argument(
+        "--workdir", metavar="DIR", required=True, help="the run directory; it is not changed"
+    )
     parser.add_argument(
         "--data", metavar="PATH", required=True, help="labelled recordings, laid out as for train"
     )
     parser.add_argument("--output", metavar="DIR", required=True, help="the new run directory")
-    parser.add_argument("--fold", metavar="NAME", help="by default, the one that validated best")
-    parser.add_argument("--seed", type=int, help="by default, the one that validated best")
-    reading.configure(parser)
+    flags.add_model_choice(parser)
+    flags.add_reading_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Writes the new run, and prints what became of each class in the examples."""
-    from har_jax.experiments.enrolling import enroll
-    from har_jax.experiments.run_directory import RunDirectory
-
-    source, output = RunDirectory(arguments.workdir), as_path(arguments.output)
-    data = source.reader(reading.flags(arguments)).data(Path(arguments.data))
-    record = enroll(source, data, output, arguments.fold, arguments.seed)
+    output, choice = arguments.output, {"fold": arguments.fold, "seed": arguments.seed}
+    options = flags.read_options(arguments)
+    record = har_jax.enroll(arguments.workdir, Path(arguments.data), output, **choice, **options)
     rows = [
         (name, f"{seconds:.1f}", change)
         for change in ("adapted", "added")

@@ -3,27 +3,33 @@
 import argparse
 
 from har_jax import files
+from har_jax.cli import flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     parser.add_argument("--workdir", metavar="DIR", required=True, help="the run directory")
     parser.add_argument("--output", metavar="FILE.onnx", required=True, help="the file to write")
-    parser.add_argument("--fold", metavar="NAME", help="by default, the one that validated best")
-    parser.add_argument("--seed", type=int, help="by default, the one that validated best")
+    flags.add_model_choice(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Writes the file, and prints what it takes and how closely it agrees."""
     from har_jax.errors import abridge
-    from har_jax.experiments.exporting import export
-    from har_jax.experiments.run_directory import RunDirectory
+    from har_jax.experiments.exporting import export_model, find_model
 
-    source, output = RunDirectory(arguments.workdir), files.as_path(arguments.output)
-    agreement = export(source, output, arguments.fold, arguments.seed)
-    description, window = source.description, source.settings.data.window
+    model, origin = find_model(arguments.workdir, arguments.fold, arguments.seed)
+    agreement, output = (
+        export_model(model, origin, arguments.output),
+        files.as_path(arguments.output),
+    )
+    description, window = model.description, model.window
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
-    ties = f", but for {agreement.ties} that rounding alone decides" if agreement.ties else ""
+    ties = (
+        f", apart from {agreement.ties} on which rounding decides the class"
+        if agreement.ties
+        else ""
+    )
     print(
         f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).\n"
         f"  windows        [batch, {window}, {len(channels)}] at {description.rate_hz:g} Hz: "

@@ -6,8 +6,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from har_jax.cli import reading
-from har_jax.cli.overrides import accept_overrides
+from har_jax.cli import flags
 from har_jax.cli.text import format_table, format_warnings
 from har_jax.errors import abridge, counted
 
@@ -20,18 +19,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="your recordings, or a data set of `har-jax list`",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    reading.configure(parser)
-    accept_overrides(parser, "data.protocol=loso")
+    flags.add_reading_flags(parser)
+    flags.accept_overrides(parser, "data.protocol=loso")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the subjects, channels, repairs, class balance and windows per split."""
     from har_jax.config.loading import override
+    from har_jax.data.options import is_own
     from har_jax.data.overview import describe
     from har_jax.readers.inspecting import inspect
-    from har_jax.readers.loading import is_own, load_data
+    from har_jax.readers.loading import load_data
 
-    keys = {"data.name": arguments.data} | reading.flags(arguments, "data.") | arguments.overrides
+    keys = (
+        {"data.name": arguments.data} | flags.read_options(arguments, "data.") | arguments.overrides
+    )
     options = override({}, keys).data
     overview = inspect(options) if is_own(options.name) else describe(load_data(options), options)
     print(json.dumps(overview, indent=2) if arguments.json else _format(overview))
@@ -82,6 +84,7 @@ def _format_split(overview: Mapping[str, Any]) -> tuple[str, ...]:
     members = folds[0]["subjects"] if len(folds) == 1 and len(overview["subjects"]) > 1 else {}
     return (
         f"{windows} ({overview['window'] / rate:.3g} s at {rate:.4g} Hz)",
+        overview["window_note"],
         format_table(("fold", "train", "validation", "test"), splits),
-        "\n".join(f"{part} subjects: {abridge(held)}" for part, held in members.items()),
+        "\n".join(f"{split} subjects: {abridge(held)}" for split, held in members.items()),
     )

@@ -13,13 +13,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Prints every name that another command takes."""
     from har_jax.config.loading import shipped_configs
-    from har_jax.data.benchmarks import builders
-    from har_jax.models.registry import METHODS
+    from har_jax.data.tfds.benchmarks import builders
+    from har_jax.models.registry import method_names
     from har_jax.tables.registry import TABLES
 
     names = {
         "datasets": [builder.name for builder in builders().values()],
-        "methods": list(METHODS),
+        "methods": method_names(),
         "configs": list(shipped_configs()),
         "tables": list(TABLES),
     }

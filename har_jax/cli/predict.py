@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from har_jax import files
-from har_jax.cli import reading
+from har_jax.cli import flags
 from har_jax.errors import HarError
 
 if TYPE_CHECKING:
@@ -24,43 +24,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--input",
         metavar="FILE",
         required=True,
-        help="or a folder of sensor files, or - for a pipe",
+        help="a recording: a file, a folder with one file per sensor, or - for standard input",
     )
     parser.add_argument(
-        "--output", metavar="FILE.csv", default=_PIPE, help="default: - for standard output"
+        "--output",
+        metavar="FILE.csv",
+        default=_PIPE,
+        help="the file to write (default: standard output)",
     )
     parser.add_argument(
-        "--bouts", action="store_true", help="write start,end,label, not time,label,confidence"
+        "--bouts",
+        action="store_true",
+        help="write start,end,label for each bout, instead of a label for each row",
     )
-    parser.add_argument("--smooth", action="store_true", help="apply a hidden Markov model")
-    parser.add_argument("--fold", metavar="NAME", help="by default, the one that validated best")
-    parser.add_argument("--seed", type=int, help="by default, the one that validated best")
-    reading.configure(parser)
+    parser.add_argument(
+        "--smooth", action="store_true", help="smooth the labels with a hidden Markov model"
+    )
+    flags.add_model_choice(parser)
+    flags.add_reading_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Writes each line as soon as it is final. A file appears only once it is complete."""
-    from har_jax.experiments.restoring import load
-    from har_jax.experiments.run_directory import RunDirectory
-    from har_jax.inference import writing
-    from har_jax.inference.labelling import label_rows
+    from har_jax.inference import labelling
+    from har_jax.runs.directory import RunDirectory
+    from har_jax.runs.models import load
 
     _check_output(arguments.input, arguments.output)
-    reader = RunDirectory(arguments.workdir).reader(reading.flags(arguments))
-    predictor = load(arguments.workdir, fold=arguments.fold, seed=arguments.seed)
+    reader = RunDirectory(arguments.workdir).reader(flags.read_options(arguments))
+    model = load(arguments.workdir, fold=arguments.fold, seed=arguments.seed)
     if arguments.input == _PIPE:
         pipe: Any = sys.stdin.buffer
         name, stretches = "Standard input", reader.follow(pipe)
     else:
         name, stretches = arguments.input, reader.stretches(Path(arguments.input))
-    pieces = label_rows(predictor, stretches, name, smooth=arguments.smooth)
+    pieces = labelling.label_rows(model, stretches, name, smooth=arguments.smooth)
     if arguments.output != _PIPE:
         pieces = _with_progress(pieces)
-    header, lines = writing.SAMPLES_HEADER, writing.sample_lines
+    header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines
     if arguments.bouts:
-        header, lines = writing.BOUTS_HEADER, writing.bout_lines
+        header, lines = labelling.BOUTS_HEADER, labelling.bout_lines
     with _opened(arguments.output) as output:
-        for text in filter(None, lines(pieces, predictor.classes)):
+        for text in filter(None, lines(pieces, model.classes)):
             print(header, text, sep="", end="", file=output, flush=True)
             header = ""
 

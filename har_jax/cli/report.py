@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from har_jax.cli import flags
 from har_jax.cli.text import format_warnings
 from har_jax.errors import HarError
 from har_jax.files import as_path
@@ -22,19 +23,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output",
         metavar="FILE.html",
-        help="default: report.html in the run, or comparison.html here",
+        help="the page to write (default: report.html in the run, or ./comparison.html)",
     )
-    parser.add_argument("--figures", metavar="DIR", help="also save each figure there")
-    parser.add_argument("--format", choices=("png", "svg", "pdf"), help="theirs (default: png)")
+    flags.add_method_file(parser)
+    parser.add_argument("--figures", metavar="DIR", help="also save each figure in this folder")
+    parser.add_argument(
+        "--format",
+        choices=("png", "svg", "pdf"),
+        help="file format of the saved figures (default: png)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the path of each file that it writes."""
     output, folder = (name and as_path(name) for name in (arguments.output, arguments.figures))
     if output and (output.suffix.lower() not in (".html", ".htm") or output.is_dir()):
-        raise HarError(f"{output} is no name for a page. Pass --output=FILE.html.")
+        raise HarError(f"{output} is not an HTML file name. Pass --output=FILE.html.")
     if arguments.format and not folder:
-        raise HarError("--format is that of the saved figures. Pass --figures=DIR as well.")
+        raise HarError("--format is the format of the saved figures. Pass --figures=DIR as well.")
     if folder and folder.exists() and not folder.is_dir():
         raise HarError(f"{folder} is a file. Pass a directory as --figures.")
 
@@ -42,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.reporting.figures import save
 
     runs = read_runs(arguments.workdir)
-    if notes := [f"{own.name}: {note}" for own in runs for note in own.notes]:
+    if notes := [f"{shown.name}: {note}" for shown in runs for note in shown.notes]:
         print(format_warnings(notes), file=sys.stderr)
     output = output or (
         Path("comparison.html") if runs[1:] else as_path(arguments.workdir[0]) / PAGE_FILE

@@ -1,10 +1,10 @@
-"""Run what a paper's table needs, resuming, and print measured beside published."""
+"""Train what a paper's table needs, and print its measured and published scores."""
 
 import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from har_jax.cli.overrides import accept_overrides
+from har_jax.cli.flags import accept_overrides
 from har_jax.cli.text import format_table
 from har_jax.errors import HarError
 
@@ -19,10 +19,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--workdir",
         metavar="DIR",
         default="runs/tables",
-        help="holds the runs, which tables share (default: %(default)s)",
+        help="the folder of runs, which tables share (default: %(default)s)",
     )
     parser.add_argument(
-        "--results", metavar="DIR", help="holds the scores (default: WORKDIR/results)"
+        "--results", metavar="DIR", help="the folder of result files (default: WORKDIR/results)"
     )
     parser.add_argument(
         "--only",
@@ -32,12 +32,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="run only these rows, columns, data sets, methods or protocols; repeat it to narrow",
     )
     parser.add_argument(
-        "--shard", metavar="I/N", default="0/1", help="run share I, from 0, of N shares"
+        "--shard",
+        metavar="I/N",
+        default="0/1",
+        help="run every N-th experiment, starting at index I, such as 0/2",
     )
     parser.add_argument("--format", choices=("markdown", "csv", "latex"), default="markdown")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--dry-run", action="store_true", help="list the runs and the missing data")
-    mode.add_argument("--no-train", action="store_true", help="print the results there are")
+    mode.add_argument("--no-train", action="store_true", help="only print the stored results")
     accept_overrides(parser, "train.epochs=5")
 
 

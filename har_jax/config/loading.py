@@ -1,9 +1,11 @@
 """Config files, and overrides from the command line."""
 
+import contextlib
 import importlib.resources
-import runpy
+import sys
 import traceback
-from collections.abc import Mapping
+import types
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +31,33 @@ def load_config(file_or_name: str) -> dict[str, Any]:
         if not is_name:
             raise unknown_name("config file or name", file_or_name, shipped)
         path = shipped[path.stem]
-    try:
-        get_config = runpy.run_path(str(path)).get("get_config")
+    with _explaining(path):
+        get_config = _run(path).get("get_config")
         if get_config is None:
             raise HarError("it has no get_config(). Define one that returns the config.")
         return as_dict(get_config())
+
+
+def run_for_methods(file: str) -> None:
+    """Runs a user's file for the sake of its calls of `register_method`."""
+    if not Path(file).is_file():
+        raise HarError(f"{file} is not a file. Pass the file that registers the run's method.")
+    with _explaining(Path(file)):
+        _run(Path(file))
+
+
+def _run(path: Path) -> dict[str, Any]:
+    """Runs a file as a module that stays loaded, so that the classes it defines can be found."""
+    module = types.ModuleType(f"har_jax_config_{path.stem.replace('.', '_')}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    return vars(module)
+
+
+@contextlib.contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:  # The file is the user's own program.
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]

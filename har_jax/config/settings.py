@@ -2,18 +2,21 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ml_collections import ConfigDict
 
 from har_jax import options
-from har_jax.data import benchmarks
 from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions, is_own
-from har_jax.errors import HarError, unknown_name
-from har_jax.models.method import Method
-from har_jax.models.registry import find_method
+from har_jax.data.recordings import Description
+from har_jax.data.samplers import Streams, WarpedWindows
+from har_jax.data.tfds import benchmarks
+from har_jax.errors import ConfigWarning, HarError, abridge, unknown_name, warn
+from har_jax.layers.network import Network
+from har_jax.models import registry
+from har_jax.models.method import FeatureModel, Method
 from har_jax.options import Count, Natural
 from har_jax.training.options import TrainOptions
 
@@ -33,13 +36,10 @@ class Settings:
     num_seeds: Count = 1
     data: DataOptions
     method_name: str
+    method: Method
     model: Mapping[str, Any]
     objective: Mapping[str, Any]
     train: TrainOptions
-
-    @property
-    def method(self) -> Method:
-        return find_method(self.method_name)
 
     @property
     def seeds(self) -> range:
@@ -47,15 +47,35 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the config that `parse_settings` turns back into these settings."""
-        config = dataclasses.asdict(self)
-        config["model"] = {"name": config.pop("method_name"), **self.model}
-        return config
+        return {
+            "seed": self.seed,
+            "num_seeds": self.num_seeds,
+            "data": dataclasses.asdict(self.data),
+            "model": {"name": self.method_name, **self.model},
+            "objective": dict(self.objective),
+            "train": dataclasses.asdict(self.train),
+        }
+
+    def build(self, description: Description) -> Network | FeatureModel:
+        """Returns the method's model for a data set, untrained."""
+        sensors = [channel.sensor for channel in description.channels]
+        return registry.build(self.method, len(description.classes), sensors, self.model)
 
 
 def default_config(data: str | os.PathLike[str], method: str | None = None) -> ConfigDict:
-    """Returns the complete config for a data set or a path and a method, ready to be edited.
+    """Returns the complete config for some data and a method, ready to be edited.
 
     Its keys are locked, so a misspelt one raises an error.
+
+    Args:
+        data: A benchmark's name, or a file or folder of your own.
+        method: By default `attend` for a benchmark, and `recommended` for your own data.
+
+    Example:
+        >>> config = har_jax.default_config("watch", "attend")
+        >>> config.train.epochs = 5
+        >>> config.data.window, config.objective.mixup
+        (24, True)
     """
     settings = resolve({"data": {"name": data}, "model": {"name": method} if method else {}})
     return ConfigDict(settings.to_dict()).lock()
@@ -76,8 +96,10 @@ def resolve(config: Config) -> Settings:
     return settings
 
 
-def resolve_data_name(name: str) -> str:
+def resolve_data_name(name: str | os.PathLike[str]) -> str:
     """Returns a benchmark's full name, or an absolute path. A benchmark comes first."""
+    if not isinstance(name, str):
+        name = str(Path(name).absolute())
     if name == IN_MEMORY:
         return name
     if "://" in name:
@@ -94,15 +116,18 @@ def resolve_data_name(name: str) -> str:
         raise HarError(f"{error} No file or folder has that name either.") from None
 
 
-def parse_settings(config: Config) -> Settings:
-    """Checks a config whose `data` section is complete, without looking up the data set."""
+def parse_settings(config: Config, method: Method | None = None) -> Settings:
+    """Checks a config whose `data` section is complete, without looking up the data set.
+
+    A `method` that is given need not be registered under the config's name for it.
+    """
     config = as_dict(config)
     data_name = _data_name(config)
     name = str(
         config["model"].pop("name", OWN_DATA_METHOD if is_own(data_name) else DEFAULT_METHOD)
     )
     del config["data"]["name"]
-    method = find_method(name)
+    method = method or registry.find_method(name)
     classes: dict[str, type] = {
         "data": DataOptions,
         "model": method.model,
@@ -125,11 +150,51 @@ def parse_settings(config: Config) -> Settings:
     return Settings(
         data=DataOptions(data_name, **section("data")),
         method_name=name,
+        method=method,
         model=section("model"),
         objective=section("objective"),
         train=TrainOptions(**section("train")),
         **options.parse(Settings, config),
     )
+
+
+def warn_of_ignored_keys(settings: Settings) -> None:
+    """Warns of keys that differ from their defaults, and that the method or protocol ignores."""
+    given = flatten(settings.to_dict())
+    names = {"data": {"name": settings.data.name}, "model": {"name": settings.method_name}}
+    defaults = flatten(parse_settings(names, settings.method).to_dict())
+    protocol = f"data.protocol={settings.data.protocol}"
+    has_folds = settings.data.protocol not in ("holdout", "loso")
+    for owner, keys in {
+        settings.method_name: _ignored_by_method(settings, given),
+        protocol: [] if has_folds else ["data.folds"],
+    }.items():
+        if changed := [key for key in keys if given[key] != defaults[key]]:
+            them = "them" if len(changed) > 1 else "it"
+            warn(f"{owner} ignores {abridge(changed)}. Leave {them} out.", ConfigWarning)
+
+
+def _ignored_by_method(settings: Settings, keys: Iterable[str]) -> list[str]:
+    method = settings.method
+    if not method.is_network:
+        heeded = ("train.track_test", "train.feed")
+        return [k for k in keys if k.startswith(("train.", "objective.")) and k not in heeded]
+    has_episodes = settings.model.get("head") == "prototypes"
+    is_shipped_sampler = method.sampler.__module__ == Streams.__module__
+
+    def may_sample_like(kind: type) -> bool:
+        return not has_episodes and (issubclass(method.sampler, kind) or not is_shipped_sampler)
+
+    is_heeded = {
+        "train.warping": may_sample_like(WarpedWindows),
+        "train.carry_probability": may_sample_like(Streams),
+        "train.sequence_length": getattr(method.model, "PER_SAMPLE", False) and not has_episodes,
+        "train.supports": has_episodes,
+        "train.prototype_examples": has_episodes,
+        "model.classifier_dropout": not has_episodes,
+        "objective.mixup_alpha": settings.objective["mixup"],
+    }
+    return [key for key in keys if not is_heeded.get(key, True)]
 
 
 def as_dict(config: Config) -> dict[str, Any]:

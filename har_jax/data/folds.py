@@ -1,4 +1,4 @@
-"""Folds and their parts, in the row numbers of a data set."""
+"""Folds and their splits, in the row numbers of a data set."""
 
 import dataclasses
 import functools
@@ -7,16 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 from jaxtyping import Int
 
-from har_jax.data.recordings import PARTS, DataSet, Recording
+from har_jax.data.recordings import SPLITS, DataSet, Recording
 from har_jax.data.windows import Windowing
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Part:
-    """One side of a fold.
+class Split:
+    """The training, validation or test data of a fold.
 
     Attributes:
-        spans: The `start:stop` of each unbroken stretch that belongs to the part.
+        spans: The `start:stop` of each unbroken stretch that belongs to the split.
         windowing: How each span is cut, so that no window leaves it.
     """
 
@@ -24,28 +24,28 @@ class Part:
     windowing: Windowing
 
     @classmethod
-    def of_recordings(cls, data: DataSet, windowing: Windowing, indices: Iterable[int]) -> "Part":
+    def of_recordings(cls, data: DataSet, windowing: Windowing, indices: Iterable[int]) -> "Split":
         chosen = np.array(sorted(indices), int)
         return cls(np.stack([data.offsets[chosen], data.offsets[chosen + 1]], axis=1), windowing)
 
     @classmethod
-    def of_all(cls, data: DataSet, windowing: Windowing) -> "Part":
+    def of_all(cls, data: DataSet, windowing: Windowing) -> "Split":
         return cls.of_recordings(data, windowing, range(len(data.recordings)))
 
     @classmethod
-    def of_windows(cls, starts: Int[np.ndarray, " windows"], window: int) -> "Part":
+    def of_windows(cls, starts: Int[np.ndarray, " windows"], window: int) -> "Split":
         starts = np.sort(starts)
         return cls(np.stack([starts, starts + window], axis=1), Windowing(window, window))
 
     @property
     def windows(self) -> Int[np.ndarray, " windows"]:
         """The first row of each window. Not stored: at a small stride, many folds' would add up."""
-        first, stop = self.spans.T
-        counts, stride = self.windowing.count(stop - first), self.windowing.stride
-        before = np.cumsum(counts) - counts
-        return np.repeat(first - before * stride, counts) + np.arange(
-            0, counts.sum() * stride, stride
-        )
+        return self.windowing.starts_in(self.spans)
+
+    @property
+    def count(self) -> int:
+        """The number of windows."""
+        return int(self.windowing.count(self.spans[:, 1] - self.spans[:, 0]).sum())
 
     @functools.cached_property
     def ends(self) -> Int[np.ndarray, " spans"]:
@@ -61,7 +61,7 @@ class Part:
         return data.labels[self.windows + self.windowing.window - 1]
 
     def recordings(self, data: DataSet) -> list[Recording]:
-        """Returns the recordings that the part holds, whole or in part."""
+        """Returns the recordings that the split holds, whole or in part."""
         return [data.recordings[index] for index in np.unique(data.recording_at(self.spans[:, 0]))]
 
 
@@ -70,15 +70,46 @@ class Fold:
     """What one model is trained on, chosen on and scored on.
 
     Attributes:
-        warnings: What a split that had to make do means for the score.
+        warnings: What the way of splitting means for the score.
+        window_note: Which window was chosen and why, if the config left it open.
     """
 
     name: str
-    train: Part
-    validation: Part
-    test: Part
+    train: Split
+    validation: Split
+    test: Split
     warnings: tuple[str, ...] = ()
+    window_note: str = ""
 
     @property
-    def parts(self) -> dict[str, Part]:
-        return {name: getattr(self, name) for name in PARTS}
+    def windowing(self) -> Windowing:
+        return self.train.windowing
+
+    @property
+    def splits(self) -> dict[str, Split]:
+        return {name: getattr(self, name) for name in SPLITS}
+
+
+def balanced_sample(
+    labels: Int[np.ndarray, " n"],
+    *,
+    per_class: int | None = None,
+    total: int | None = None,
+    seed: int = 0,
+) -> Int[np.ndarray, " chosen"]:
+    """Returns random indices, in order: at most `per_class` of each class, and `total` in all.
+
+    To stay within `total`, the commonest classes lose theirs first.
+    """
+    order = np.random.default_rng(seed).permutation(len(labels))
+    rank = np.empty(len(labels), int)
+    for label in np.unique(labels):
+        members = order[labels[order] == label]
+        rank[members] = np.arange(len(members))
+    chosen = np.argsort(rank, kind="stable")[:total]
+    return np.sort(chosen[rank[chosen] < (per_class or len(labels))])
+
+
+def evenly(count: int, most: int) -> Int[np.ndarray, " n"]:
+    """Returns the indices below `count`, or `most` of them at even steps."""
+    return np.linspace(0, count, min(count, most), endpoint=False).astype(int)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from har_jax.data.folds import Part
+from har_jax.data.default_windows import window_for_recordings
+from har_jax.data.folds import Split
 from har_jax.data.options import DataOptions
-from har_jax.data.protocols import caveats, make_folds
+from har_jax.data.protocols import LEAKS, caveats, make_folds
 from har_jax.data.recordings import DataSet, subjects_of
+from har_jax.data.windows import Windowing
 from har_jax.errors import HarError, abridge
 
 
@@ -19,7 +21,11 @@ def describe(data: DataSet, options: DataOptions) -> dict[str, Any]:
         folds = make_folds(data, options)
     except HarError as error:  # The rest is still worth seeing.
         folds, warnings = [], [*warnings, str(error)]
-    everything = Part.of_all(data, options.windowing)
+    window = options.window or window_for_recordings(data)[0]
+    windowing = Windowing(window, options.stride or window // 2, options.window_rule)
+    if folds and folds[0].window_note and options.protocol not in LEAKS:
+        windowing = folds[0].windowing
+    everything = Split.of_all(data, windowing)
     samples = np.bincount(data.labels, minlength=len(description.classes))
     return {
         "name": data.name,
@@ -30,15 +36,18 @@ def describe(data: DataSet, options: DataOptions) -> dict[str, Any]:
         "classes": list(description.classes),
         "channels": list(description.channel_names),
         "labels": dict(zip(description.classes, samples.tolist(), strict=True)),
-        "window": options.window,
-        "stride": options.stride,
-        "windows": len(everything.windows),
+        "window": windowing.window,
+        "stride": windowing.stride,
+        "window_note": folds[0].window_note if folds else "",
+        "windows": everything.count,
         "protocol": options.protocol,
         "folds": [
             {
                 "name": fold.name,
-                "windows": {key: len(part.windows) for key, part in fold.parts.items()},
-                "subjects": {key: subjects_of(p.recordings(data)) for key, p in fold.parts.items()},
+                "windows": {key: split.count for key, split in fold.splits.items()},
+                "subjects": {
+                    key: subjects_of(p.recordings(data)) for key, p in fold.splits.items()
+                },
             }
             for fold in folds
         ],

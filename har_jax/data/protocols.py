@@ -11,11 +11,12 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
-from har_jax.data.folds import Fold, Part
+from har_jax.data.default_windows import SHORTEST_WINDOW, window_for_recordings, window_for_training
+from har_jax.data.folds import Fold, Split
 from har_jax.data.options import DataOptions, Protocol, is_own
-from har_jax.data.recordings import PARTS, DataSet, Recording
+from har_jax.data.recordings import SPLITS, DataSet, Recording
 from har_jax.data.time_split import split_by_time
 from har_jax.errors import HarError, unknown_name
 
@@ -32,8 +33,8 @@ LEAKS: dict[Protocol, str] = {
     "fnow": "FNOW shares trials between training and test windows, so its scores are inflated.",
 }
 
-_VALIDATION_PARTS = 9  # A ninth of the training side validates: one fold's worth, of ten.
-_TEST_PARTS = 5  # A fifth of a user's data is tested.
+_VALIDATION_SHARE = 9  # One in nine of the non-test windows validates: one fold's worth, of ten.
+_TEST_SHARE = 5  # One in five of a user's windows is tested.
 _TIME_SHARES = (0.65, 0.15, 0.2)
 _BY_RECORDING = (
     "With fewer than 3 known subjects, the data is split by recording. The same people are in "
@@ -46,42 +47,91 @@ _BY_TIME = (
 
 
 def make_folds(data: DataSet, options: DataOptions) -> list[Fold]:
-    """Returns the folds of `options.protocol`, each with windows in all three parts."""
+    """Returns the folds of `options.protocol`, each with windows in all three splits."""
     if options.protocol != "holdout" and (options.validation_subjects or options.test_subjects):
         raise HarError(
             "data.validation_subjects and data.test_subjects need data.protocol=holdout."
         )
-    folds = list(_PROTOCOLS[options.protocol](data, options))
+    if options.window:
+        folds = list(_PROTOCOLS[options.protocol](data, _with_window(options, options.window)))
+    else:
+        folds = _with_default_windows(data, options)
     for fold in folds:
-        for name, part in reversed(fold.parts.items()):
-            if not len(part.windows):
+        for name, split in reversed(fold.splits.items()):
+            if not split.count:
                 raise HarError(
-                    f"The {name} part of {data.name} ({fold.name}) has no window of "
-                    f"{options.window} samples. Lower data.window, supply more of the data, or "
+                    f"The {name} split of {data.name} ({fold.name}) has no window of "
+                    f"{fold.windowing.window} samples. Lower data.window, supply more data, or "
                     "choose another data.protocol or data.test_subjects."
                 )
     return folds
+
+
+def hold_out_validation(
+    labels: Int[np.ndarray, " n"], subjects: Int[np.ndarray, " n"], seed: int
+) -> Bool[np.ndarray, " n"]:
+    """Marks about a ninth of some windows for validation: whole subjects, if there are several."""
+    names = np.random.default_rng(seed).permutation(np.unique(subjects))
+    counts = [np.bincount(labels[subjects == name], minlength=labels.max() + 1) for name in names]
+    is_held = np.isin(subjects, names[_choose_subjects(counts, _VALIDATION_SHARE)])
+    if is_held.any() and len(np.unique(labels[~is_held])) == len(np.unique(labels)):
+        return is_held
+    is_held = np.isin(np.arange(len(labels)), _deal(labels, _VALIDATION_SHARE, seed)[0])
+    return is_held & (np.bincount(labels)[labels] > 1)
+
+
+def _with_window(options: DataOptions, window: int) -> DataOptions:
+    return dataclasses.replace(options, window=window, stride=options.stride or max(window // 2, 1))
+
+
+def _with_default_windows(data: DataSet, options: DataOptions) -> list[Fold]:
+    """Splits first, and then chooses each fold's window from its training data alone."""
+    protocol = _PROTOCOLS[options.protocol]
+    if options.protocol in LEAKS:
+        window, note = window_for_recordings(data)
+        folds = protocol(data, _with_window(options, window))
+        return [dataclasses.replace(fold, window_note=note) for fold in folds]
+
+    def with_window(fold: Fold) -> Fold:
+        has_training = len(fold.train.spans)  # If not, the caller says so.
+        window, note = (
+            window_for_training(data, fold.train) if has_training else (SHORTEST_WINDOW, "")
+        )
+        windowing = _with_window(options, window).windowing
+        train, validation, test = (Split(split.spans, windowing) for split in fold.splits.values())
+        return Fold(fold.name, train, validation, test, fold.warnings, note)
+
+    windowed = [*map(with_window, protocol(data, _with_window(options, SHORTEST_WINDOW)))]
+    # As with a given window, a subject whose recordings are all too short is not tested.
+    return [fold for fold in windowed if fold.test.count] or windowed
 
 
 def caveats(data: DataSet, options: DataOptions, folds: Sequence[Fold]) -> list[str]:
     """Returns what the protocol, the split and the reading of the data mean for a score."""
     leaks = [LEAKS[options.protocol]] if options.protocol in LEAKS else []
     of_folds = [warning for fold in folds for warning in fold.warnings]
+    if len(windows := sorted({fold.windowing.window for fold in folds})) > 1:
+        of_folds.append(
+            f"Each fold chose its window from its own training data: {windows[0]} to "
+            f"{windows[-1]} samples. Set data.window to give all folds the same one."
+        )
     return list(dict.fromkeys([*leaks, *of_folds, *data.warnings]))
 
 
 def _holdout(data: DataSet, options: DataOptions) -> Iterator[Fold]:
     chosen = {"validation": options.validation_subjects, "test": options.test_subjects}
-    part_by_subject = {subject: part for part, subjects in chosen.items() for subject in subjects}
-    for subject in part_by_subject.keys() - set(data.subjects):
+    split_by_subject = {
+        subject: split for split, subjects in chosen.items() for subject in subjects
+    }
+    for subject in split_by_subject.keys() - set(data.subjects):
         raise unknown_name("subject", subject, data.subjects)
     for subject in set(options.validation_subjects) & set(options.test_subjects):
         raise HarError(f"Subject {subject} cannot both validate and test. Name it once.")
 
-    members: dict[str, list[int]] = {part: [] for part in PARTS}
+    members: dict[str, list[int]] = {split: [] for split in SPLITS}
     for index, recording in enumerate(data.recordings):
-        own = "train" if chosen.get(recording.part) else recording.part or "train"
-        members[part_by_subject.get(recording.subject, own)].append(index)
+        default = "train" if chosen.get(recording.part) else recording.part or "train"
+        members[split_by_subject.get(recording.subject, default)].append(index)
     train, validation, test = members.values()
     if is_own(data.name) and not test:
         subjects = list(_group(data, options, lambda r: r.subject, train).values())
@@ -89,7 +139,7 @@ def _holdout(data: DataSet, options: DataOptions) -> Iterator[Fold]:
             yield _within_subjects(data, options)
             return
         order = np.random.default_rng(options.split_seed).permutation(len(subjects))
-        test = _take_subjects(data, options, [subjects[i] for i in order], _TEST_PARTS)
+        test = _take_subjects(data, options, [subjects[i] for i in order], _TEST_SHARE)
         train = sorted(set(train) - set(test))
     if not validation:  # A partial copy, too, may lack the subject who should validate.
         subjects = list(_group(data, options, lambda r: r.subject, train).values())
@@ -102,7 +152,7 @@ def _holdout(data: DataSet, options: DataOptions) -> Iterator[Fold]:
 
 
 def _within_subjects(data: DataSet, options: DataOptions) -> Fold:
-    """Splits by recording if every part then has every class, and else by time."""
+    """Splits by recording if every split then has every class, and else by time."""
     trials, labels = _trials(data, options)
     rng = np.random.default_rng(options.split_seed)
     # Mixed recordings may each be led by another class, so they are also tried all together.
@@ -110,12 +160,12 @@ def _within_subjects(data: DataSet, options: DataOptions) -> Fold:
         validation, test = [], []
         for stratum in np.unique(strata):
             units = rng.permutation(np.flatnonzero(strata == stratum))
-            tested = max(round(len(units) / _TEST_PARTS), 1)
-            validated = max(round((len(units) - tested) / _VALIDATION_PARTS), 1)
+            tested = max(round(len(units) / _TEST_SHARE), 1)
+            validated = max(round((len(units) - tested) / _VALIDATION_SHARE), 1)
             test += [i for unit in units[:tested] for i in trials[unit]]
             validation += [i for unit in units[tested:][:validated] for i in trials[unit]]
         fold = _recording_fold("holdout", data, options, validation, test)
-        if len({frozenset(np.unique(part.labels(data))) for part in fold.parts.values()}) == 1:
+        if len({frozenset(np.unique(split.labels(data))) for split in fold.splits.values()}) == 1:
             return dataclasses.replace(fold, warnings=(_BY_RECORDING,))
     everything = range(len(data.recordings))
     first, middle, last = split_by_time(data, options.windowing, everything, _TIME_SHARES)
@@ -148,11 +198,11 @@ def _by_trial(data: DataSet, options: DataOptions) -> Iterator[Fold]:
 
 
 def _by_window(data: DataSet, options: DataOptions) -> Iterator[Fold]:
-    everything = Part.of_all(data, options.windowing)
+    everything = Split.of_all(data, options.windowing)
     starts = everything.windows
     _require(max(3, options.folds), len(starts), "windows", data, options)
-    for name, parts in _stratified(everything.labels(data), options):
-        train, validation, test = (Part.of_windows(starts[u], options.window) for u in parts)
+    for name, splits in _stratified(everything.labels(data), options):
+        train, validation, test = (Split.of_windows(starts[u], options.window) for u in splits)
         yield Fold(name, train, validation, test)
 
 
@@ -170,8 +220,8 @@ def _recording_fold(
     name: str, data: DataSet, options: DataOptions, validation: list[int], test: list[int]
 ) -> Fold:
     train = set(range(len(data.recordings))) - {*validation, *test}
-    part = functools.partial(Part.of_recordings, data, options.windowing)
-    return Fold(name, part(train), part(validation), part(test))
+    split = functools.partial(Split.of_recordings, data, options.windowing)
+    return Fold(name, split(train), split(validation), split(test))
 
 
 def _trials(
@@ -198,23 +248,28 @@ def _group(
 def _class_counts(
     data: DataSet, options: DataOptions, recordings: list[int]
 ) -> Int[np.ndarray, " classes"]:
-    labels = Part.of_recordings(data, options.windowing, recordings).labels(data)
+    labels = Split.of_recordings(data, options.windowing, recordings).labels(data)
     return np.bincount(labels, minlength=len(data.description.classes))
 
 
 def _take_subjects(
-    data: DataSet, options: DataOptions, subjects: list[list[int]], parts: int = _VALIDATION_PARTS
+    data: DataSet, options: DataOptions, subjects: list[list[int]], one_in: int = _VALIDATION_SHARE
 ) -> list[int]:
-    """Picks whole subjects, in order, whose windows add up to about one of `parts` of them all.
+    """Returns the recordings of the subjects that `_choose_subjects` picks."""
+    counts = [_class_counts(data, options, subject) for subject in subjects]
+    return [index for subject in _choose_subjects(counts, one_in) for index in subjects[subject]]
+
+
+def _choose_subjects(counts: list[Int[np.ndarray, " classes"]], one_in: int) -> list[int]:
+    """Picks subjects, in order, who together have about one in `one_in` of all windows.
 
     It passes over a subject without whom a class could not be learnt. Subjects differ a hundredfold
-    in size in some sets, where a fixed number of them would give a useless part or a ruinous one.
+    in size in some data sets, where a fixed number of them would be far too little or too much.
     """
-    if len(subjects) < 2:
+    if len(counts) < 2:
         return []
-    counts = [_class_counts(data, options, subject) for subject in subjects]
     left = np.sum(counts, axis=0)
-    wanted, taken = left.sum() / parts, []
+    wanted, taken = left.sum() / one_in, []
 
     def is_needed(index: int) -> bool:
         return bool(((counts[index] == left) & (left > 0)).any())
@@ -223,8 +278,7 @@ def _take_subjects(
         if count.sum() < 2 * wanted and not is_needed(index):
             taken.append(index)
             left, wanted = left - count, wanted - count.sum()
-    taken = taken or [min(range(len(counts)), key=lambda i: (is_needed(i), counts[i].sum()))]
-    return [recording for index in taken for recording in subjects[index]]
+    return taken or [min(range(len(counts)), key=lambda i: (is_needed(i), counts[i].sum()))]
 
 
 def _stratified(
@@ -233,7 +287,7 @@ def _stratified(
     """Yields each fold's name and its train, validation and test units, balanced by class."""
     for number, test in enumerate(_deal(labels, options.folds, options.split_seed), 1):
         rest = np.setdiff1d(np.arange(len(labels)), test)
-        hands = _deal(labels[rest], min(_VALIDATION_PARTS, len(rest)), options.split_seed + number)
+        hands = _deal(labels[rest], min(_VALIDATION_SHARE, len(rest)), options.split_seed + number)
         validation = rest[hands[number % len(hands)]]
         yield f"fold_{number}", [np.setdiff1d(rest, validation), validation, test]
 

@@ -9,9 +9,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
-PARTS = ("train", "validation", "test")
+from har_jax.data.windows import Windowing, cut_windows
+from har_jax.errors import HarError
+from har_jax.options import Count, convert
+
+SPLITS = ("train", "validation", "test")
 UNKNOWN_SUBJECT = "unknown"
 
 
@@ -55,7 +59,7 @@ class Recording:
     """One unbroken signal with a label per sample.
 
     Attributes:
-        part: Where the data set's fixed holdout puts it: one of `PARTS`, or empty if undecided.
+        split: Where the data set's fixed holdout puts it: one of `SPLITS`, or empty if undecided.
         trial: Shared by recordings that must stay on one side of a split; empty if it stands alone.
     """
 
@@ -72,14 +76,27 @@ class Recording:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class DataSet:
-    """Recordings laid end to end, so that a window is just the number of its first row.
+    """Labelled recordings, as `har_jax.load_dataset` returns them.
+
+    They are laid end to end, so that a window is just the number of its first row.
 
     Attributes:
+        name: A benchmark's name, or the path that was read.
+        description: The sampling rate, channels and classes.
         recordings: Views into `signal` and `labels`, in order.
+        signal: All raw samples, `[rows, channels]`.
+        labels: The class index of each, `[rows]`.
         offsets: The first row of each recording, and then the number of rows.
         source: Which distribution the recordings were read from.
         missing: The files or subjects that this copy lacks.
         warnings: What was assumed or repaired in reading a user's files.
+        read_options: The `data.*` keys that it was loaded with.
+
+    Example:
+        >>> data = har_jax.load_dataset("watch")
+        >>> X, y, groups = data.windows(window=50, stride=25)
+        >>> X.shape, str(y[0]), str(groups[0])
+        ((4677, 50, 6), 'ABD', '1')
     """
 
     name: str
@@ -91,6 +108,39 @@ class DataSet:
     source: str = "original"
     missing: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    read_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        rows, channels = self.signal.shape
+        return (
+            f"<DataSet {self.name}: {len(self.recordings)} recordings, {rows:,} samples of "
+            f"{channels} channels at {self.description.rate_hz:g} Hz>"
+        )
+
+    def windows(
+        self, window: int, stride: int | None = None
+    ) -> tuple[
+        Float[np.ndarray, "n time channels"], Shaped[np.ndarray, " n"], Shaped[np.ndarray, " n"]
+    ]:
+        """Cuts every recording into windows, for `WindowClassifier` or any other estimator.
+
+        Args:
+            window: The samples in a window. No window crosses the end of a recording.
+            stride: The samples from one window to the next. By default, half the window.
+
+        Returns:
+            The raw windows `[n, time, channels]`, the class name of each window's last sample
+            `[n]`, and each window's subject `[n]`.
+        """
+        window = convert(window, Count, "window")
+        stride = max(window // 2, 1) if stride is None else convert(stride, Count, "stride")
+        cutter, lengths = Windowing(window, stride), np.diff(self.offsets)
+        if window > lengths.max():
+            raise HarError(f"No recording of {self.name} has {window} samples. Lower the window.")
+        starts = cutter.starts_in(np.stack([self.offsets[:-1], self.offsets[1:]], axis=1))
+        subjects = np.array([recording.subject for recording in self.recordings])
+        labels = np.array(self.description.classes)[self.labels[starts + window - 1]]
+        return cut_windows(self.signal, starts, window), labels, subjects[self.recording_at(starts)]
 
     @classmethod
     def join(

@@ -2,12 +2,15 @@
 
 import abc
 import dataclasses
+import functools
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Int, UInt32
+from jaxtyping import Array, Int, UInt32
 
 from har_jax.data.batches import Plan
-from har_jax.data.folds import Part
+from har_jax.data.folds import Split
 from har_jax.data.recordings import DataSet
 
 KeyData = UInt32[np.ndarray, " words"]
@@ -15,14 +18,14 @@ KeyData = UInt32[np.ndarray, " words"]
 
 @dataclasses.dataclass(frozen=True)
 class Sampler(abc.ABC):
-    """Decides what each batch holds. No stretch that it names leaves its span.
+    """Decides what each batch holds. No row that it plans leaves its span.
 
     Attributes:
         length: The samples in a row: the window, or a chunk of a stream.
         carry_probability: How often `Streams` keeps its state after a step.
         supports: The examples per class in each of the `Episodes`.
-        steps: How many batches `WarpedWindows` draws; zero for as many windows as the part has.
-        warping: The deviation of the logarithm of their speed.
+        steps: How many batches `WarpedWindows` draws; zero for as many windows as the split has.
+        warping: The standard deviation of the logarithm of their speed.
     """
 
     length: int
@@ -37,17 +40,17 @@ class Sampler(abc.ABC):
         return self.batch_size, self.length
 
     @abc.abstractmethod
-    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
         """Returns the steps of one epoch."""
 
 
 class ShuffledWindows(Sampler):
     """Every training window once per epoch, with the short last batch padded and kept."""
 
-    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
-        shuffled = np.random.default_rng(key).permutation(part.windows)
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
+        shuffled = np.random.default_rng(key).permutation(split.windows)
         padding = (0, -len(shuffled) % self.batch_size)
-        start = np.pad(shuffled, padding, mode="edge")
+        start = np.pad(shuffled, padding, mode="wrap")  # Varied, for the sake of any batch norm.
         length = np.pad(np.full(len(shuffled), self.length, np.int32), padding)
         return Plan.of(start.reshape(-1, self.batch_size), length.reshape(-1, self.batch_size))
 
@@ -55,12 +58,12 @@ class ShuffledWindows(Sampler):
 class WarpedWindows(Sampler):
     """Windows that end on any sample, each played a little faster or slower."""
 
-    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
         rng = np.random.default_rng(key)
-        shape = (self.steps or -(-len(part.windows) // self.batch_size), self.batch_size)
+        shape = (self.steps or -(-len(split.windows) // self.batch_size), self.batch_size)
         # The samples on which a whole window can end.
-        spans = part.spans[np.diff(part.spans)[:, 0] >= self.length]
-        endings = Part(spans + np.array([self.length - 1, 0]), part.windowing)
+        spans = split.spans[np.diff(split.spans)[:, 0] >= self.length]
+        endings = Split(spans + np.array([self.length - 1, 0]), split.windowing)
         last, earliest, _ = _locate(endings, rng.integers(endings.samples, size=shape))
         wanted = np.rint(self.length * rng.lognormal(0, self.warping, shape))
         reach = np.clip(wanted, 1, last - earliest + self.length).astype(np.int32)
@@ -68,12 +71,12 @@ class WarpedWindows(Sampler):
 
 
 class Subsequences(Sampler):
-    """Stretches that begin anywhere, as many as cover the training part once."""
+    """Stretches that begin anywhere, as many as cover the training split once."""
 
-    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
-        steps = max(part.samples // (self.length * self.batch_size), 1)
-        position = np.random.default_rng(key).integers(part.samples, size=(steps, self.batch_size))
-        row, first, stop = _locate(part, position)
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
+        steps = max(split.samples // (self.length * self.batch_size), 1)
+        position = np.random.default_rng(key).integers(split.samples, size=(steps, self.batch_size))
+        row, first, stop = _locate(split, position)
         start = np.maximum(first, np.minimum(row - self.length // 2, stop - self.length))
         return Plan.of(start, np.minimum(self.length, stop - start))
 
@@ -81,12 +84,12 @@ class Subsequences(Sampler):
 class Streams(Sampler):
     """Cursors that start at random and read on, chunk by chunk (Hammerla et al., 2016)."""
 
-    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
         rng = np.random.default_rng(key)
-        steps = max((part.samples - self.length) // (self.length * self.batch_size), 1)
-        cursors = rng.integers(part.samples, size=self.batch_size)
+        steps = max((split.samples - self.length) // (self.length * self.batch_size), 1)
+        cursors = rng.integers(split.samples, size=self.batch_size)
         keeps_state = rng.random(steps) < self.carry_probability
-        return _walk(part, cursors, np.full(steps, self.length), keeps_state)
+        return _walk(split, cursors, np.full(steps, self.length), keeps_state)
 
 
 class BaggedStreams(Sampler):
@@ -99,30 +102,92 @@ class BaggedStreams(Sampler):
     def shape(self, num_classes: int) -> tuple[int, int]:
         return self.batch_size, max(self.length * 4 // 3 - 1, self.length)
 
-    def plan(self, key: KeyData, data: DataSet, part: Part) -> Plan:
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
         rng = np.random.default_rng(key)
         count = int(rng.integers((self.batch_size + 1) // 2, max(self.batch_size, 2)))
-        reach, shortest = max(part.samples // count, 1), max(self.length * 2 // 3, 1)
+        reach, shortest = max(split.samples // count, 1), max(self.length * 2 // 3, 1)
         chunks = rng.integers(shortest, self.shape(0)[1] + 1, size=reach // shortest + 1)
         chunks = chunks[np.cumsum(chunks) - chunks < reach]
-        cursors = rng.integers(part.samples, size=count)
-        return _walk(part, cursors, chunks, np.ones(len(chunks), bool))
+        cursors = rng.integers(split.samples, size=count)
+        return _walk(split, cursors, chunks, np.ones(len(chunks), bool))
 
 
-def _walk(part: Part, cursors: np.ndarray, chunks: np.ndarray, keeps_state: np.ndarray) -> Plan:
+def _walk(split: Split, cursors: np.ndarray, chunks: np.ndarray, keeps_state: np.ndarray) -> Plan:
     """Advances the cursors. One that meets its span's end stops there, and then starts afresh."""
     steps = []
     for step, (chunk, keeps) in enumerate(zip(chunks, keeps_state, strict=True)):
-        row, first, stop = _locate(part, cursors)
+        row, first, stop = _locate(split, cursors)
         length = np.minimum(chunk, stop - row)
         steps.append((row, length, (row > first) & (keeps and step > 0)))
-        cursors = (cursors + length) % part.samples
+        cursors = (cursors + length) % split.samples
     start, length, continues = map(np.stack, zip(*steps, strict=True))
     return Plan.of(start, length, continues=continues)
 
 
-def _locate(part: Part, position: Int[np.ndarray, "*shape"]) -> tuple[np.ndarray, ...]:
+def _locate(split: Split, position: Int[np.ndarray, "*shape"]) -> tuple[np.ndarray, ...]:
     """Returns the row at each position in the joined spans, with its span's first row and stop."""
-    span = np.searchsorted(part.ends, position, side="right")
-    first, stop = part.spans[span, 0], part.spans[span, 1]
-    return stop - (part.ends[span] - position), first, stop
+    span = np.searchsorted(split.ends, position, side="right")
+    first, stop = split.spans[span, 0], split.spans[span, 1]
+    return stop - (split.ends[span] - position), first, stop
+
+
+class Episodes(Sampler):
+    """Cross-subject episodes (Bai et al., 2020): one subject's queries, the others' supports.
+
+    A batch is `batch_size` queries, then `supports` windows of each class, drawn with replacement.
+    A class that no other subject has takes its supports from the queried subject, so data from
+    one person trains too. An epoch has as many queries as there are training windows.
+    """
+
+    def shape(self, num_classes: int) -> tuple[int, int]:
+        return self.batch_size + self.supports * num_classes, self.length
+
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
+        windows, num_classes = split.windows, len(data.description.classes)
+        labels = split.labels(data)
+        owners = np.array([recording.subject for recording in data.recordings])
+        owners = np.unique(owners, return_inverse=True)[1][data.recording_at(windows)]
+        subjects = np.unique(owners, return_inverse=True)[1]
+        counts = np.zeros((num_classes, subjects.max() + 1), np.int32)
+        np.add.at(counts, (labels, subjects), 1)
+
+        steps = -(-len(windows) // self.batch_size)
+        queries, supports = _draw(key, counts, steps, self.batch_size, self.supports)
+        by_subject = windows[np.argsort(subjects, kind="stable")]
+        by_class = windows[np.lexsort((subjects, labels))]
+        start = np.hstack([by_subject[queries], by_class.take(supports, mode="clip")])
+        exists = np.r_[np.ones(self.batch_size, bool), counts.any(axis=1).repeat(self.supports)]
+        is_support = exists & (np.arange(len(exists)) >= self.batch_size)
+        length, is_support = (
+            np.tile(row, (steps, 1)) for row in (self.length * exists, is_support)
+        )
+        return Plan.of(start, length, is_support=is_support)
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4))
+def _draw(
+    key: Array, counts: Int[Array, "classes subjects"], steps: int, queries: int, supports: int
+) -> tuple[Int[Array, "steps queries"], Int[Array, "steps supports"]]:
+    """Draws positions among the windows sorted by subject, and by class and then subject."""
+    per_class, per_subject = counts.sum(axis=1), counts.sum(axis=0)
+
+    def episode(key: Array) -> tuple[Array, Array]:
+        subject_key, query_key, support_key = jax.random.split(key, 3)
+        subject = jax.random.randint(subject_key, (), 0, len(per_subject))
+        query = jax.random.randint(query_key, (queries,), 0, per_subject[subject])
+
+        # Within a class, draw among the others' windows, then step over the subject's own.
+        queried = counts[:, subject]
+        skipped = jnp.where(queried < per_class, queried, 0)[:, None]
+        before = (jnp.cumsum(counts, axis=1)[:, subject] - queried)[:, None]
+        support = jax.random.randint(
+            support_key, (len(queried), supports), 0, per_class[:, None] - skipped
+        )
+        support += skipped * (support >= before) + _firsts(per_class)[:, None]
+        return _firsts(per_subject)[subject] + query, support.ravel()
+
+    return jax.vmap(episode)(jax.random.split(jax.random.wrap_key_data(key), steps))
+
+
+def _firsts(sizes: Int[Array, " n"]) -> Int[Array, " n"]:
+    return jnp.cumsum(sizes) - sizes

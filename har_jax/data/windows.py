@@ -1,7 +1,7 @@
 """Sliding windows, kept as the numbers of their first rows."""
 
 import dataclasses
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -29,6 +29,18 @@ class Windowing:
     def starts(self, length: int) -> Int[np.ndarray, " windows"]:
         """Returns the first row of each of those windows."""
         return self.stride * np.arange(int(self.count(length)))
+
+    def starts_in(self, spans: Int[np.ndarray, "spans 2"]) -> Int[np.ndarray, " windows"]:
+        """Returns the first row of each window in several `start:stop` spans."""
+        counts = self.count(spans[:, 1] - spans[:, 0])
+        origins = spans[:, 0] - (np.cumsum(counts) - counts) * self.stride
+        return np.repeat(origins, counts) + self.stride * np.arange(counts.sum())
+
+
+def resampled_offsets(offsets: Any, reach: Any, window: int) -> Any:
+    """Maps each of a window's samples to the nearest of the `reach` samples that it stands for."""
+    gaps = max(window - 1, 1)
+    return reach - 1 - ((window - 1 - offsets) * (reach - 1) + (gaps - 1) // 2) // gaps
 
 
 def cut_windows(

@@ -1,1 +1,1 @@
-"""Whole runs: training every fold, the run directory, and scoring from it."""
+"""The workflows: train, evaluate, compare, enroll, export and report."""

@@ -1,72 +1,88 @@
 """Fits what a deployed model needs beside its weights, at about the cost of a validation pass."""
 
-import itertools
-from collections.abc import Sequence
+import dataclasses
 
 import numpy as np
 
-from har_jax.data.folds import Fold, Part
+from har_jax.data.folds import Fold, Split, balanced_sample, evenly
 from har_jax.data.recordings import DataSet
 from har_jax.data.views import ScoringUnit
-from har_jax.experiments import calibration_file
-from har_jax.experiments.calibration_file import Calibration, write_calibration, write_prototypes
-from har_jax.experiments.restoring import restore_classifier
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.smoothed import predict_stretches, row_stride
-from har_jax.inference.calibration import evenly, fit_temperature, temper
 from har_jax.inference.classifier import Backbone, Classifier
-from har_jax.inference.enrolment import Examples, Prototypes, fit_prototypes, some_of_each_class
-from har_jax.inference.scale import usual_magnitudes
-from har_jax.inference.smoothing import Hmm, Priors, count_transitions, smooth
+from har_jax.inference.model import TrainedModel
+from har_jax.inference.scoring import predict_stretches, row_stride
+from har_jax.inference.smoothing import Hmm, smooth
+from har_jax.metrics.calibration import temper
+from har_jax.training.calibration import (
+    Calibration,
+    Priors,
+    Transitions,
+    count_transitions,
+    fit_temperature,
+    usual_magnitudes,
+)
+from har_jax.training.enrolment import EXAMPLES_PER_CLASS, Examples, Prototypes, fit_prototypes
 
-_MOST_VALIDATION_FEATURES = 512
-
-
-def calibrate_run(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> None:
-    """Calibrates every trained fold and seed that is not calibrated yet. No test part is read."""
-    for fold, seed in itertools.product(folds, run.settings.seeds):
-        directory = run.job_path(fold.name, seed)
-        if (directory / calibration_file.FILE).exists():
-            continue
-        classifier, priors = restore_classifier(run, fold.name, seed), _priors(run, data, fold)
-        if backbone := classifier.backbone():
-            write_prototypes(directory, _prototypes(backbone, data, fold, priors))
-        # Last, since it marks the job as done.
-        write_calibration(directory, _calibrate(classifier, data, fold, priors))
+_MOST_VALIDATION_EMBEDDINGS = 512
 
 
-def _priors(run: RunDirectory, data: DataSet, fold: Fold) -> Priors:
-    counts = np.bincount(fold.train.labels(data), minlength=len(data.description.classes))
-    if run.settings.model.get("head") == "prototypes":  # Distances favour no class.
-        counts = np.sign(counts)
-    # A class that was never learnt must not gain by being rare.
-    return np.where(counts > 0, counts / counts.sum(), 1.0)
+def calibrate(
+    model: TrainedModel,
+    data: DataSet,
+    fold: Fold,
+    borrowed: Calibration | None = None,
+    *,
+    has_priors: bool = True,
+) -> TrainedModel:
+    """Returns the model with its calibration and prototypes. The test split is not read.
+
+    Args:
+        model: As it was trained on the fold.
+        data: The data set.
+        fold: Its training and validation splits.
+        borrowed: Supplies the temperatures, where the fold has no validation data.
+        has_priors: Whether the model has learnt how common each class is. Prototypes have not.
+    """
+    counts = np.bincount(fold.train.labels(data), minlength=len(model.classes))
+    counts = counts if has_priors else np.sign(counts)
+    priors = np.where(counts > 0, counts / counts.sum(), 1.0)  # An unseen class must not gain.
+    transitions = count_transitions(data, fold.train)
+    if borrowed:
+        plain, smoothed = borrowed.temperature, borrowed.smoothed_temperature
+    else:
+        plain, smoothed = _temperatures(
+            model.classifier, data, fold.validation, transitions, priors
+        )
+    magnitudes = usual_magnitudes(data, fold.train.windows, model.window)
+    backbone = model.classifier.backbone()
+    return dataclasses.replace(
+        model,
+        calibration=Calibration(plain, smoothed, transitions, priors, magnitudes),
+        prototypes=_prototypes(backbone, data, fold, priors, plain) if backbone else None,
+    )
 
 
-def _calibrate(classifier: Classifier, data: DataSet, fold: Fold, priors: Priors) -> Calibration:
+def _temperatures(
+    classifier: Classifier, data: DataSet, split: Split, transitions: Transitions, priors: Priors
+) -> tuple[float, float]:
     # The windows at the stride stand in for those at every sample, at a fraction of the cost.
     unit: ScoringUnit = "sample" if classifier.per_sample else "window"
-    labels, stretches = zip(
-        *predict_stretches(classifier, data, fold.validation, unit), strict=True
-    )
+    labels, stretches = zip(*predict_stretches(classifier, data, split, unit), strict=True)
     truth = np.concatenate(labels)
     temperature = fit_temperature(np.concatenate(stretches), truth)
-    transitions = count_transitions(data, fold.train)
-    hmm = Hmm(transitions, priors, classifier.window, row_stride(fold.validation, unit))
+    hmm = Hmm(transitions, priors, classifier.window, row_stride(split, unit))
     smoothed = np.concatenate([smooth(temper(rows, temperature), hmm) for rows in stretches])
-    # A few validation recordings are often smoothed without a fault, which is no reason to sharpen.
-    smoothed_temperature = max(fit_temperature(smoothed, truth), 1.0)
-    magnitudes = usual_magnitudes(
-        data.signal, fold.train.windows, classifier.window, data.description
-    )
-    return Calibration(temperature, smoothed_temperature, transitions, priors, magnitudes)
+    # A few validation recordings are often smoothed without an error. That is no reason to sharpen.
+    return temperature, max(fit_temperature(smoothed, truth), 1.0)
 
 
-def _prototypes(backbone: Backbone, data: DataSet, fold: Fold, priors: Priors) -> Prototypes:
-    def examples(part: Part, chosen: np.ndarray) -> Examples:
-        features = backbone.embed(data.signal, part.windows[chosen])
-        return Examples(features, part.labels(data)[chosen])
+def _prototypes(
+    backbone: Backbone, data: DataSet, fold: Fold, priors: Priors, temperature: float
+) -> Prototypes:
+    def examples(split: Split, chosen: np.ndarray) -> Examples:
+        embeddings = backbone.embed(data.signal, split.windows[chosen])
+        return Examples(embeddings, split.labels(data)[chosen])
 
-    training = examples(fold.train, some_of_each_class(fold.train.labels(data)))
-    chosen = evenly(len(fold.validation.windows), _MOST_VALIDATION_FEATURES)
-    return fit_prototypes(backbone.head(), training, examples(fold.validation, chosen), priors)
+    chosen = balanced_sample(fold.train.labels(data), per_class=EXAMPLES_PER_CLASS)
+    held_out = evenly(len(fold.validation.windows), _MOST_VALIDATION_EMBEDDINGS)
+    validation = examples(fold.validation, held_out) if len(held_out) else temperature
+    return fit_prototypes(backbone.head(), examples(fold.train, chosen), validation, priors)

@@ -3,43 +3,76 @@
 from typing import Any
 
 from har_jax.errors import HarError
-from har_jax.experiments.evaluating import Results
-from har_jax.metrics.scores import HEADLINES
-from har_jax.metrics.statistics import mean_by, paired_test
+from har_jax.experiments.results import Results
+from har_jax.files import PathLike
+from har_jax.metrics.scores import SCORE_NAMES
+from har_jax.metrics.statistics import paired_test, repeats
+from har_jax.runs.directory import RunDirectory
 
 
-def compare(first: Results, second: Results) -> dict[str, Any]:
-    """Tests `first - second` for each headline score, averaging the seeds of a fold first.
+def compare(first: PathLike, second: PathLike) -> dict[str, Any]:
+    """Tests whether two finished runs differ, by the first's scores minus the second's.
 
-    The pairs are the folds or, if there is only one, its test subjects.
+    The pairs are the folds, with their seeds averaged, or the test subjects if there is one fold.
+
+    Args:
+        first: A run directory.
+        second: Another, which was scored on the same test samples or windows.
+
+    Returns:
+        What is paired (`over`), the number of `pairs`, any `warnings`, and under `scores` the
+        result of `har_jax.metrics.paired_test` for macro-F1, weighted F1 and accuracy.
+
+    Raises:
+        HarError: The runs' test data differs, or there is only one pair.
+
+    Example:
+        >>> comparison = har_jax.compare(run, run)
+        >>> comparison["over"], comparison["scores"]["macro_f1"]["difference"]["mean"]
+        ('subjects', 0.0)
     """
-    runs = (first, second)
-    folds = [{entry["test_fingerprint"] for entry in run["folds"]} for run in runs]
-    if folds[0] != folds[1] or first["score_per"] != second["score_per"]:
+    runs = RunDirectory(first), RunDirectory(second)
+    results = [run.results() for run in runs]
+    tested = [_test_data(run, scores) for run, scores in zip(runs, results, strict=True)]
+    if tested[0].keys() != tested[1].keys() or results[0]["score_per"] != results[1]["score_per"]:
         raise HarError(
             "The runs were not scored on the same folds, so they cannot be paired. Train both with "
             "the same data, data.protocol, data.folds, data.split_seed and data.score_per."
         )
-    over = "folds" if len(folds[0]) > 1 else "subjects"
+    if tested[0] != tested[1]:
+        raise HarError(
+            "The runs were not scored on the same test windows, so they cannot be paired. Train "
+            "both with the same data.window, data.stride and data.window_rule."
+        )
+    over = "folds" if len(tested[0]) > 1 else "subjects"
 
-    def scores(run: Results, key: str) -> dict[str, float]:
-        if over == "folds":
-            return mean_by("test_fingerprint", run["folds"], key)
-        return {subject: own[key] for subject, own in run["per_subject"].items()}
+    def scores(run: Results, key: str) -> list[float]:
+        by_subject = {subject: entry[key] for subject, entry in run["per_subject"].items()}
+        paired = repeats(run["folds"], key, "test_fingerprint") if over == "folds" else by_subject
+        return [paired[name] for name in sorted(paired)]
 
-    pairs = [name for name in scores(first, "accuracy") if name in scores(second, "accuracy")]
-    if len(pairs) < 2:
+    if (pairs := len(scores(results[0], "accuracy"))) < 2:
         raise HarError(
             "One fold with one test subject gives nothing to pair. "
             "Train both runs with a protocol that has several folds."
         )
     return {
-        "methods": [run["method"] for run in runs],
+        "methods": [run["method"] for run in results],
         "over": over,
-        "pairs": len(pairs),
-        "warnings": list(dict.fromkeys(first["warnings"] + second["warnings"])),
-        "scores": {
-            key: paired_test(*([scores(run, key)[name] for name in pairs] for run in runs))
-            for key in HEADLINES
-        },
+        "pairs": pairs,
+        "warnings": list(dict.fromkeys(results[0]["warnings"] + results[1]["warnings"])),
+        "scores": {key: paired_test(*(scores(run, key) for run in results)) for key in SCORE_NAMES},
     }
+
+
+def _test_data(run: RunDirectory, results: Results) -> dict[str, object]:
+    """Identifies what each fold scored, under the fingerprint of its test recordings.
+
+    Per sample, the window only decides which recordings are too short, so their number suffices.
+    """
+    tested: dict[str, object] = {}
+    for entry in results["folds"]:
+        windowing = run.windowing(entry["name"])
+        cut = (windowing.window, windowing.stride) if results["score_per"] == "window" else ()
+        tested[entry["test_fingerprint"]] = (entry["scored"], *cut)
+    return tested

@@ -1,82 +1,71 @@
-"""A new run directory whose model has met a few labelled seconds."""
+"""Adapts a model to a few labelled seconds, and stores it as a new run."""
 
 import dataclasses
-import logging
 from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 
 from har_jax import files
-from har_jax.data.folds import Part
+from har_jax.data.folds import balanced_sample
 from har_jax.data.recordings import DataSet
 from har_jax.data.windows import Windowing
-from har_jax.errors import HarError, abridge
-from har_jax.experiments.calibration_file import (
-    PROTOTYPES_FILE,
-    Calibration,
-    read_prototypes,
-    write_calibration,
-    write_prototypes,
-)
-from har_jax.experiments.restoring import (
-    ENROLMENTS,
-    default_job,
-    restore_calibration,
-    restore_classifier,
-)
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.files import AnyPath
-from har_jax.inference.classifier import Backbone
-from har_jax.inference.enrolment import Examples, enrol, some_of_each_class
-from har_jax.inference.scale import Magnitudes, ScaleMonitor, usual_magnitudes
-from har_jax.inference.smoothing import Priors
-from har_jax.training.devices import prepare_runtime
-
-logger = logging.getLogger(__name__)
+from har_jax.errors import DataWarning, HarError, abridge, warn
+from har_jax.files import AnyPath, PathLike
+from har_jax.inference.model import TrainedModel
+from har_jax.inference.streaming import ScaleMonitor
+from har_jax.readers.sources import Source
+from har_jax.runs import job_files
+from har_jax.runs.directory import REFIT, RunDirectory
+from har_jax.runs.models import choose_job, read_model
+from har_jax.training.calibration import usual_magnitudes
+from har_jax.training.enrolment import EXAMPLES_PER_CLASS, Examples, enrol
 
 
 def enroll(
-    source: RunDirectory,
-    data: DataSet,
-    output: AnyPath,
+    workdir: PathLike,
+    data: Source,
+    output: PathLike,
+    *,
     fold: str | None = None,
     seed: int | None = None,
+    **read_options: Any,
 ) -> dict[str, Any]:
-    """Writes the enrolled model to `output`, whole or not at all, and only reads `source`.
+    """Adapts a run's network to a person, or adds activities, without gradient steps.
 
     Args:
-        source: A finished run, or an enrolled one.
-        data: The examples at the model's rate. Its classes are the model's, then any new ones.
-        output: A directory that does not exist yet, or is empty.
-        fold: As in `har_jax.load`.
-        seed: Likewise.
+        workdir: A finished run, or an enrolled one. It is only read.
+        data: A few labelled seconds of each activity, in any form that `train` takes but a
+            benchmark's name. A label that the model lacks becomes a new class.
+        output: The new run directory, which must be absent or empty.
+        fold: As in `load`.
+        seed: As in `load`.
+        **read_options: How to read your own files, such as `rate=50`.
 
     Returns:
-        What was enrolled, as it is recorded in the new `run.json`.
-    """
-    prepare_runtime()
-    _check_output(source, output)
-    fold, seed = default_job(source, fold, seed)
-    backbone, calibration = _restore(source, fold, seed)
-    window = source.settings.data.window
-    starts = example_windows(data, window)
-    _check_examples(source, data, data.labels[starts])
-    monitor = ScaleMonitor(calibration.magnitudes, data.description)
-    monitor.add(data.signal)
-    monitor.judge()
+        The seconds of each class that was `adapted` or `added`.
 
-    examples = Examples(backbone.embed(data.signal, starts), data.labels[starts])
-    prototypes = enrol(read_prototypes(source.job_path(fold, seed)), examples)
-    record = _record(source, data, np.unique(examples.labels).tolist())
-    with files.creating_folder(output, marker="run.json") as scratch:
-        target = RunDirectory(scratch)
-        _copy_job(source, target, fold, seed, data.description.classes, record)
-        write_prototypes(target.job_path(fold, seed), prototypes)
-        seen = usual_magnitudes(data.signal, starts, window, data.description)
-        write_calibration(
-            target.job_path(fold, seed), _extend(calibration, prototypes.priors, seen)
-        )
+    Example:
+        >>> config = {"data": {"name": "watch"}, "model": {"name": "convlstm"}}
+        >>> config["train"] = {"epochs": 1, "steps_per_epoch": 5}
+        >>> _ = har_jax.train(config, "runs/small", report=False)
+        >>> har_jax.enroll("runs/small", (signal, "Waving"), "runs/waving", rate=25)["added"]
+        {'Waving': 4.0}
+    """
+    source, target = RunDirectory(workdir), files.as_path(output)
+    _check_output(source, target)
+    examples = source.reader(read_options).data(data)
+    fold, seed = choose_job(source, fold, seed)
+    model, labels = _enrol_model(read_model(source, fold, seed), examples, source)
+    classes, known = examples.description.classes, len(source.description.classes)
+    seconds = np.bincount(examples.labels) / examples.description.rate_hz
+    record = {
+        "fingerprint": examples.fingerprint,
+        "adapted": {classes[k]: float(seconds[k]) for k in np.unique(labels) if k < known},
+        "added": {classes[k]: float(seconds[k]) for k in np.unique(labels) if k >= known},
+    }
+    with files.creating_folder(target, marker="run.json") as scratch:
+        _write_run(source, RunDirectory(scratch), fold, seed, model, record)
     return record
 
 
@@ -84,8 +73,53 @@ def example_windows(data: DataSet, window: int) -> Int[np.ndarray, " windows"]:
     """Returns some of each class's windows that lie within one bout of one recording."""
     edges = np.union1d(data.offsets, np.flatnonzero(np.diff(data.labels)) + 1)
     bouts = np.stack([edges[:-1], edges[1:]], axis=1)
-    starts = Part(bouts, Windowing(window, max(window // 8, 1))).windows
-    return starts[some_of_each_class(data.labels[starts])] if len(starts) else starts
+    starts = Windowing(window, max(window // 8, 1)).starts_in(bouts)
+    return starts[balanced_sample(data.labels[starts], per_class=EXAMPLES_PER_CLASS)]
+
+
+def _enrol_model(
+    model: TrainedModel, data: DataSet, source: RunDirectory
+) -> tuple[TrainedModel, Int[np.ndarray, " windows"]]:
+    """Returns the enrolled model, and the class of each example window."""
+    backbone, calibration = model.classifier.backbone(), model.calibration
+    if backbone is None:
+        raise HarError(
+            f"Enrolment needs a neural network, but the run in {source.path} uses {model.method}. "
+            "Retrain with the new examples, or use --method=attend."
+        )
+    if not (calibration and model.prototypes):
+        raise HarError(
+            f"The run in {source.path} has no prototypes. Repeat its train command, which adds "
+            "them without training again."
+        )
+    starts = example_windows(data, model.window)
+    _check_examples(model, data, data.labels[starts])
+    monitor = ScaleMonitor(calibration.magnitudes, data.description)
+    monitor.add(data.signal)
+    monitor.judge()
+
+    examples = Examples(backbone.embed(data.signal, starts), data.labels[starts])
+    prototypes, seen = (
+        enrol(model.prototypes, examples),
+        usual_magnitudes(data, starts, model.window),
+    )
+    calibration = dataclasses.replace(
+        calibration,
+        temperature=1.0,  # The head in the prototypes is calibrated already.
+        transitions=np.pad(
+            calibration.transitions, (0, len(prototypes.priors) - len(model.classes))
+        ),
+        priors=prototypes.priors,
+        magnitudes={
+            sensor: (min(least, seen[sensor][0]), max(most, seen[sensor][1]))
+            for sensor, (least, most) in calibration.magnitudes.items()
+        },
+    )
+    description = dataclasses.replace(model.description, classes=data.description.classes)
+    model = dataclasses.replace(
+        model, description=description, calibration=calibration, prototypes=prototypes
+    )
+    return model.with_enrolled_head(), examples.labels
 
 
 def _check_output(source: RunDirectory, output: AnyPath) -> None:
@@ -97,83 +131,39 @@ def _check_output(source: RunDirectory, output: AnyPath) -> None:
         raise HarError(f"{output} exists already. Delete it, or pass another --output.")
 
 
-def _restore(source: RunDirectory, fold: str, seed: int) -> tuple[Backbone, Calibration]:
-    backbone = restore_classifier(source, fold, seed).backbone()
-    if backbone is None:
-        raise HarError(
-            f"The model in {source.path} is {source.settings.method_name}, which learns no "
-            "features that a prototype could be the mean of. Add the examples to its data and "
-            "train again, or train a network, such as --method=attend."
-        )
-    calibration = restore_calibration(source, fold, seed)
-    if calibration is None or not (source.job_path(fold, seed) / PROTOTYPES_FILE).exists():
-        raise HarError(
-            f"The run in {source.path} has no prototypes. Repeat its train command, which adds "
-            "them without training again."
-        )
-    return backbone, calibration
-
-
-def _check_examples(source: RunDirectory, data: DataSet, labels: Int[np.ndarray, " n"]) -> None:
+def _check_examples(model: TrainedModel, data: DataSet, labels: Int[np.ndarray, " n"]) -> None:
     """Refuses a new class without a window, and warns of a known one."""
-    description, window = data.description, source.settings.data.window
-    wanted = {
-        *np.unique(data.labels),
-        *range(len(source.description.classes), len(description.classes)),
-    }
-    if not (lacking := sorted(wanted - set(labels))):
+    classes, known = data.description.classes, len(model.classes)
+    if not (lacking := sorted({*np.unique(data.labels), *range(known, len(classes))} - {*labels})):
         return
     cause = (
-        f"{data.name} has no unbroken {window / description.rate_hz:.3g} s, the model's window, of "
-        f"{abridge(description.classes[k] for k in lacking)}."
+        f"{data.name} has no unbroken {model.window / model.rate_hz:.3g} s, the model's window, of "
+        f"{abridge(classes[k] for k in lacking)}."
     )
-    if not len(labels) or lacking[-1] >= len(source.description.classes):
+    if not len(labels) or lacking[-1] >= known:
         raise HarError(f"{cause} Record a few seconds of each activity.")
-    logger.warning("Warning: %s Those examples are left out.", cause)
+    warn(f"{cause} Those examples are left out.", DataWarning)
 
 
-def _record(source: RunDirectory, data: DataSet, enrolled: list[int]) -> dict[str, Any]:
-    classes, before = data.description.classes, len(source.description.classes)
-    seconds = np.bincount(data.labels) / data.description.rate_hz
-    return {
-        "fingerprint": data.fingerprint,
-        "adapted": {classes[k]: float(seconds[k]) for k in enrolled if k < before},
-        "added": {classes[k]: float(seconds[k]) for k in enrolled if k >= before},
-    }
-
-
-def _copy_job(
+def _write_run(
     source: RunDirectory,
     target: RunDirectory,
     fold: str,
     seed: int,
-    classes: tuple[str, ...],
+    model: TrainedModel,
     record: dict[str, Any],
 ) -> None:
     """Makes a run of one fold and seed. It has no results, since the source's do not apply."""
     files.copy(source.job_path(fold, seed), target.job_path(fold, seed))
     files.remove(target.job_path(fold, seed) / "tensorboard")
-    manifest = source.manifest
-    description = dataclasses.replace(source.description, classes=classes)
-    changes = {
-        "data": manifest["data"] | {"description": description.to_json()},
-        "folds": {fold: manifest["folds"][fold]},
-        ENROLMENTS: [*manifest.get(ENROLMENTS, []), record],
+    job_files.write_calibration(target.job_path(fold, seed), model)
+    manifest = {
+        key: value for key, value in source.manifest.items() if key != REFIT or fold == REFIT
     }
-    files.write_json(target.path / "run.json", manifest | changes)
-    settings = dataclasses.replace(source.settings, seed=seed, num_seeds=1)
-    files.write_json(target.path / "config.json", settings.to_dict())
-
-
-def _extend(calibration: Calibration, priors: Priors, seen: Magnitudes) -> Calibration:
-    magnitudes = {
-        sensor: (min(least, seen[sensor][0]), max(most, seen[sensor][1]))
-        for sensor, (least, most) in calibration.magnitudes.items()
+    manifest |= {
+        "data": manifest["data"] | {"description": model.description.to_json()},
+        "folds": {} if fold == REFIT else {fold: manifest["folds"][fold]},
+        "enrolments": [*manifest.get("enrolments", []), record],
     }
-    return dataclasses.replace(
-        calibration,
-        temperature=1.0,  # The head in the prototypes is calibrated already.
-        transitions=np.pad(calibration.transitions, (0, len(priors) - len(calibration.priors))),
-        priors=priors,
-        magnitudes=magnitudes,
-    )
+    files.write_json(target.path / "run.json", manifest)
+    files.write_json(target.path / "config.json", source.config | {"seed": seed, "num_seeds": 1})

@@ -1,190 +1,122 @@
-"""Test scores from a run's checkpoints, in the shape of `results.json`."""
+"""Scores a stored run again, on its own test data or on other data."""
 
-import collections
 import dataclasses
-import hashlib
-import itertools
-import os
-from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from har_jax.data.folds import Fold, Part
-from har_jax.data.options import DataOptions
-from har_jax.data.protocols import caveats, make_folds
-from har_jax.data.recordings import DataSet, natural_key
+from har_jax.config.settings import resolve_data_name
+from har_jax.data.folds import Fold, Split
+from har_jax.data.options import is_own
+from har_jax.data.protocols import make_folds
+from har_jax.data.recordings import DataSet
 from har_jax.errors import HarError, abridge
-from har_jax.experiments.predictions_file import write_predictions
-from har_jax.experiments.restoring import default_job, read_history, restore_calibrated
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.scoring import confusion_by_subject, decide_part
-from har_jax.experiments.timing import TimingErrors
-from har_jax.metrics.scores import HEADLINES, Confusion, class_scores, headline_scores
-from har_jax.metrics.statistics import mean_by, summarise
-from har_jax.readers.loading import is_own, load_data
-from har_jax.training.devices import prepare_runtime
-from har_jax.training.schedule import best_epochs
-
-RESULTS_VERSION = 1
-
-Results = dict[str, Any]
-Jobs = Sequence[tuple[Fold, int]]
+from har_jax.experiments.results import Results, Scorer
+from har_jax.files import PathLike
+from har_jax.readers.loading import load_data
+from har_jax.readers.sources import Source, is_path
+from har_jax.runs import job_files
+from har_jax.runs.directory import REFIT, RunDirectory
+from har_jax.runs.models import best_validated, choose_job, read_history, read_model
 
 
-def evaluate(
-    workdir: str | os.PathLike[str],
-    data_name: str | None = None,
-    flags: Mapping[str, Any] | None = None,
-) -> Results:
-    """Scores a run on its own test data, or its default model on other data.
+def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Results:
+    """Scores a run's folds on their test data, or the model of `load` on other data.
 
-    Of another benchmark that is the holdout's test part, and of a user's files all of them, which
-    are read as the run's were unless `flags` say otherwise.
+    The run is only read. A refitted model is never scored on samples that it was trained on.
+
+    Args:
+        workdir: The run directory.
+        data: Other labelled data with the same channels and classes, in any form that `train`
+            takes. All of it is scored, but of a benchmark only the holdout's test split. By
+            default, the run's own data is read again.
+        **read_options: How to read your own files, such as `rate=50`.
+
+    Returns:
+        Scores in the shape of `results.json`.
+
+    Example:
+        >>> scores = har_jax.evaluate(run)
+        >>> list(scores["per_subject"])
+        ['9', '10']
     """
-    prepare_runtime()
     run = RunDirectory(workdir)
-    options = run.settings.data
-    if data_name and is_own(data_name):
-        data = run.reader(flags).data(data_name)
+    found = _read(run, data, read_options)
+    if data is None or found.fingerprint == run.manifest["data"]["fingerprint"]:
+        scorer = Scorer(run, found, folds := run.folds(found))
+        for fold, seed in ((fold, seed) for fold in folds for seed in run.settings.seeds):
+            model = read_model(run, fold.name, seed)
+            scorer.add(fold, seed, model, read_history(run, fold.name, seed))
+        results = scorer.results()
     else:
-        data = load_data(dataclasses.replace(options, name=data_name or options.name))
-    if data_name is None or data.fingerprint == run.manifest["data"]["fingerprint"]:
-        run.check_data(data)
-        results = _score(run, data, options, _jobs(run, make_folds(data, options)))
-    else:
-        results = _score_other_data(run, data)
-    if not run.results_path.exists():
+        results = _score_other_data(run, found)
+    if not (run.results_path.exists() or run.is_enrolled):
         results["warnings"].append("The run is unfinished. Repeat its train command to finish it.")
     return results
 
 
+def _read(run: RunDirectory, data: Source, read_options: dict[str, Any]) -> DataSet:
+    name = resolve_data_name(data) if is_path(data) else None
+    is_benchmark = name is not None and not is_own(name)
+    if not (data is None or is_benchmark or isinstance(data, DataSet)):
+        return run.reader(read_options).data(name or data)
+    if read_options:
+        raise HarError("The reading options are for your own files. Name those with --data=PATH.")
+    if isinstance(data, DataSet):
+        return run.reader().data(data)
+    return load_data(dataclasses.replace(run.settings.data, name=name or run.settings.data.name))
+
+
 def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
-    options, known = run.settings.data, run.description.classes
-    if is_own(data.name) and (unknown := data.description.classes[len(known) :]):
+    _check_alike(run, data)
+    warning = "This is not the run's own data: the model may have seen some of it."
+    name, seed = choose_job(run)
+    if name == REFIT and job_files.overlaps_signature(run.job_path(name, seed), data):
+        if not run.fold_names:
+            raise HarError(
+                f"The model in {run.path} was refitted on samples of {data.name}, so its score "
+                "there would mean nothing. Pass recordings that it has not seen."
+            )
+        name, seed = best_validated(run)
+        warning = (
+            f"The refitted model was trained on samples of this data, so the model of fold {name} "
+            "is scored instead. It may have seen some of them too."
+        )
+    windowing = run.windowing(name)
+    options = dataclasses.replace(
+        run.settings.data,
+        protocol="holdout",
+        window=windowing.window,
+        stride=windowing.stride,
+        validation_subjects=(),
+        test_subjects=(),
+    )
+    if is_own(data.name):
+        nothing, everything = (
+            Split.of_recordings(data, windowing, ()),
+            Split.of_all(data, windowing),
+        )
+        if not everything.count:
+            raise HarError(
+                f"No recording of {data.name} has the {windowing.window} samples of one window. "
+                "Pass longer ones."
+            )
+        fold = Fold(name, nothing, nothing, everything)
+    else:
+        fold = dataclasses.replace(make_folds(data, options)[0], name=name)
+    scorer = Scorer(run, data, [fold], options)
+    scorer.add(fold, seed, read_model(run, name, seed), read_history(run, name, seed))
+    results = scorer.results()
+    return results | {"warnings": [*results["warnings"], warning]}
+
+
+def _check_alike(run: RunDirectory, data: DataSet) -> None:
+    if is_own(data.name) and (unknown := data.description.classes[len(run.description.classes) :]):
         raise HarError(
             f"{data.name} has classes that the model in {run.path} lacks: {abridge(unknown)}. "
             "Add them with `har-jax enroll`, or train a model on this data."
         )
-    for kind in ("channel_names", "classes", "rate_hz"):
-        if getattr(data.description, kind) != getattr(run.description, kind):
-            raise HarError(
-                f"{data.name} and the run in {run.path} differ in their {kind}. "
-                f"Pass data like {options.name}, or train a model on this data."
-            )
-    options = dataclasses.replace(
-        options, protocol="holdout", validation_subjects=(), test_subjects=()
-    )
-    fold = _all_tested(data, options) if is_own(data.name) else make_folds(data, options)[0]
-    name, seed = default_job(run)
-    results = _score(run, data, options, [(dataclasses.replace(fold, name=name), seed)])
-    results["warnings"].append(
-        "This is not the run's own data: the model may have seen some of it."
-    )
-    return results
-
-
-def _all_tested(data: DataSet, options: DataOptions) -> Fold:
-    nothing = Part.of_recordings(data, options.windowing, ())
-    everything = Part.of_all(data, options.windowing)
-    if not _count_windows(everything):
+    run.reader().check_signal(data)
+    if data.description.classes != run.description.classes:
         raise HarError(
-            f"No recording of {data.name} has the {options.window} samples of one window. "
-            "Pass longer ones."
+            f"{data.name} and the run in {run.path} differ in their classes. "
+            f"Pass data like {run.settings.data.name}, or train a model on this data."
         )
-    return Fold("all", nothing, nothing, everything)
-
-
-def score_run(run: RunDirectory, data: DataSet, folds: Sequence[Fold]) -> Results:
-    """Scores the best epoch of every fold and seed on its test part, and stores its predictions."""
-    return _score(run, data, run.settings.data, _jobs(run, folds), store=True)
-
-
-def _jobs(run: RunDirectory, folds: Sequence[Fold]) -> Jobs:
-    return list(itertools.product(folds, run.settings.seeds))
-
-
-def _score(
-    run: RunDirectory, data: DataSet, options: DataOptions, jobs: Jobs, *, store: bool = False
-) -> Results:
-    entries = []
-    by_subject: dict[str, Any] = collections.defaultdict(int)
-    timing = TimingErrors(data, options, [fold.test for fold, _ in jobs])
-    for fold, seed in jobs:
-        history = read_history(run, fold.name, seed)
-        classifier = restore_calibrated(run, fold.name, seed, history)
-        predictions = decide_part(classifier, data, fold.test, options.score_per)
-        if store:
-            write_predictions(run.job_path(fold.name, seed), predictions)
-        confusions = confusion_by_subject(predictions, data)
-        for subject, own in confusions.items():
-            by_subject[subject] += own
-        entries.append(
-            {
-                **_fold_entry(data, fold, seed, np.sum(list(confusions.values()), axis=0)),
-                "epochs": len(history),
-                "best_epoch": best_epochs(history, run.settings.train)[0],
-                "misalignment": timing.add(predictions, fold.test),
-            }
-        )
-
-    # Seeds repeat a fold rather than add evidence, so they are averaged first if there are folds.
-    over = "name" if len({entry["name"] for entry in entries}) > 1 else "seed"
-    spread = {key: summarise(list(mean_by(over, entries, key).values())) for key in HEADLINES}
-    confusion = np.sum(list(by_subject.values()), axis=0)
-    is_partial = bool(data.missing or run.manifest["data"]["missing"])
-    return {
-        "format_version": RESULTS_VERSION,
-        "data": data.name,
-        "source": data.source,
-        "method": run.settings.method_name,
-        "protocol": options.protocol,
-        "score_per": options.score_per,
-        "partial": is_partial,
-        "warnings": _warnings(data, options, [fold for fold, _ in jobs], is_partial),
-        "test": {key: spread[key]["mean"] for key in HEADLINES},
-        "spread": {"over": "folds" if over == "name" else "seeds", **spread},
-        "per_subject": {
-            subject: headline_scores(by_subject[subject])
-            for subject in sorted(by_subject, key=natural_key)
-        },
-        "per_class": class_scores(confusion, data.description.classes),
-        "confusion": confusion.tolist(),
-        "misalignment": timing.to_json(),
-        "folds": entries,
-    }
-
-
-def _fold_entry(data: DataSet, fold: Fold, seed: int, confusion: Confusion) -> Results:
-    test_rows = hashlib.sha256(f"{data.fingerprint} {fold.test.spans.tolist()}".encode())
-    return {
-        "name": fold.name,
-        "seed": seed,
-        **headline_scores(confusion),
-        "windows": {name: _count_windows(part) for name, part in fold.parts.items()},
-        "scored": int(confusion.sum()),
-        "test_fingerprint": test_rows.hexdigest()[:16],
-        "confusion": confusion.tolist(),
-    }
-
-
-def _count_windows(part: Part) -> int:
-    return int(np.sum(part.windowing.count(np.diff(part.spans))))
-
-
-def _warnings(
-    data: DataSet, options: DataOptions, folds: Sequence[Fold], is_partial: bool
-) -> list[str]:
-    warnings = caveats(data, options, folds)
-    if is_partial:
-        warnings.append("The data is partial, so these are not the benchmark's scores.")
-    lengths = np.concatenate([np.diff(fold.test.spans)[:, 0] for fold in dict.fromkeys(folds)])
-    if unscored := lengths[lengths < options.window].sum():
-        warnings.append(f"{unscored:,} test samples lie in recordings shorter than a window.")
-    classes = data.description.classes
-    for name in ("train", "test"):
-        parts = [fold.parts[name] for fold in dict.fromkeys(folds)]
-        labels = [np.unique(part.labels(data)) for part in parts if len(part.spans)]
-        if absent := [c for k, c in enumerate(classes) if any(k not in held for held in labels)]:
-            warnings.append(f"The {name} part of a fold has no window of {abridge(absent, 6)}.")
-    return warnings

@@ -1,4 +1,4 @@
-"""A run's deployed model as an ONNX file."""
+"""A model as an ONNX file."""
 
 import importlib.util
 import logging
@@ -6,39 +6,73 @@ from typing import TYPE_CHECKING
 
 import jax
 
-from har_jax.errors import HarError
-from har_jax.experiments.restoring import default_job, restore_calibrated
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.files import AnyPath
-from har_jax.training.devices import prepare_runtime
+from har_jax import files
+from har_jax.errors import HarError, warn
+from har_jax.files import PathLike
+from har_jax.inference.model import TrainedModel
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.models import choose_job, read_model
 
 if TYPE_CHECKING:
-    from har_jax.inference.export.checking import Agreement
+    from har_jax.deployment.checking import Agreement
 
 logger = logging.getLogger(__name__)
 
 
 def export(
-    run: RunDirectory, output: AnyPath, fold: str | None = None, seed: int | None = None
+    workdir: PathLike | TrainedModel,
+    output: PathLike,
+    *,
+    fold: str | None = None,
+    seed: int | None = None,
 ) -> "Agreement":
-    """Writes the model that `har_jax.load` would return, and tells how closely the file agrees."""
+    """Writes a model as an ONNX file, which takes its place only after a check against the model.
+
+    The file maps raw `windows` `[batch, time, channels]` to `probabilities` `[batch, classes]`.
+    This needs the `export` extra.
+
+    Args:
+        workdir: A run directory, whose model is chosen as by `load`. Or a model in memory.
+        output: A file name that ends in `.onnx`.
+        fold: As in `load`.
+        seed: As in `load`.
+
+    Returns:
+        The number of `windows` that were checked, and the largest `difference` in a probability.
+
+    Example:
+        >>> har_jax.export(run, "model.onnx").difference < 1e-4
+        True
+    """
+    return export_model(*find_model(workdir, fold, seed), output)
+
+
+def find_model(
+    source: PathLike | TrainedModel, fold: str | None, seed: int | None
+) -> tuple[TrainedModel, dict[str, str]]:
+    """Returns the model to export, and the metadata that says where it is from."""
     if not all(map(importlib.util.find_spec, ("onnx", "onnxruntime"))):
         raise HarError("Export needs onnx and onnxruntime: pip install 'har-jax[export]'")
-    from har_jax.inference.export.writing import write_onnx
+    if isinstance(source, TrainedModel):
+        return source, {"method": source.method}
+    fold, seed = choose_job(run := RunDirectory(source), fold, seed)
+    model = read_model(run, fold, seed)
+    logger.info("Exporting %s from fold %s, seed %d.", model.method, fold, seed)
+    return model, {"method": model.method, "fold": fold, "seed": str(seed)}
 
-    if output.suffix.lower() != ".onnx" or output.is_dir():
-        raise HarError(f"Cannot write a model to {output}. Pass a file's name that ends in .onnx.")
-    prepare_runtime()
-    fold, seed = default_job(run, fold, seed)
-    classifier, method = restore_calibrated(run, fold, seed), run.settings.method_name
-    logger.info("Exporting %s from fold %s, seed %d.", method, fold, seed)
-    if classifier.per_sample:
-        logger.warning(
-            "Warning: %s runs along a whole recording in har-jax predict, but in ONNX it sees one "
-            "window at a time, and may score lower. See docs/export.md.",
-            method,
+
+def export_model(model: TrainedModel, origin: dict[str, str], output: PathLike) -> "Agreement":
+    """Writes and checks the file."""
+    from har_jax.deployment.writing import write_onnx
+
+    path = files.as_path(output)
+    if path.suffix.lower() != ".onnx" or path.is_dir():
+        raise HarError(f"Cannot write a model to {path}. Pass a file name that ends in .onnx.")
+    if model.classifier.per_sample:
+        warn(
+            f"{model.method} runs along a whole recording in har-jax predict, but in ONNX it sees "
+            "one window at a time, and may score lower. See docs/export.md."
         )
-    origin = {"method": method, "fold": fold, "seed": str(seed)}
     # XLA's TPU and GPU products are coarser by default than the check allows.
     with jax.default_matmul_precision("highest"):
-        return write_onnx(output, classifier, run.description, run.normalisation(fold), origin)
+        return write_onnx(path, model.calibrated, model.description, model.normalisation, origin)

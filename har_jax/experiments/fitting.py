@@ -1,63 +1,221 @@
-"""Fits the model of every fold and seed, by the training loop or by scikit-learn."""
+"""From settings, data and folds to trained models. A run directory is optional."""
 
 import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from har_jax.config.settings import Settings
-from har_jax.data.episodes import Episodes
-from har_jax.data.folds import Fold
+from har_jax.data.folds import Fold, Split, balanced_sample
+from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.recordings import DataSet
-from har_jax.experiments.restoring import build_model
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.scoring import validation_scores
+from har_jax.data.samplers import Episodes
+from har_jax.experiments.calibrating import calibrate
+from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimators import EstimatorClassifier
+from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
+from har_jax.inference.scoring import validation_scores
 from har_jax.layers.network import Network
 from har_jax.models.method import FeatureModel
-from har_jax.runs.estimator_files import COMPANION, ESTIMATOR, has_estimator, write_estimator
+from har_jax.runs import estimator_files, job_files
+from har_jax.runs.directory import REFIT, RunDirectory
+from har_jax.runs.estimator_files import COMPANION, ESTIMATOR
+from har_jax.runs.models import assemble
 from har_jax.training import hosts, loop
-from har_jax.training.metrics_log import MetricsLog
+from har_jax.training.calibration import Calibration
+from har_jax.training.enrolment import Examples
+from har_jax.training.estimators import fit_estimator
+from har_jax.training.metrics_log import MetricsLog, read_log
+from har_jax.training.schedule import History, best_epochs
 from har_jax.training.state import Variables
 from har_jax.training.trainer import Trainer
 
 logger = logging.getLogger(__name__)
 
-Jobs = Sequence[tuple[Fold, int]]
+
+class Job(NamedTuple):
+    """One model to fit.
+
+    Attributes:
+        replay: For a fold without validation data, the history whose decisions it repeats.
+        borrowed: For such a fold, the calibration whose temperatures it takes.
+    """
+
+    fold: Fold
+    seed: int
+    replay: History | None = None
+    borrowed: Calibration | None = None
 
 
-def prepare_fitting(
-    settings: Settings, data: DataSet, jobs: Jobs
-) -> Callable[[RunDirectory], None]:
-    """Checks that the method suits the data, and returns the function that fits all the jobs."""
-    model = build_model(settings, data.description)
-    if isinstance(model, FeatureModel):
-        return lambda run: hosts.on_first(lambda: _fit_estimators(run, model, data, jobs))
-    trainer = make_trainer(settings, model, data, len(jobs))
-
-    def fit(run: RunDirectory) -> None:
-        # First, so that a model is whole from its network's first checkpoint on.
-        if companion := settings.method.companion(model):
-            hosts.on_first(lambda: _fit_companions(run, companion, data, jobs))
-        loop.fit(trainer, [_network_job(run, model, data, *job) for job in jobs])
-
-    return fit
+Receiver = Callable[[Job, TrainedModel, History], None]
 
 
-def make_trainer(settings: Settings, model: Network, data: DataSet, models: int = 1) -> Trainer:
+class Fitter:
+    """Fits some jobs. Making it checks that the method suits the data, and writes nothing."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        data: DataSet,
+        jobs: Sequence[Job],
+        run: RunDirectory | None = None,
+    ) -> None:
+        self._settings, self._data, self._jobs, self._run = settings, data, jobs, run
+        self._model = model = settings.build(data.description)
+        self._trainers: list[tuple[Trainer, list[Job]]] = []
+        for window in sorted({job.fold.windowing.window for job in jobs}):
+            if isinstance(model, Network):
+                alike = [job for job in jobs if job.fold.windowing.window == window]
+                trainer = make_trainer(settings, model, data, window, len(alike))
+                self._trainers.append((trainer, alike))
+        self._companions: dict[tuple[str, int], EstimatorClassifier] = {}
+
+    def fit(self, receive: Receiver) -> None:
+        """Fits and calibrates each job, or resumes it, and passes its model on when it is done.
+
+        On several hosts, only the first process receives the models.
+        """
+        model = self._model
+        if isinstance(model, FeatureModel):
+            for job in self._jobs:
+                hosts.on_first(functools.partial(self._fit_alone, model, job, receive))
+            return
+        # First, so that a stored model is whole from its network's first checkpoint on.
+        if companion := self._settings.method.companion(model):
+            for job in self._jobs:
+                hosts.on_first(functools.partial(self._fit_companion, companion, job))
+        for trainer, jobs in self._trainers:
+            loop.fit(trainer, [self._network_job(model, job, receive) for job in jobs])
+
+    def _fit_alone(self, model: FeatureModel, job: Job, receive: Receiver) -> None:
+        history: History = []
+
+        def log(classifier: Classifier) -> None:
+            history.append({"epoch": 1} | self._validate(classifier, job))
+            MetricsLog(self._directory(job), tensorboard=False).write(history)
+            if score := history[0].get("validation_macro_f1"):
+                logger.info("%s: validation F1 %.3f", self._title(job), score)
+
+        estimator = self._estimator(model, job, ESTIMATOR, log)
+        if not history and (directory := self._directory(job)):
+            history = read_log(directory)
+        self._finish(job, estimator, receive, history, [])
+
+    def _fit_companion(self, model: FeatureModel, job: Job) -> None:
+        def log(_: Classifier) -> None:
+            logger.info("%s: fitted the estimators on hand-made features", self._title(job))
+
+        self._companions[job.fold.name, job.seed] = self._estimator(model, job, COMPANION, log)
+
+    def _estimator(
+        self, model: FeatureModel, job: Job, name: str, log: Callable[[Classifier], None]
+    ) -> EstimatorClassifier:
+        directory, window = self._directory(job), job.fold.windowing.window
+        if directory and estimator_files.has_estimator(directory, name):
+            return estimator_files.read_estimator(directory, name, model, window)
+        fitted, classes = fit_estimator(model, self._data, job.fold.train, job.seed)
+        log(classifier := EstimatorClassifier(model, fitted, classes, window))
+        if directory:  # Last, since the file marks the fit as done.
+            estimator_files.write_estimator(directory, name, classifier)
+        return classifier
+
+    def _network_job(self, model: Network, job: Job, receive: Receiver) -> loop.Job:
+        normalisation, options = self._normalisation(job), self._settings.train
+
+        def classifier(variables: Variables) -> NetworkClassifier:
+            window = job.fold.windowing.window
+            return NetworkClassifier(
+                model, [variables], normalisation, window, options.eval_batch_size
+            )
+
+        def complete(variables: Variables) -> Variables:
+            if model.head != "prototypes":
+                return {}
+            split, labels = job.fold.train, job.fold.train.labels(self._data)
+            chosen = balanced_sample(labels, per_class=options.prototype_examples, seed=job.seed)
+            embeddings = classifier(variables).embed(self._data.signal, split.windows[chosen])
+            sums, counts = Examples(embeddings, labels[chosen]).sums(model.num_classes)
+            head = {"sums": sums.astype(np.float32), "counts": counts.astype(np.float32)}
+            return {"prototypes": {"classifier": head}}
+
+        def finish(history: History, snapshots: list[Variables]) -> None:
+            companion = self._companions.pop((job.fold.name, job.seed), None)
+            self._finish(job, companion, receive, history, snapshots)
+
+        return loop.Job(
+            title=self._title(job),
+            directory=self._directory(job),
+            seed=job.seed,
+            split=job.fold.train,
+            normalisation=normalisation,
+            complete=complete,
+            validate=lambda variables: self._validate(classifier(variables), job),
+            finish=finish,
+            replay=job.replay,
+        )
+
+    def _finish(
+        self,
+        job: Job,
+        estimator: EstimatorClassifier | None,
+        receive: Receiver,
+        history: History,
+        snapshots: list[Variables],
+    ) -> None:
+        description, directory = self._data.description, self._directory(job)
+        window, normalisation = job.fold.windowing.window, self._normalisation(job)
+        model = assemble(self._settings, description, normalisation, window, snapshots, estimator)
+        if directory and job_files.has_calibration(directory):
+            calibration = job_files.read_calibration(directory, len(description.classes))
+            model = dataclasses.replace(model, calibration=calibration)
+        else:
+            has_priors = self._settings.model.get("head") != "prototypes"
+            model = calibrate(model, self._data, job.fold, job.borrowed, has_priors=has_priors)
+            if directory:
+                job_files.write_calibration(directory, model)
+        receive(job, model, history)
+
+    def _validate(self, classifier: Classifier, job: Job) -> dict[str, float]:
+        """Scores the validation split, and the test split if `train.track_test` asks for it."""
+        names = ("validation", "test") if self._settings.train.track_test else ("validation",)
+        unit = self._settings.data.score_per
+        return {
+            f"{name}_{score}": value
+            for name in (() if job.replay else names)
+            for score, value in validation_scores(
+                classifier, self._data, job.fold.splits[name], unit
+            ).items()
+        }
+
+    def _normalisation(self, job: Job) -> Normalisation:
+        if self._run:
+            return self._run.normalisation(job.fold.name)
+        return fit_normalisation(self._data.signal, job.fold.train.spans)
+
+    def _directory(self, job: Job) -> "AnyPath | None":
+        return self._run.job_path(job.fold.name, job.seed) if self._run else None
+
+    def _title(self, job: Job) -> str:
+        has_seeds = self._settings.num_seeds > 1
+        return f"{job.fold.name}, seed {job.seed}" if has_seeds else job.fold.name
+
+
+def make_trainer(
+    settings: Settings, model: Network, data: DataSet, window: int, models: int = 1
+) -> Trainer:
     """Puts a method's objective and sampler around its network."""
-    method, options, length = settings.method, settings.train, settings.data.window
+    method, options = settings.method, settings.train
     sampler = Episodes if model.head == "prototypes" else method.sampler
-    if model.PER_SAMPLE and sampler is not Episodes:
-        length = options.sequence_length or length
+    is_sequence = model.PER_SAMPLE and sampler is not Episodes
     return Trainer(
         method.objective(model, **settings.objective),
         sampler(
-            length,
+            (options.sequence_length or window) if is_sequence else window,
             options.batch_size,
             options.carry_probability,
             options.supports,
@@ -70,86 +228,10 @@ def make_trainer(settings: Settings, model: Network, data: DataSet, models: int 
     )
 
 
-def _network_job(
-    run: RunDirectory, model: Network, data: DataSet, fold: Fold, seed: int
-) -> loop.Job:
-    settings, normalisation = run.settings, run.normalisation(fold.name)
-    classifier = functools.partial(
-        NetworkClassifier,
-        model,
-        normalisation=normalisation,
-        window=settings.data.window,
-        batch_size=settings.train.eval_batch_size,
-    )
-
-    def complete(variables: Variables) -> Variables:
-        if model.head != "prototypes":
-            return {}
-        examples = settings.train.prototype_examples
-        return {
-            "prototypes": {
-                "classifier": _prototypes(classifier([variables]), data, fold, examples, seed)
-            }
-        }
-
-    def validate(variables: Variables) -> dict[str, float]:
-        return _logged_scores(classifier([variables]), data, fold, settings)
-
-    directory = run.job_path(fold.name, seed)
-    return loop.Job(
-        _title(run, fold, seed), directory, seed, fold.train, normalisation, complete, validate
-    )
-
-
-def _prototypes(
-    classifier: NetworkClassifier, data: DataSet, fold: Fold, examples: int, seed: int
-) -> Variables:
-    """Sums the features of `examples` training windows of each class, or of all if that is zero."""
-    labels = fold.train.labels(data)
-    order = np.random.default_rng(seed).permutation(len(labels))
-    starts, labels = fold.train.windows[order], labels[order]
-    chosen = [starts[labels == k][: examples or None] for k in range(len(data.description.classes))]
-    counts = np.array([len(own) for own in chosen])
-    features = classifier.embed(data.signal, np.concatenate(chosen))
-    sums = [own.sum(axis=0) for own in np.split(features, np.cumsum(counts)[:-1])]
-    return {"sums": np.stack(sums), "counts": counts.astype(np.float32)}
-
-
-def _fit_estimators(run: RunDirectory, model: FeatureModel, data: DataSet, jobs: Jobs) -> None:
-    for fold, seed in jobs:
-        directory = run.job_path(fold.name, seed)
-        if has_estimator(directory, ESTIMATOR):
-            continue
-        classifier = EstimatorClassifier.fit(model, data, fold.train, seed)
-        entry = {"epoch": 1} | _logged_scores(classifier, data, fold, run.settings)
-        MetricsLog(directory, tensorboard=False).write([entry])
-        write_estimator(directory, ESTIMATOR, classifier)  # Last, since it marks the job as done.
-        logger.info("%s: validation F1 %.3f", _title(run, fold, seed), entry["validation_macro_f1"])
-
-
-def _fit_companions(run: RunDirectory, model: FeatureModel, data: DataSet, jobs: Jobs) -> None:
-    for fold, seed in jobs:
-        directory = run.job_path(fold.name, seed)
-        if not has_estimator(directory, COMPANION):
-            logger.info("%s: fitting on hand-made features", _title(run, fold, seed))
-            write_estimator(
-                directory, COMPANION, EstimatorClassifier.fit(model, data, fold.train, seed)
-            )
-
-
-def _logged_scores(
-    classifier: Classifier, data: DataSet, fold: Fold, settings: Settings
-) -> dict[str, float]:
-    """Scores the validation part and, to measure what choosing on it would leak, the test part."""
-    folds = {"validation": fold}
-    if settings.train.track_test:
-        folds["test"] = dataclasses.replace(fold, validation=fold.test)
-    return {
-        f"{part}_{name}": value
-        for part, own in folds.items()
-        for name, value in validation_scores(classifier, data, own, settings.data).items()
-    }
-
-
-def _title(run: RunDirectory, fold: Fold, seed: int) -> str:
-    return f"{fold.name}, seed {seed}" if run.settings.num_seeds > 1 else fold.name
+def refit_job(
+    settings: Settings, everything: Split, history: History, calibration: Calibration | None
+) -> Job:
+    """Returns the job that trains on `everything` as another job did, up to its last kept epoch."""
+    nothing = Split(everything.spans[:0], everything.windowing)
+    replay = history[: max(best_epochs(history, settings.train))]
+    return Job(Fold(REFIT, everything, nothing, nothing), settings.seed, replay, calibration)

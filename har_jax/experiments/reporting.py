@@ -10,17 +10,16 @@ from typing import TYPE_CHECKING, Any
 from har_jax import files
 from har_jax.config.settings import flatten
 from har_jax.data.folds import Fold
-from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
-from har_jax.errors import HarError
+from har_jax.errors import HarError, warn
 from har_jax.experiments.comparing import compare
-from har_jax.experiments.evaluating import Results
-from har_jax.experiments.observing import gather_evidence
-from har_jax.experiments.run_directory import RunDirectory
+from har_jax.experiments.results import Results
 from har_jax.files import AnyPath
+from har_jax.inference.model import TrainedModel
 from har_jax.readers.loading import load_data
+from har_jax.reporting.collecting import gather_evidence
 from har_jax.reporting.evidence import Evidence, Run, read_evidence, write_evidence
-from har_jax.training.devices import prepare_runtime
+from har_jax.runs.directory import RunDirectory
 from har_jax.training.metrics_log import read_log
 
 if TYPE_CHECKING:
@@ -37,34 +36,45 @@ _NEEDED |= {"per_subject", "per_class", "confusion"}
 
 
 def write_run_report(
-    run: RunDirectory, data: DataSet, folds: Sequence[Fold], results: Results
+    run: RunDirectory,
+    data: DataSet,
+    folds: Sequence[Fold],
+    results: Results,
+    model: TrainedModel | None = None,
 ) -> None:
     """Leaves the page in the run directory, with what it takes to draw it again without the data.
 
     The run is finished by now, so a failure is only a warning.
     """
     try:
-        evidence = gather_evidence(run, data, folds)
+        evidence = gather_evidence(run, data, folds, model)
         write_evidence(run.path / EVIDENCE_FILE, evidence)
         write_page([_as_shown(run, run.path.name, results, evidence, [])], run.path / PAGE_FILE)
     except Exception as error:
-        logger.warning(
-            "Warning: the run is finished, but its page could not be made (%s: %s). "
-            "`har-jax report --workdir=%s` tries again.",
-            *(type(error).__name__, error, run.path),
+        warn(
+            f"The run is finished, but its page could not be made ({type(error).__name__}: "
+            f"{error}). `har-jax report --workdir={run.path}` tries again."
         )
     else:
         logger.info("The report is in %s", run.path / PAGE_FILE)
 
 
 def read_runs(workdirs: Sequence[str | os.PathLike[str]]) -> list[Run]:
-    """Reads finished runs, each named by as much of its path as tells it from the others."""
+    """Reads finished runs, each named by as much of its path as tells it from the others.
+
+    Args:
+        workdirs: Run directories.
+
+    Example:
+        >>> figures = dict(draw_figures(read_runs([run])))
+        >>> har_jax.reporting.figures.save(figures["confusion"], "confusion.pdf")
+    """
     runs = list({files.absolute(run.path): run for run in map(RunDirectory, workdirs)}.values())
     results = [_results(run) for run in runs]  # All first, since the rest may take a while.
     shown = []
-    for run, name, own in zip(runs, _names([run.path for run in runs]), results, strict=True):
+    for run, name, scores in zip(runs, _names([run.path for run in runs]), results, strict=True):
         evidence, notes = _evidence(run) if len(runs) <= _MOST_ATTENDING else (None, [])
-        shown.append(_as_shown(run, name, own, evidence, notes))
+        shown.append(_as_shown(run, name, scores, evidence, notes))
     return shown
 
 
@@ -78,7 +88,7 @@ def write_page(runs: list[Run], path: AnyPath) -> None:
 
 
 def draw_figures(runs: list[Run]) -> Iterator[tuple[str, "Figure"]]:
-    """Yields the name and the figure of all that there is to draw of one run, or of several."""
+    """Yields the name and the Matplotlib figure of each plot of the runs from `read_runs`."""
     from har_jax.reporting.comparison import comparison_panels
     from har_jax.reporting.panels import run_panels
 
@@ -87,7 +97,7 @@ def draw_figures(runs: list[Run]) -> Iterator[tuple[str, "Figure"]]:
 
 
 def _results(run: RunDirectory) -> Results:
-    if "enrolments" in run.manifest:
+    if run.is_enrolled:
         raise HarError(f"{run.path} was enrolled, so it has no test scores. Pass the trained run.")
     results = run.results()
     if not (isinstance(results, dict) and results.keys() >= _NEEDED):
@@ -102,10 +112,8 @@ def _evidence(run: RunDirectory) -> tuple[Evidence | None, list[str]]:
         return read_evidence(path), []
     logger.info("%s has no %s yet, so its data is read again", run.path, EVIDENCE_FILE)
     try:
-        prepare_runtime()
         data = load_data(run.settings.data)
-        run.check_data(data)
-        evidence = gather_evidence(run, data, make_folds(data, run.settings.data))
+        evidence = gather_evidence(run, data, run.folds(data))
     except HarError as error:
         return None, [f"Only what follows from the scores and the logs is shown. {error}"]
     with contextlib.suppress(OSError):  # The run may be someone else's.
@@ -120,20 +128,21 @@ def _as_shown(
         histories = [read_log(run.job_path(job["name"], job["seed"])) for job in results["folds"]]
     except HarError:
         histories, notes = [], [*notes, "A metrics.jsonl is unreadable, so no curves are shown."]
-    config, folds = flatten(run.settings.to_dict()), run.manifest["folds"]
-    return Run(name, results, config, run.description, folds, histories, evidence, notes)
+    config = {k: tuple(v) if isinstance(v, list) else v for k, v in flatten(run.config).items()}
+    folds = run.manifest["folds"]
+    return Run(name, run.path, results, config, run.description, folds, histories, evidence, notes)
 
 
 def _names(paths: list[AnyPath]) -> list[str]:
     parts = [files.absolute(path).parts for path in paths]
     length = 1
-    while len({own[-length:] for own in parts}) < len(parts):
+    while len({names[-length:] for names in parts}) < len(parts):
         length += 1
-    return [PurePath(*own[-length:]).as_posix() for own in parts]
+    return [PurePath(*names[-length:]).as_posix() for names in parts]
 
 
 def _paired(run: Run, baseline: Run) -> dict[str, Any] | str:
     try:
-        return compare(run.results, baseline.results)
+        return compare(run.path, baseline.path)
     except HarError as error:
         return str(error)

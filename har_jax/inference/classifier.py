@@ -1,16 +1,17 @@
 """What scoring and streaming need from any trained model."""
 
 import abc
+import dataclasses
 from typing import Any, Protocol
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from har_jax.metrics.calibration import temper
+from har_jax.training.enrolment import Embeddings, Head
+
 Signal = Float[np.ndarray, "rows channels"]
 Probabilities = Float[np.ndarray, "n classes"]
-Embeddings = Float[np.ndarray, "n features"]
-# The weights and bias of logits that are `features @ weights + bias`.
-Head = tuple[Float[np.ndarray, "features classes"], Float[np.ndarray, " classes"]]
 
 
 class Classifier(abc.ABC):
@@ -38,15 +39,15 @@ class Classifier(abc.ABC):
         raise NotImplementedError
 
     def backbone(self) -> "Backbone | None":
-        """Returns the part that enrolment builds on, if the model has learnt features."""
+        """Returns the feature extractor that enrolment builds on, if the model has learnt one."""
         return None
 
 
 class Backbone(Protocol):
-    """Learnt features of windows, on which another head can be put."""
+    """A learnt feature extractor, on which another head can be put."""
 
     def embed(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Embeddings:
-        """Returns the features of the windows that begin at `starts`."""
+        """Returns the embeddings of the windows that begin at `starts`."""
 
     def head(self) -> Head | None:
         """Returns the trained head, if it is linear."""
@@ -55,3 +56,25 @@ class Backbone(Protocol):
         self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
     ) -> Classifier:
         """Returns a classifier of windows with that head."""
+
+
+@dataclasses.dataclass(eq=False)
+class CalibratedClassifier(Classifier):
+    """Another classifier, with temperature scaling."""
+
+    inner: Classifier
+    temperature: float = 1.0
+
+    def __post_init__(self) -> None:
+        inner = self.inner
+        self.window, self.per_sample, self.block = inner.window, inner.per_sample, inner.block
+
+    def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
+        return temper(self.inner.classify(signal, starts), self.temperature)
+
+    def slide(self, signal: Signal) -> Probabilities:
+        return temper(self.inner.slide(signal), self.temperature)
+
+    def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
+        rows, carry = self.inner.advance(signal, carry)
+        return temper(rows, self.temperature), carry

@@ -1,18 +1,17 @@
-"""From a model's samples back to the rows of the file that they were made from."""
+"""Labels for the rows of an input file, and their CSV text."""
 
-import logging
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from har_jax.errors import HarError
+from har_jax.errors import DataWarning, HarError, warn
 from har_jax.inference.classifier import Probabilities
-from har_jax.inference.predictor import Predictor
-from har_jax.readers.resampling import Stretch
-
-logger = logging.getLogger(__name__)
+from har_jax.inference.model import TrainedModel
+from har_jax.readers.parsing.dates import spell
+from har_jax.readers.timebase.resampling import Stretch
 
 UNLABELLED = -1
 
@@ -33,52 +32,53 @@ class Labelled(NamedTuple):
 
 
 def label_rows(
-    predictor: Predictor, stretches: Iterable[Stretch], name: str, *, smooth: bool = False
+    model: TrainedModel, stretches: Iterable[Stretch], name: str, *, smooth: bool = False
 ) -> Iterator[Labelled]:
     """Gives each row the answer for its nearest sample, as soon as that is final.
 
     The model starts afresh after each gap, and rows between two gaps that do not fill a window
     stay unlabelled.
     """
-    stream, waiting = predictor.stream(smooth=smooth), _Waiting()
+    stream, waiting = model.stream(smooth=smooth), _Waiting()
     total = unlabelled = 0
     for stretch in stretches:
-        answers = stream.push(stretch.signal)
+        predictions = stream.push(stretch.signal)
         if stretch.is_last:
-            answers = np.concatenate([answers, stream.flush()])
-        rows = waiting.advance(stretch, answers)
+            predictions = np.concatenate([predictions, stream.flush()])
+        rows = waiting.advance(stretch, predictions)
         total += len(rows.labels)
         unlabelled += int(np.sum(rows.labels == UNLABELLED))
         yield rows
         if stretch.is_last:
             waiting = _Waiting()
 
-    window = f"the model's window of {predictor.window / predictor.rate_hz:.3g} s"
+    window = f"the model's window of {model.window / model.rate_hz:.3g} s"
     if unlabelled == total:
         raise HarError(f"{name} has no unbroken stretch as long as {window}. Pass a longer one.")
     if unlabelled:
-        logger.warning(
-            f"Warning: {unlabelled:,} rows of {name} have no label, since they lie in stretches "
-            f"shorter than {window}."
+        warn(
+            f"{unlabelled:,} rows of {name} have no label, since they lie in stretches "
+            f"shorter than {window}.",
+            DataWarning,
         )
 
 
 class _Waiting:
-    """The rows of an unbroken piece that lack their answers, and the answers still wanted."""
+    """The rows that wait for a prediction, and the predictions that later rows may need."""
 
     def __init__(self) -> None:
         self._times: np.ndarray | None = None
         self._samples = np.empty(0, int)
         self._labels, self._confidence = np.empty(0, int), np.empty(0, np.float32)
-        self._first = 0  # The sample that the answers begin with.
+        self._first = 0  # The sample that the predictions begin with.
 
-    def advance(self, stretch: Stretch, answers: Probabilities) -> Labelled:
+    def advance(self, stretch: Stretch, predictions: Probabilities) -> Labelled:
         times = stretch.times
         if self._times is not None and len(self._times):
             times = np.concatenate([self._times, times]) if len(times) else self._times
         wanted = np.concatenate([self._samples, stretch.samples]) - self._first
-        labels = np.concatenate([self._labels, answers.argmax(axis=1)])
-        confidence = np.concatenate([self._confidence, answers.max(axis=1)])
+        labels = np.concatenate([self._labels, predictions.argmax(axis=1)])
+        confidence = np.concatenate([self._confidence, predictions.max(axis=1)])
         if stretch.is_last and not len(labels):
             return Labelled(times, np.full(len(times), UNLABELLED), np.zeros(len(times)), True)
 
@@ -90,3 +90,53 @@ class _Waiting:
         self._first += spent
         chosen = wanted[:ready]
         return Labelled(times[:ready], labels[chosen], confidence[chosen], stretch.is_last)
+
+
+SAMPLES_HEADER = "time,label,confidence\n"
+BOUTS_HEADER = "start,end,label\n"
+
+# Some spreadsheets take the full-width signs as well. A signed number is only a number.
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)([\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+
+
+def sample_lines(pieces: Iterable[Labelled], classes: Sequence[str]) -> Iterator[str]:
+    """Yields a line for every row. One without a label has empty cells."""
+    cells = [text_cell(name) for name in classes]
+    for piece in pieces:
+        rows = zip(
+            spell(piece.times), piece.labels.tolist(), piece.confidence.tolist(), strict=True
+        )
+        yield "".join(
+            f"{time},,\n" if label == UNLABELLED else f"{time},{cells[label]},{confidence:.4f}\n"
+            for time, label, confidence in rows
+        )
+
+
+def bout_lines(pieces: Iterable[Labelled], classes: Sequence[str]) -> Iterator[str]:
+    """Yields a line for each run of one label, once it is over.
+
+    A bout ends where the next begins, or else on the last row before a gap or the end.
+    """
+    cells = [text_cell(name) for name in classes]
+    start, latest, label = "", "", UNLABELLED
+    for piece in pieces:
+        lines = []
+        changes = np.flatnonzero(np.diff(piece.labels, prepend=label))
+        for time, following in zip(spell(piece.times[changes]), piece.labels[changes], strict=True):
+            if label != UNLABELLED:
+                lines.append(f"{start},{time},{cells[label]}\n")
+            start, label = time, following
+        if len(piece.times):
+            (latest,) = spell(piece.times[-1:])
+        if piece.is_last and label != UNLABELLED:
+            lines.append(f"{start},{latest},{cells[label]}\n")
+            label = UNLABELLED
+        yield "".join(lines)
+
+
+def text_cell(text: str) -> str:
+    """Returns a CSV cell that a spreadsheet shows as text, and never runs as a formula."""
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    # Semicolons and tabs too, since some locales split on them.
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[",;\t\r\n]', text) else text

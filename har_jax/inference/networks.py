@@ -37,10 +37,25 @@ class NetworkClassifier(Classifier):
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
         self.model, self.normalisation = model, normalisation
-        self._mesh = Mesh(np.array(jax.local_devices()), (DEVICE_AXIS,))
-        self.snapshots = devices.place(list(snapshots), self._mesh, PartitionSpec())
-        # A device's share of one call. Every call is padded to it, so one compilation serves all.
-        self._share = batch_size or eval_batch_size(model, window, len(normalisation.mean))
+        self.snapshots, self._batch_size = list(snapshots), batch_size
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out what belongs to this machine's devices."""
+        return {k: v for k, v in vars(self).items() if k not in ("_mesh", "_placed", "_share")}
+
+    @functools.cached_property
+    def _mesh(self) -> Mesh:
+        return Mesh(np.array(jax.local_devices()), (DEVICE_AXIS,))
+
+    @functools.cached_property
+    def _placed(self) -> list[Variables]:
+        return devices.place(self.snapshots, self._mesh, PartitionSpec())
+
+    @functools.cached_property
+    def _share(self) -> int:
+        """A device's share of one call. Every call is padded to it, so one compilation serves."""
+        channels = len(self.normalisation.mean)
+        return self._batch_size or eval_batch_size(self.model, self.window, channels)
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         return self._on_windows(_window_probabilities, signal, starts)
@@ -48,11 +63,11 @@ class NetworkClassifier(Classifier):
     def embed(
         self, signal: Signal, starts: Int[np.ndarray, " n"]
     ) -> Float[np.ndarray, "n features"]:
-        """Returns the features of the windows that begin at `starts`."""
+        """Returns the embeddings of the windows that begin at `starts`."""
         return self._on_windows(_window_features, signal, starts)
 
     def backbone(self) -> "NetworkClassifier":
-        # Each snapshot has features of its own, so the best stands for all.
+        # Each snapshot has its own embeddings, so the best stands for all.
         return NetworkClassifier(
             self.model, self.snapshots[:1], self.normalisation, self.window, self._share
         )
@@ -70,7 +85,7 @@ class NetworkClassifier(Classifier):
         """Returns a classifier of windows, whose logits are `features @ weights + bias`."""
         model = self.model.clone(head="linear", num_classes=len(bias))
         head = {"classifier": {"kernel": weights, "bias": bias}}
-        snapshots = [own | {"params": own["params"] | head} for own in self.snapshots]
+        snapshots = [old | {"params": old["params"] | head} for old in self.snapshots]
         classifier = NetworkClassifier(
             model, snapshots, self.normalisation, self.window, self._share
         )
@@ -91,19 +106,19 @@ class NetworkClassifier(Classifier):
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
         size = _FEW if self.model.CAUSAL and len(signal) <= _FEW else _STREAM_BLOCK
-        snapshots = jax.tree.map(lambda x: x.addressable_data(0), self.snapshots)
+        snapshots = jax.tree.map(lambda x: x.addressable_data(0), self._placed)
         carries, rows = carry or [None] * len(snapshots), []
         for first in range(0, len(signal), size):
             wanted = first + np.arange(size)
             block = self.normalisation(signal.take(wanted, axis=0, mode="clip"))
-            answers, carries = zip(
+            probabilities, carries = zip(
                 *(
-                    _stream_probabilities(self.model, variables, block, wanted < len(signal), own)
-                    for variables, own in zip(snapshots, carries, strict=True)
+                    _stream_probabilities(self.model, variables, block, wanted < len(signal), state)
+                    for variables, state in zip(snapshots, carries, strict=True)
                 ),
                 strict=True,
             )
-            rows.append(np.mean(answers, axis=0))
+            rows.append(np.mean(probabilities, axis=0))
         return np.concatenate(rows)[: len(signal)], carries
 
     def _on_windows(
@@ -121,7 +136,7 @@ class NetworkClassifier(Classifier):
 
     def _average(self, function: Callable[..., Array], shares: np.ndarray) -> np.ndarray:
         shares = self.normalisation(shares)
-        return np.mean([function(variables, shares) for variables in self.snapshots], axis=0)
+        return np.mean([function(variables, shares) for variables in self._placed], axis=0)
 
 
 @functools.cache

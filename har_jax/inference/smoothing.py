@@ -3,18 +3,13 @@
 import dataclasses
 
 import numpy as np
-from jaxtyping import Float
 
-from har_jax.data.folds import Part
-from har_jax.data.recordings import DataSet
-from har_jax.inference.calibration import temper
 from har_jax.inference.classifier import Probabilities
-
-Transitions = Float[np.ndarray, "from to"]
-Priors = Float[np.ndarray, " classes"]
+from har_jax.metrics.calibration import temper
+from har_jax.training.calibration import Priors, Transitions, to_any_other_class
 
 _LOOK_AHEAD = 8  # Windows.
-_FLOOR = 1e-6  # No one answer may rule a class out.
+_FLOOR = 1e-6  # No single prediction may rule a class out.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,20 +44,10 @@ class Hmm:
         """
         stays = np.trace(self.counts)
         average = stays / max(self.counts.sum() - stays, 1)
-        counts = self.counts + average * np.eye(len(self.counts)) + _any_other(len(self.counts))
+        counts = (
+            self.counts + average * np.eye(len(self.counts)) + to_any_other_class(len(self.counts))
+        )
         return np.linalg.matrix_power(counts / counts.sum(axis=1, keepdims=True), self.stride)
-
-
-def count_transitions(data: DataSet, part: Part) -> Transitions:
-    """Counts the successive labels in a part. A recording's end is a change to any other class."""
-    size = len(data.description.classes)
-    pairs = np.zeros(size**2)
-    for start, stop in part.spans:
-        labels = data.labels[start:stop]
-        pairs += np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
-    stops = np.intersect1d(part.spans[:, 1], data.offsets)
-    endings = np.bincount(data.labels[stops - 1], minlength=size)
-    return pairs.reshape(size, size) + endings[:, None] * _any_other(size)
 
 
 def smooth(probabilities: Probabilities, hmm: Hmm) -> Probabilities:
@@ -139,7 +124,3 @@ class Smoother:
             if step < self._block:
                 rows[:, step] = future
         return rows.reshape(blocks * self._block, -1)
-
-
-def _any_other(size: int) -> Transitions:
-    return (1 - np.eye(size)) / max(size - 1, 1)

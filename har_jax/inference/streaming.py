@@ -7,12 +7,14 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from har_jax.data.recordings import Description
-from har_jax.errors import HarError, abridge
+from har_jax.errors import DataWarning, HarError, abridge, warn
 from har_jax.inference.classifier import Classifier, Probabilities, Signal
-from har_jax.inference.scale import Magnitudes, ScaleMonitor
 from har_jax.inference.smoothing import Hmm, Smoother
+from har_jax.training.calibration import Magnitudes, sensor_membership
 
 _CHUNK = 1 << 14  # Bounds the memory that a long signal takes.
+_FAR_FACTOR = 2.5
+_SECONDS_TO_JUDGE = 10
 
 
 class Stream:
@@ -21,6 +23,11 @@ class Stream:
     Attributes:
         delay: Once the first window is full, the most samples that can follow a sample before its
             row is returned.
+
+    Example:
+        >>> stream = har_jax.load(run).stream()
+        >>> [len(stream.push(chunk)) for chunk in np.split(signal[:40], 4)]
+        [0, 0, 30, 10]
     """
 
     def __init__(
@@ -40,8 +47,8 @@ class Stream:
     def push(self, chunk: ArrayLike) -> Probabilities:
         """Takes raw `[time, channels]` samples, and returns the probability rows now final.
 
-        Most models answer nothing until the first window is full. Its answer then stands for all
-        of its samples, and from there on each sample is answered at once.
+        Most models return nothing until the first window is full. Its prediction then stands for
+        all of its samples, and from there on each sample gets its row at once.
         """
         return self._take(checked_signal(chunk, self._description))
 
@@ -95,6 +102,39 @@ class Stream:
             return self._nothing
         rows, self._carry = self._classifier.advance(signal[:count], self._carry)
         return rows
+
+
+class ScaleMonitor:
+    """Warns, once for each sensor, of a signal far larger or smaller than the training data."""
+
+    def __init__(self, usual: Magnitudes, description: Description) -> None:
+        self._unwarned = dict(usual)
+        self._sensors, self._members = sensor_membership(description)
+        self._enough = _SECONDS_TO_JUDGE * description.rate_hz
+        self._squares, self._count = np.zeros(len(description.channels)), 0
+
+    def add(self, signal: Signal) -> None:
+        """Takes more samples, and judges once there are enough."""
+        self._squares += np.einsum("tc,tc->c", signal, signal, dtype=float)
+        self._count += len(signal)
+        if self._count >= self._enough:
+            self.judge()
+
+    def judge(self) -> None:
+        """Judges by the samples so far, however few."""
+        if not self._count:
+            return
+        magnitudes = np.sqrt(self._squares @ self._members / self._count)
+        for sensor, magnitude in zip(self._sensors, magnitudes, strict=True):
+            least, most = self._unwarned.get(sensor, (0, np.inf))
+            if not least / _FAR_FACTOR <= magnitude <= most * _FAR_FACTOR:
+                del self._unwarned[sensor]
+                warn(
+                    f"The scale of {sensor} is far from the training data's: its magnitude is "
+                    f"{magnitude:.3g} here, and {least:.3g} to {most:.3g} there. Check its unit, "
+                    "and whether gravity is included.",
+                    DataWarning,
+                )
 
 
 def checked_signal(

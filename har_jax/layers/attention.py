@@ -15,6 +15,14 @@ class ChannelAttention(nn.Module):
     Attributes:
         gated: Scale the response by a learnt scalar that starts at zero, as the Attend and
             Discriminate code does. Otherwise pass it through a fourth matrix, as their paper does.
+
+    It takes `[..., channels, filters]`, and returns that shape and the weights
+    `[..., receiving channel, source channel]`.
+
+    Example:
+        >>> (y, weights), _ = ChannelAttention().init_with_output(key, jnp.ones((20, 8, 6, 16)))
+        >>> y.shape, weights.shape
+        ((20, 8, 6, 16), (20, 8, 6, 6))
     """
 
     gated: bool = True
@@ -42,6 +50,15 @@ class SensorAttention(nn.Module):
 
     Attributes:
         groups: The sensor of each channel, numbered from zero.
+
+    It takes `[time, batch, channels]`, and returns that shape and the weights
+    `[batch, time, sensors]`.
+
+    Example:
+        >>> layer = SensorAttention(groups=(0, 0, 0, 1, 1, 1))
+        >>> (y, weights), _ = layer.init_with_output(key, jnp.ones((24, 8, 6)))
+        >>> weights.shape
+        (8, 24, 2)
     """
 
     groups: tuple[int, ...]
@@ -69,6 +86,19 @@ class SensorAttention(nn.Module):
 def attention_pool(
     scores: Float[Array, "steps batch"], states: Float[Array, "steps batch features"]
 ) -> tuple[Float[Array, "batch features"], Float[Array, "batch steps"]]:
-    """Returns the mean of `states` under the softmax of `scores`, and those weights."""
+    """Returns the mean of `states` under the softmax of `scores`, and those weights.
+
+    Args:
+        scores: `[steps, batch]`.
+        states: `[steps, batch, features]`.
+
+    Returns:
+        The pooled states `[batch, features]`, and the weights `[batch, steps]`.
+
+    Example:
+        >>> pooled, weights = attention_pool(jnp.zeros((2, 1)), jnp.array([[[1.0]], [[3.0]]]))
+        >>> pooled.tolist(), weights.tolist()
+        ([[2.0]], [[0.5, 0.5]])
+    """
     weights = nn.softmax(scores, axis=0)
     return jnp.sum(weights[..., None] * states, axis=0), weights.T

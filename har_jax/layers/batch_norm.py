@@ -12,7 +12,7 @@ _EPSILON = 1e-5
 
 
 class BatchNorm(nn.Module):
-    """Linen's averages the devices' means, which is wrong when padding leaves them unequal."""
+    """Unlike linen's batch norm, this leaves out padding, whichever device has it."""
 
     @nn.compact
     def __call__(

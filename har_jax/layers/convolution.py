@@ -18,11 +18,24 @@ from har_jax.layers.platform import tuned_for_cpu
 
 
 class Convolution(nn.Module):
-    """An unpadded convolution of `taps` samples by `width` channels, with `stride` in time."""
+    """An unpadded convolution over `[time, batch, channels, inputs]`, with a fast form for CPUs.
+
+    Attributes:
+        filters: The number of outputs.
+        taps: The kernel's size in time.
+        init_scheme: Whose weight initialisation to follow.
+        width: The kernel's size across channels.
+        stride: The stride in time.
+
+    Example:
+        >>> y, _ = Convolution(filters=16, taps=5).init_with_output(key, jnp.ones((24, 8, 6, 1)))
+        >>> y.shape
+        (20, 8, 6, 16)
+    """
 
     filters: int
     taps: int
-    init_scheme: Scheme
+    init_scheme: Scheme = "keras"
     width: int = 1
     stride: int = 1
 

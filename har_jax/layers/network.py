@@ -1,4 +1,4 @@
-"""The frame that every network fills in."""
+"""The base class of the networks."""
 
 import dataclasses
 from typing import Any, ClassVar, Literal
@@ -8,21 +8,31 @@ import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 
-from har_jax.layers.context import Context
+from har_jax.layers.context import Context, Output
+from har_jax.layers.convolution import Convolution, relu, require_window
 from har_jax.layers.dropout import row_dropout
 from har_jax.layers.initialisers import Scheme, initialisers
 from har_jax.layers.matmul import matmul_by_rows
-from har_jax.layers.output import Output
 from har_jax.layers.prototypes import PrototypeHead
 from har_jax.layers.recurrent import LstmScan
-from har_jax.options import Fraction
+from har_jax.options import Count, Fraction
 
 _MLP_WIDTH = 64
 
 
 @dataclasses.dataclass(frozen=True)
 class Encoding:
-    """An array on its way to the head, with any attention weights and extras found so far."""
+    """What `Network.encode` and `Network.summarise` return.
+
+    Attributes:
+        values: The array for the next stage.
+        attention: Attention weights by kind, shaped as in `Output`.
+        extras: Further arrays for the objective.
+
+    Example:
+        >>> Encoding(jnp.zeros((8, 16))).attention
+        {}
+    """
 
     values: Array
     attention: dict[str, Array] = dataclasses.field(default_factory=dict)
@@ -30,17 +40,32 @@ class Encoding:
 
 
 class Network(nn.Module):
-    """`encode`, then `summarise`, then a head. Inside, time is the first axis.
+    """A linen module that runs `encode`, then `summarise`, then a classification head.
+
+    It takes `[batch, time, channels]` and returns an `Output`. Inside, time is the first axis.
 
     Attributes:
+        num_classes: The number of logits.
         sensor_groups: The sensor of each channel, numbered from zero. The data set supplies it.
         head: A `linear` layer, a two-layer `mlp`, or `prototypes`, which train in episodes.
+        classifier_dropout: The dropout rate before the head.
+        init_scheme: Whose weight initialisation to follow.
         PER_SAMPLE: Whether `summarise` returns features for every sample, rather than the window.
         CAUSAL: Whether those features never depend on later samples.
+        IS_PLAIN: Whether its layers are unaware of `Context`, so that a batch must not be split.
+
+    Example:
+        >>> class MeanPool(Network):
+        ...     def summarise(self, steps, context):
+        ...         return Encoding(self.dense(steps, 16, "embedding").mean(axis=0))
+        >>> output, _ = MeanPool(num_classes=3).init_with_output(key, windows)
+        >>> output.logits.shape, output.features.shape
+        ((8, 3), (8, 16))
     """
 
     PER_SAMPLE: ClassVar[bool] = False
     CAUSAL: ClassVar[bool] = True
+    IS_PLAIN: ClassVar[bool] = False
 
     num_classes: int
     sensor_groups: tuple[int, ...] = ()
@@ -122,9 +147,38 @@ class Network(nn.Module):
 
     @nn.nowrap
     def _classify(self, features: Array, context: Context) -> Array:
+        if self.IS_PLAIN and self.head != "linear":  # Only enrolment gives it a further head.
+            return features
         if self.head == "prototypes":
             return PrototypeHead(self.num_classes, name="classifier")(features, context)
         x = self.dropout(features, self.classifier_dropout, context)
         if self.head == "mlp":
             x = nn.relu(self.dense(x, _MLP_WIDTH, "classifier_hidden"))
         return self.dense(x, self.num_classes, "classifier")
+
+
+class ConvolvingNetwork(Network):
+    """Begins with unpadded temporal convolutions and ReLU, the same for every channel."""
+
+    filters: Count = 64
+    kernel_size: Count = 5
+    conv_layers: Count = 4
+    init_scheme: Scheme = "orthogonal"
+
+    @nn.nowrap
+    def convolve(
+        self, signal: Float[Array, "time batch channels"]
+    ) -> Float[Array, "steps batch channels filters"]:
+        require_window(len(signal), self.conv_layers * (self.kernel_size - 1) + 1)
+        x = signal[..., None]
+        for layer in range(self.conv_layers):
+            x = relu(
+                Convolution(self.filters, self.kernel_size, self.init_scheme, name=f"conv_{layer}")(
+                    x
+                )
+            )
+        return x
+
+    @nn.nowrap
+    def values_per_sample(self, channels: int) -> int:
+        return channels * self.filters

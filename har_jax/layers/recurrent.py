@@ -15,9 +15,20 @@ from har_jax.layers.initialisers import Scheme, initialisers
 
 
 class GruScan(nn.Module):
-    """PyTorch's GRU from a zero state, with the gates in the order reset, update, candidate."""
+    """PyTorch's GRU from a zero state, with the gates in the order reset, update, candidate.
 
-    init_scheme: Scheme
+    It takes projected inputs `[steps, batch, 3 * hidden]`, and returns `[steps, batch, hidden]`.
+
+    Attributes:
+        init_scheme: Whose weight initialisation to follow.
+
+    Example:
+        >>> states, _ = GruScan().init_with_output(key, jnp.ones((24, 8, 3 * 16)))
+        >>> states.shape
+        (24, 8, 16)
+    """
+
+    init_scheme: Scheme = "orthogonal"
 
     @nn.compact
     def __call__(
@@ -45,11 +56,20 @@ class GruScan(nn.Module):
 class LstmScan(nn.Module):
     """An LSTM without peepholes, with the gates in the order input, forget, candidate, output.
 
+    It takes projected inputs `[steps, batch, 4 * hidden]`, and returns the hidden states
+    `[steps, batch, hidden]` and the carry `[batch, 2 * hidden]` to continue from.
+
     Attributes:
+        init_scheme: Whose weight initialisation to follow.
         hard_gates: Use the piecewise linear sigmoid of old Keras.
+
+    Example:
+        >>> (states, carry), _ = LstmScan().init_with_output(key, jnp.ones((24, 8, 4 * 16)))
+        >>> states.shape, carry.shape
+        ((24, 8, 16), (8, 32))
     """
 
-    init_scheme: Scheme
+    init_scheme: Scheme = "orthogonal"
     hard_gates: bool = False
 
     @nn.compact

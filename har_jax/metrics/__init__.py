@@ -1,3 +1,26 @@
-"""Scores of predictions against labels."""
+"""Scores of predictions against labels, and tests between methods."""
 
-SCORE_NAMES = {"macro_f1": "macro-F1", "weighted_f1": "weighted F1", "accuracy": "accuracy"}
+from har_jax.metrics.calibration import reliability, temper
+from har_jax.metrics.scores import (
+    accuracy,
+    class_scores,
+    confusion_matrix,
+    headline_scores,
+    macro_f1,
+    weighted_f1,
+)
+from har_jax.metrics.statistics import paired_test
+from har_jax.metrics.ward import misalignment
+
+__all__ = [
+    "accuracy",
+    "class_scores",
+    "confusion_matrix",
+    "headline_scores",
+    "macro_f1",
+    "misalignment",
+    "paired_test",
+    "reliability",
+    "temper",
+    "weighted_f1",
+]

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.stats
 
 CONFIDENCE = 0.95
 
 
 def summarise(scores: Sequence[float]) -> dict[str, Any]:
-    """Returns the mean, sample deviation, Student's interval of the mean, and the extremes.
+    """Returns the mean, standard deviation, Student's interval of the mean, and the extremes.
 
     One score has no deviation and no interval, so those are None.
     """
+    import scipy.stats
+
     values = np.array(scores)
     deviation = interval = None
     if len(values) > 1:
@@ -31,8 +32,15 @@ def summarise(scores: Sequence[float]) -> dict[str, Any]:
     }
 
 
-def mean_by(key: str, entries: Sequence[Mapping[str, Any]], score: str) -> dict[Any, float]:
-    """Averages one score over the entries that agree in `key`."""
+def repeats(
+    entries: Sequence[Mapping[str, Any]], score: str, fold: str = "name"
+) -> dict[Any, float]:
+    """Returns the values that a run's score is the mean of, given an entry per fold and seed.
+
+    Seeds repeat a fold rather than add evidence, so each fold's seeds are averaged. Only if there
+    is one fold are the values those of the seeds. `fold` is the key that identifies a fold.
+    """
+    key = fold if len({entry[fold] for entry in entries}) > 1 else "seed"
     groups = collections.defaultdict(list)
     for entry in entries:
         groups[entry[key]].append(entry[score])
@@ -42,8 +50,21 @@ def mean_by(key: str, entries: Sequence[Mapping[str, Any]], score: str) -> dict[
 def paired_test(first: Sequence[float], second: Sequence[float]) -> dict[str, Any]:
     """Summarises `first - second`, with two-sided p-values for it being zero.
 
-    Student's test is undefined, and None, when every pair differs by the same amount.
+    Args:
+        first: One method's score for each fold or subject.
+        second: The other method's, in the same order.
+
+    Returns:
+        The `difference`'s mean and interval, the `wins` and `losses`, `p_wilcoxon`, and
+        `p_student`, which is None if every pair differs by the same amount.
+
+    Example:
+        >>> test = paired_test([0.9, 0.8, 0.7], [0.8, 0.6, 0.4])
+        >>> round(test["difference"]["mean"], 2), test["wins"]
+        (0.2, 3)
     """
+    import scipy.stats
+
     differences = np.subtract(first, second)
     varies = np.ptp(differences) > 1e-12
     return {

@@ -7,8 +7,9 @@ from flax import linen as nn
 
 from har_jax.errors import HarError
 from har_jax.models import registry
+from har_jax.models.method import FeatureModel, Method
 
-__all__ = ["create"]
+__all__ = ["FeatureModel", "Method", "create"]
 
 
 def create(
@@ -16,7 +17,7 @@ def create(
 ) -> nn.Module:
     """Returns a method's network as a plain linen module.
 
-    `module.apply(variables, windows, train=False)` takes normalised `[batch, time, channels]`
+    `module.apply(variables, windows, train=False)` takes standardised `[batch, time, channels]`
     windows, and returns `logits`, `features` and `attention`. Training needs a `dropout` key.
 
     Args:
@@ -24,6 +25,11 @@ def create(
         num_classes: The number of logits.
         sensor_groups: The sensor of each channel, for methods that weigh sensors.
         **options: The method's `model.*` config keys.
+
+    Example:
+        >>> network = har_jax.models.create("convlstm", num_classes=3, hidden_size=8)
+        >>> network.apply(network.init(key, windows), windows).logits.shape
+        (8, 3)
     """
     model = registry.build(name, num_classes, sensor_groups, options)
     if not isinstance(model, nn.Module):

@@ -6,9 +6,8 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.layers.attention import ChannelAttention, attention_pool
-from har_jax.layers.backbone import ConvolvingNetwork
 from har_jax.layers.context import Context
-from har_jax.layers.network import Encoding
+from har_jax.layers.network import ConvolvingNetwork, Encoding
 from har_jax.layers.recurrent import GruScan
 from har_jax.models.method import Method
 from har_jax.objectives.discriminative import Discriminative

@@ -5,9 +5,8 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.layers.attention import attention_pool
-from har_jax.layers.backbone import ConvolvingNetwork
 from har_jax.layers.context import Context
-from har_jax.layers.network import Encoding
+from har_jax.layers.network import ConvolvingNetwork, Encoding
 from har_jax.layers.recurrent import LstmScan
 from har_jax.models.method import Method
 from har_jax.options import Count, Fraction

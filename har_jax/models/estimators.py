@@ -194,6 +194,18 @@ def _look_up(table: Array | np.ndarray, indices: Array) -> Array:
     return jnp.asarray(table).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def probabilities_of(estimator: Any, features: Features) -> Any:
+    """Returns the probabilities of an `ArrayEstimator`, or of any scikit-learn classifier."""
+    if isinstance(estimator, ArrayEstimator):
+        return estimator(features)
+    if hasattr(estimator, "predict_proba"):
+        return estimator.predict_proba(features)
+    if not hasattr(estimator, "decision_function"):
+        return (estimator.predict(features)[:, None] == estimator.classes_[None]).astype(float)
+    margins = estimator.decision_function(features)
+    return softmax(np.stack([-margins, margins], axis=1) if margins.ndim == 1 else margins)
+
+
 def softmax(logits: Float[np.ndarray | Array, "batch classes"]) -> Probabilities:
     """Returns the softmax of each row, with NumPy or JAX as the logits are."""
     powers = logits.__array_namespace__().exp(logits - logits.max(axis=1, keepdims=True))

@@ -79,7 +79,9 @@ class FeatureBlend(FeatureModel):
     def beside(cls, network: Recommended) -> "FeatureBlend | None":
         if not (network.trees or network.discriminant):
             return None
-        return cls(**{own.name: getattr(network, own.name) for own in dataclasses.fields(cls)})
+        return cls(
+            **{field.name: getattr(network, field.name) for field in dataclasses.fields(cls)}
+        )
 
     def __post_init__(self) -> None:
         if not (self.trees or self.discriminant):

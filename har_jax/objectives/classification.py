@@ -1,33 +1,91 @@
 """The plain objective, which the others extend."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import optax
 from flax import linen as nn
-from jaxtyping import Array, Float, Key
+from jaxtyping import Array, Float, PRNGKeyArray
 
+from har_jax import augmentation
 from har_jax.data.batches import Batch
-from har_jax.layers.context import Context
+from har_jax.layers.context import Context, Output
 from har_jax.layers.network import Network
-from har_jax.layers.output import Output
+from har_jax.options import Fraction, NonNegative, Positive
 
 Losses = dict[str, Float[Array, ""]]
 
+_BEYOND_ANY_ROW = 2**31 - 1
+
 
 class Classification(nn.Module):
-    """Cross-entropy on the label of each window.
+    """Cross-entropy on the label of each window, after any augmentation.
 
-    An objective is a linen module around the model, so its own parameters and state travel with
-    the model's. The train step calls `augment`, then the module, then `update`, all under
-    `DEVICE_AXIS`.
+    An objective is a linen module around the network, so its own parameters and state travel with
+    the network's. The train step calls `augment`, then the module, then `update`. Its fields are
+    the `objective.*` config keys, and every other objective inherits these.
+
+    Attributes:
+        model: The network.
+        mixup: Whether to blend each window and its target with another's.
+        mixup_alpha: The parameter of the Beta distribution of the blend.
+        rotation: The standard deviation of a random rotation, in degrees about each axis. It
+            applies to each sensor of three channels in the network's `sensor_groups`.
+        scaling: The standard deviation of the logarithm of a random factor on the movement.
+        label_smoothing: The share of each target that is spread over all classes.
+
+    Example:
+        >>> objective = Classification(har_jax.models.create("convlstm", num_classes=3), mixup=True)
+        >>> objective.augment(key, har_jax.training.Batch.of(windows, labels)).target.shape
+        (8, 3)
     """
 
     model: Network
+    mixup: bool = False
+    mixup_alpha: Positive = 0.8
+    rotation: NonNegative = 0.0
+    scaling: NonNegative = 0.0
+    label_smoothing: Fraction = 0.0
 
     @nn.nowrap
-    def augment(self, key: Key[Array, ""], batch: Batch) -> Batch:
+    def augment(self, key: PRNGKeyArray, batch: Batch) -> Batch:
         """Returns the batch to train on, with its target set."""
-        return batch.replace(target=jax.nn.one_hot(batch.label, self.model.num_classes))
+        signal, target = batch.signal, self.targets(batch)
+        if self.rotation or self.scaling:
+            signal = augmentation.scale(key, self._rotate(key, batch), self.scaling, rows=batch.row)
+            key = jax.random.fold_in(key, _BEYOND_ANY_ROW)
+        if self.label_smoothing:
+            target = optax.smooth_labels(target, self.label_smoothing)
+        if self.mixup:
+            # Padding and an episode's support windows have no weight, and stay as they are.
+            signal, target = augmentation.mixup(
+                key,
+                signal,
+                target,
+                self.mixup_alpha,
+                where=batch.weight > 0,
+                axis_name=batch.axis_name,
+            )
+        return batch.replace(signal=signal, target=target)
+
+    @nn.nowrap
+    def targets(self, batch: Batch) -> Array:
+        """Returns the class probabilities to train towards, before augmentation."""
+        if batch.target is not None:
+            return batch.target
+        return jax.nn.one_hot(batch.label, self.model.num_classes)
+
+    @nn.nowrap
+    def _rotate(self, key: PRNGKeyArray, batch: Batch) -> Array:
+        """Axes rotate into one another only in their own unit, so standardisation is undone."""
+        mean: Any = 0
+        std: Any = 1
+        if batch.normalisation:
+            mean, std = (values[:, None] for values in batch.normalisation)
+        raw, groups = batch.signal * std + mean, self.model.sensor_groups
+        rotated = augmentation.rotate(key, raw, self.rotation, sensor_groups=groups, rows=batch.row)
+        return (rotated - mean) / std
 
     def __call__(self, batch: Batch) -> tuple[Losses, Output]:
         """Returns these rows' share of each loss. The one named `loss` is minimised."""
@@ -45,7 +103,7 @@ class Classification(nn.Module):
         if batch.is_support is not None:
             labels = jnp.where(batch.is_support, batch.label, -1)
             support = jax.nn.one_hot(labels, self.model.num_classes)
-        return Context(rows=batch.row, valid=valid, support=support)
+        return Context(rows=batch.row, valid=valid, support=support, axis_name=batch.axis_name)
 
 
 def cross_entropy(output: Output, batch: Batch) -> Float[Array, ""]:

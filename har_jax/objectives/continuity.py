@@ -1,16 +1,28 @@
 """The continuity penalties of Zeng et al. (2018)."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from har_jax.data.batches import Batch
-from har_jax.layers.output import Output
+from har_jax.layers.context import Output
 from har_jax.objectives.classification import Classification, Losses
+from har_jax.objectives.losses import total_variation
 from har_jax.options import NonNegative
 
 
 class Continuity(Classification):
-    """Adds the total variation over time of each kind of attention that the model has."""
+    """Adds the total variation over time of each kind of attention that the network has.
+
+    Attributes:
+        temporal_weight: The weight of the penalty on temporal attention.
+        sensor_weight: The weight of the penalty on sensor attention.
+
+    Example:
+        >>> network = har_jax.models.create("continuous_attention", num_classes=3, hidden_size=4)
+        >>> batch = Continuity(network).augment(key, har_jax.training.Batch.of(windows, labels))
+        >>> (losses, _), _ = Continuity(network).init_with_output(key, batch)
+        >>> sorted(losses)
+        ['cross_entropy', 'loss', 'sensor_variation', 'temporal_variation']
+    """
 
     temporal_weight: NonNegative = 0.1
     sensor_weight: NonNegative = 0.5
@@ -24,8 +36,3 @@ class Continuity(Classification):
                 losses[f"{kind}_variation"] = variation
                 losses["loss"] += weight * variation
         return losses, output
-
-
-def total_variation(weights: Float[Array, "batch time *groups"]) -> Float[Array, " batch"]:
-    """Returns the sum of `|w[t] - w[t - 1]|` over time and groups."""
-    return jnp.abs(jnp.diff(weights, axis=1)).sum(axis=tuple(range(1, weights.ndim)))

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from har_jax.data.batches import Batch
-from har_jax.layers.output import Output
+from har_jax.layers.context import Output
 from har_jax.objectives.classification import Classification, Losses
 
 

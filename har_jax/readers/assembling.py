@@ -1,4 +1,4 @@
-"""From series to a data set: one set of channels, one rate and one list of classes."""
+"""From series to a data set: one set of channels, one sampling rate and one list of classes."""
 
 import collections
 import dataclasses
@@ -20,16 +20,16 @@ from har_jax.data.recordings import (
 from har_jax.errors import HarError, abridge
 from har_jax.readers import limits
 from har_jax.readers.channels import match, select
-from har_jax.readers.clocks import LONGEST_HOLE
 from har_jax.readers.naming import identity
 from har_jax.readers.notes import Notes
-from har_jax.readers.resampling import SAME_RATE, Repairs, Signal, rate_ratio
 from har_jax.readers.series import Series
 from har_jax.readers.tables import UNLABELLED, Names
+from har_jax.readers.timebase.resampling import SAME_RATE, Repairs, Signal, rate_ratio
+from har_jax.readers.timebase.sampling_rate import LONGEST_HOLE
 
 NULL = "Null"
 
-_NULL_NAMES = ("null", "none")
+NULL_NAMES = ("null", "none")
 _LEAST_NULL = 0.01  # Less than this share is the slack between intervals, and no class.
 
 
@@ -65,11 +65,15 @@ def with_channels(series: Series, wanted: Sequence[Channel], whose: str, notes: 
 
 
 def usual_rate(everything: Sequence[Series]) -> float:
-    """Returns the rate of most of the recorded time, as a whole number if it is nearly one."""
+    """Returns the sampling rate of most of the recorded time."""
     rates = np.array([series.clock.rate for series in everything])
     order = np.argsort(rates)
     durations = np.cumsum((np.array([*map(len, everything)]) / rates)[order])
-    rate = float(rates[order][np.searchsorted(durations, durations[-1] / 2)])
+    return rounded_rate(float(rates[order][np.searchsorted(durations, durations[-1] / 2)]))
+
+
+def rounded_rate(rate: float) -> float:
+    """Returns a whole number if the sampling rate is nearly one, and else four digits."""
     return float(round(rate) if abs(round(rate) / rate - 1) < 0.005 else f"{rate:.4g}")
 
 
@@ -78,8 +82,10 @@ def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
     classes, counts = Names(), collections.Counter[int]()
     for series in everything:
         if series.rows.labels is not None and series.classes:
-            own = np.bincount(series.rows.labels + 1, minlength=len(series.classes) + 1).tolist()
-            for name, count in zip(("", *series.classes), own, strict=True):
+            rows_by_class = np.bincount(
+                series.rows.labels + 1, minlength=len(series.classes) + 1
+            ).tolist()
+            for name, count in zip(("", *series.classes), rows_by_class, strict=True):
                 counts[classes.code(name)] += count
     named = {name: counts[code] for code, name in enumerate(classes.names) if counts[code]}
     order = sorted(named, key=lambda name: natural_key(name.casefold()))
@@ -87,9 +93,9 @@ def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
 
 
 def describe(everything: Sequence[Series], options: DataOptions, notes: Notes) -> Description:
-    """Chooses the rate and classes of series that have the same channels."""
+    """Chooses the sampling rate and classes of series that have the same channels."""
     counts, unlabelled = count_labels(everything)
-    null = [name for name in counts if name.casefold() in _NULL_NAMES][:1]
+    null = [name for name in counts if name.casefold() in NULL_NAMES][:1]
     share = unlabelled / max(sum(counts.values()) + unlabelled, 1)
     least = {"auto": _LEAST_NULL, "null": 0, "drop": 1}[options.unlabelled]
     if share > least and not null:
@@ -137,9 +143,9 @@ def assemble(
         codes = np.array([*map(classes.code, series.classes), null], np.int32)
         code = subjects.code(series.subject)
         subject = UNKNOWN_SUBJECT if code == UNLABELLED else subjects.names[code]
-        own = Repairs()
-        pieces = list(_labelled_pieces(series, codes, description.rate_hz, own))
-        report_repairs(series, own, repairs, notes)
+        found = Repairs()
+        pieces = list(_labelled_pieces(series, codes, description.rate_hz, found))
+        report_repairs(series, found, repairs, notes)
         for index, (signal, labels) in enumerate(pieces):
             name = f"{series.name}/{index}" if len(pieces) > 1 else series.name
             recordings.append(Recording(name, subject, signal, labels, trial=series.name))
@@ -164,17 +170,17 @@ def warn_of_rate(place: str, rate: float, wanted: float, notes: Notes) -> None:
         notes.tell(f"Recordings at {rate:.3g} Hz are resampled to {wanted:g} Hz.")
 
 
-def report_repairs(series: Series, own: Repairs, total: Repairs, notes: Notes) -> None:
+def report_repairs(series: Series, found: Repairs, total: Repairs, notes: Notes) -> None:
     """Warns of one recording's repairs, and adds them to the total."""
-    for key, count in dataclasses.asdict(own).items():
+    for key, count in dataclasses.asdict(found).items():
         setattr(total, key, getattr(total, key) + count)
-    if 2 * own.unusable_rows > len(series):
+    if 2 * found.unusable_rows > len(series):
         emptiest = series.channels[np.isnan(series.rows.values).sum(axis=0).argmax()].name
         raise HarError(
-            f"{series.place}: {own.unusable_rows:,} of {len(series):,} rows lie in long holes, "
+            f"{series.place}: {found.unusable_rows:,} of {len(series):,} rows lie in long holes, "
             f"most of all in {emptiest}. Train on the other channels with --channels."
         )
-    warn_of_repairs(series.place, own, notes)
+    warn_of_repairs(series.place, found, notes)
 
 
 def warn_of_repairs(place: str, repairs: Repairs, notes: Notes) -> None:

@@ -102,23 +102,25 @@ def _guess(found: Sequence[Channel], wanted: Sequence[Channel]) -> list[int]:
 
 
 def _factor(found: Channel, wanted: Channel, place: str, whose: str, notes: Notes) -> float:
-    own, other = find_unit(found.unit), find_unit(wanted.unit)
+    unit, wanted_unit = find_unit(found.unit), find_unit(wanted.unit)
     if not found.unit or not wanted.unit or squash(found.unit) == squash(wanted.unit):
         return 1.0
-    if not own or not other:
+    if not unit or not wanted_unit:
         notes.warn(
             "unit",
             f"{place} has {wanted.sensor} in {found.unit} and {whose} in {wanted.unit}, "
             "which cannot be converted. Its values are used as they are.",
         )
         return 1.0
-    if own.quantity != other.quantity:
+    if unit.quantity != wanted_unit.quantity:
         raise HarError(
-            f"{place} has {found.name} in {own.name}, and {whose} in {other.name}, which measures "
-            "something else. Pass the right sensor's file, or rename its columns with --columns."
+            f"{place} has {found.name} in {unit.name}, and {whose} in {wanted_unit.name}, which "
+            "measures something else. Pass the right sensor's file, or rename its columns with "
+            "--columns."
         )
-    if own != other:
+    if unit != wanted_unit:
         notes.warn(
-            "converted", f"{place}: {wanted.sensor} is converted from {own.name} to {other.name}."
+            "converted",
+            f"{place}: {wanted.sensor} is converted from {unit.name} to {wanted_unit.name}.",
         )
-    return own.size / other.size
+    return unit.size / wanted_unit.size

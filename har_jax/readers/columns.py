@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from har_jax.errors import HarError, abridge
 from har_jax.readers import naming
-from har_jax.readers.cells import glance, is_number, is_stamp, tidy
 from har_jax.readers.naming import Role, role_of, sensor_and_axis, split_unit, squash
 from har_jax.readers.notes import Notes
-from har_jax.readers.sheets import Block, Sheet
+from har_jax.readers.parsing.cells import is_number, is_stamp, sample_cells, tidy
+from har_jax.readers.parsing.sheets import Block, Sheet
 
 
 @dataclasses.dataclass
@@ -44,7 +44,7 @@ class Column:
 def name_columns(sheet: Sheet, block: Block, given: Sequence[str], notes: Notes) -> list[Column]:
     """Returns the columns under the names that `--columns` gives them, if it does."""
     columns = [
-        Column(index, tidy(heading), glance(cells))
+        Column(index, tidy(heading), sample_cells(cells))
         for index, (heading, cells) in enumerate(zip(sheet.headings, block.columns, strict=True))
     ]
     names = [name for name in given if "=" not in name]
@@ -140,7 +140,7 @@ def _is_varied(column: Column) -> bool:
 
 
 def _is_rising(column: Column) -> bool:
-    """Tells a clock from a sensor: it only ever rises, and at a fairly even pace."""
+    """Tells whether a column looks like time stamps: it only increases, at a fairly even pace."""
     try:
         steps = np.diff([float(cell.replace(",", ".")) for cell in column.cells])
     except ValueError:
@@ -149,7 +149,7 @@ def _is_rising(column: Column) -> bool:
 
 
 def _choose_time(clocks: list[Column], block: Block) -> list[Column]:
-    """Prefers the finest clock, and then one that other files can share."""
+    """Picks the time column with the finest resolution, and then prefers absolute times."""
     dates = [c for c in clocks if c.has_stamps and not any(":" in cell for cell in c.cells)]
 
     def merit(column: Column) -> tuple[bool, int, bool, bool]:

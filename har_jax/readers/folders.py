@@ -8,9 +8,9 @@ from pathlib import Path
 
 from har_jax.data.recordings import natural_key
 from har_jax.errors import HarError, abridge
-from har_jax.readers.formats import SUFFIXES, stem_and_suffix
 from har_jax.readers.naming import split_sensor
 from har_jax.readers.notes import Notes
+from har_jax.readers.parsing.formats import SUFFIXES, stem_and_suffix
 
 _LABELS = re.compile(r"(?:(.*)[-_. ])?labels?", re.I)
 _PAPERWORK = re.compile(
@@ -139,7 +139,7 @@ def _labels_key(path: Path) -> tuple[Path, str]:
 def _labels_keys(
     folder: Path, name: str, files: dict[str, Path], *, is_alone: bool
 ) -> list[tuple[Path, str]]:
-    """Returns where a recording's intervals may be. A lone one also has its folder's name."""
+    """Returns the names that a recording's labels file may have, or its folder's if it is alone."""
     names = [*(stem_and_suffix(path)[0] for path in files.values()), *filter(None, [name])]
     keys = [(folder, name) for name in names]
     if is_alone:

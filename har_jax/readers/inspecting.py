@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from har_jax.data import overview
-from har_jax.data.default_windows import with_windows
 from har_jax.data.options import DataOptions
 from har_jax.data.recordings import UNKNOWN_SUBJECT, natural_key
 from har_jax.errors import HarError
@@ -17,10 +16,10 @@ from har_jax.readers import assembling
 from har_jax.readers.folders import is_intervals_file
 from har_jax.readers.intervals import read_intervals
 from har_jax.readers.notes import Notes
-from har_jax.readers.resampling import Repairs
 from har_jax.readers.series import Series
 from har_jax.readers.sources import read_source
-from har_jax.readers.timing import Reading
+from har_jax.readers.timebase.resampling import Repairs
+from har_jax.readers.timebase.row_times import Reading
 
 _BLOCK_ROWS = 1 << 18
 
@@ -53,13 +52,13 @@ def inspect(options: DataOptions) -> dict[str, Any]:
     }
     for series in everything:
         if not series.classes:
-            own = Repairs()
-            collections.deque(series.stretches(series.clock.rate, own), maxlen=0)
-            assembling.report_repairs(series, own, repairs, notes)
+            repaired = Repairs()
+            collections.deque(series.stretches(series.clock.rate, repaired), maxlen=0)
+            assembling.report_repairs(series, repaired, repairs, notes)
     split: dict[str, Any] = {}
     if labels:
         data = assembling.assemble(everything, description, options, notes, repairs)
-        split = overview.describe(data, with_windows(options, data))
+        split = overview.describe(data, options)
         split["resampled_hz"] = description.rate_hz
     facts = {"notes": notes.facts, "warnings": split.get("warnings", notes.warnings)}
     return found | dataclasses.asdict(repairs) | split | found | facts

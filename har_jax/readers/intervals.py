@@ -12,15 +12,15 @@ from jaxtyping import Float, Int
 
 from har_jax.errors import HarError, abridge
 from har_jax.readers import limits
-from har_jax.readers.cells import as_bytes, decimal_marks, glance
 from har_jax.readers.columns import Column, name_columns
-from har_jax.readers.formats import open_sheet, read_json, stem_and_suffix
-from har_jax.readers.lines import decode
 from har_jax.readers.naming import role_of, squash
+from har_jax.readers.parsing.cells import as_bytes, decimal_marks, sample_cells
+from har_jax.readers.parsing.formats import open_sheet, read_json, stem_and_suffix
+from har_jax.readers.parsing.lines import decode
+from har_jax.readers.parsing.sheets import Block, Sheet
 from har_jax.readers.series import Series
-from har_jax.readers.sheets import Block, Sheet
 from har_jax.readers.tables import UNLABELLED, Names, Times
-from har_jax.readers.timing import Reading, Scale, epoch_unit
+from har_jax.readers.timebase.row_times import Reading, Scale, epoch_unit
 
 _STARTS = re.compile("start|begin|onset|^from")
 _ENDS = re.compile("^end|end$|endtime|stop|finish|offset|^to$|^until")
@@ -55,7 +55,7 @@ def read_intervals(path: Path, reading: Reading, recording: str = "") -> Interva
     sheet = open_sheet(path, encoding, notes)
     block = _whole(sheet)
     for cells in block.columns:
-        if any(re.match(r'\[\s*\{.*"start"', cell, re.I) for cell in glance(cells)):
+        if any(re.match(r'\[\s*\{.*"start"', cell, re.I) for cell in sample_cells(cells)):
             tasks = list(_tasks(sheet, block, cells, reading))
             return _from_tasks(path, tasks, recording, reading)
     return _from_table(sheet, block, reading, "lines" if sheet.is_text else "rows")
@@ -87,7 +87,7 @@ def label(series: Series, intervals: Intervals, reading: Reading) -> Series:
 
 
 def _in_seconds(intervals: Intervals, series: Series, reading: Reading) -> Float[np.ndarray, "n 2"]:
-    """Puts the bounds on the series' clock, by the reading under which they fit it best."""
+    """Converts the bounds to the series' seconds, in the time unit that fits its span best."""
     bounds, scale = intervals.bounds, series.scale
     first, last = series.seconds.min(), series.seconds.max()
     seconds, readings = Scale(intervals.unit or 1.0).seconds(bounds), {}
@@ -220,9 +220,11 @@ def _tasks(sheet: Sheet, block: Block, cells: pa.Array, reading: Reading) -> Ite
 def _from_tasks(path: Path, tasks: list[Any], recording: str, reading: Reading) -> Intervals:
     tasks = [task for task in tasks if any(_regions(task))]
     if len(tasks) > 1:
-        own = re.compile(rf"(?<![a-z0-9]){re.escape(recording)}\.", re.I)
+        file_name = re.compile(rf"(?<![a-z0-9]){re.escape(recording)}\.", re.I)
         tasks = [
-            task for task in tasks if recording and own.search(json.dumps(task, ensure_ascii=False))
+            task
+            for task in tasks
+            if recording and file_name.search(json.dumps(task, ensure_ascii=False))
         ]
     if len(tasks) != 1:
         raise HarError(

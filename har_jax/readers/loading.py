@@ -6,27 +6,28 @@ from har_jax.data.options import IN_MEMORY, DataOptions, is_own
 from har_jax.data.recordings import DataSet
 from har_jax.errors import HarError
 from har_jax.readers import assembling
+from har_jax.readers.arrays import stacked_recordings
 from har_jax.readers.notes import Notes
-from har_jax.readers.resampling import Repairs
 from har_jax.readers.sources import Source, read_source
-from har_jax.readers.timing import Reading
-
-__all__ = ["is_own", "load_data"]
+from har_jax.readers.timebase.resampling import Repairs
+from har_jax.readers.timebase.row_times import Reading
 
 
 def load_data(options: DataOptions, source: Source = None) -> DataSet:
     """Reads the benchmark or path that `options` names, or else the data in `source`."""
     if not is_own(options.name):
-        from har_jax.data.benchmarks import load_benchmark  # Own files need nothing of TFDS.
+        from har_jax.data.tfds.benchmarks import load_benchmark  # Own files need nothing of TFDS.
 
         return load_benchmark(options.name, allow_partial=options.allow_partial)
     if source is None and options.name == IN_MEMORY:
         raise HarError(
             "This run's data was passed from Python, and is not stored with it. "
-            "Pass it to har_jax.train again, or name labelled files with --data."
+            "Pass it as `data` again, or name labelled files with --data."
         )
     if source is None and not Path(options.name).exists():
         raise HarError(f"The data {options.name} is no longer there. Pass its new place as --data.")
+    if stacked := stacked_recordings(source, options):
+        return stacked
     notes = Notes()
     everything = read_source(options.name if source is None else source, Reading(options, notes))
     assembling.common_channels(everything, options.channels, notes)

@@ -12,17 +12,18 @@ import numpy as np
 from har_jax import options
 from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions
 from har_jax.data.recordings import DataSet, Description
+from har_jax.errors import HarError, abridge
 from har_jax.readers import assembling
 from har_jax.readers.channels import MissingChannelsError, match, select
-from har_jax.readers.delimited import HEAD_ROWS, read_delimited
-from har_jax.readers.lines import pipe_chunks, whole_lines
 from har_jax.readers.naming import split_sensor
 from har_jax.readers.notes import Notes
-from har_jax.readers.resampling import Regulariser, Repairs, Stretch
+from har_jax.readers.parsing.delimited import HEAD_ROWS, read_delimited
+from har_jax.readers.parsing.lines import pipe_chunks, whole_lines
 from har_jax.readers.series import Series
 from har_jax.readers.sources import Source, is_path, read_source
 from har_jax.readers.tables import Names, Rows, Table
-from har_jax.readers.timing import Reading, Timeline, find_scale
+from har_jax.readers.timebase.resampling import Regulariser, Repairs, Stretch
+from har_jax.readers.timebase.row_times import Reading, Timeline, find_scale
 
 _PIPE, _MODEL = "Standard input", "the model"
 _INHERITED = ("columns", "date_order", "decimal", "encoding")
@@ -34,7 +35,8 @@ class ModelReader:
 
     Args:
         description: That of the model's training data.
-        trained: How that data was read. New files inherit whatever only settles a doubt.
+        trained: How that data was read. Its column renames, date order, decimal mark and encoding
+            are reused.
         flags: Values of `ReadOptions`, which take precedence.
     """
 
@@ -63,6 +65,8 @@ class ModelReader:
 
     def data(self, source: Source) -> DataSet:
         """Reads labelled data. Its classes are the model's, followed by any new ones."""
+        if isinstance(source, DataSet):
+            return self._relabelled(source)
         reading = self._reading()
         everything = self._series(source, reading, with_labels=True)
         if not any(series.classes for series in everything):
@@ -74,6 +78,26 @@ class ModelReader:
         name = str(Path(source).resolve()) if is_path(source) else IN_MEMORY
         named = dataclasses.replace(self._trained, name=name)
         return assembling.assemble(everything, description, named, reading.notes, Repairs())
+
+    def check_signal(self, data: DataSet) -> None:
+        """Refuses a data set whose channels or sampling rate are not the model's."""
+        found, wanted = data.description, self._description
+        if found.channels != wanted.channels or found.rate_hz != wanted.rate_hz:
+            raise HarError(
+                f"{data.name} and the model differ in their channels or sampling rate: "
+                f"{abridge(found.channel_names)} at {found.rate_hz:g} Hz, and "
+                f"{abridge(wanted.channel_names)} at {wanted.rate_hz:g} Hz. Pass your own files "
+                "by their path, to have them converted, or train a model on this data."
+            )
+
+    def _relabelled(self, data: DataSet) -> DataSet:
+        self.check_signal(data)
+        classes = Names(self._description.classes)
+        codes = np.array([*map(classes.code, data.description.classes)])
+        description = dataclasses.replace(self._description, classes=tuple(classes.names))
+        recordings = [dataclasses.replace(r, labels=codes[r.labels]) for r in data.recordings]
+        details = {"source": data.source, "missing": data.missing, "warnings": data.warnings}
+        return DataSet.join(data.name, description, recordings, **details)
 
     def follow(self, pipe: io.BufferedIOBase) -> Iterator[Stretch]:
         """Yields the signal of delimited text as it arrives. Its first rows fix the rate."""
@@ -129,14 +153,14 @@ class ModelReader:
 
 
 def _label_by_top_folder(everything: list[Series], classes: Sequence[str]) -> list[Series]:
-    """One person's folder holds `<activity>/<recording>`, which a known class gives away."""
+    """Reads `<activity>/<recording>` as one person's, if a top folder is named after a class."""
     if {series.subject.casefold() for series in everything}.isdisjoint(map(str.casefold, classes)):
         return everything
     return [s.labelled(s.subject).changed(subject="") if s.subject else s for s in everything]
 
 
 def _head(batches: Iterator[Rows]) -> Rows:
-    """Gathers rows until they can show a rate. Coarse stamps need more than fine ones."""
+    """Buffers enough rows to infer the sampling rate. Coarse time stamps need more rows."""
     head = next(batches)
     while len(head.values) < _LONGEST_HEAD:
         ticks = len(head.values) if head.times is None else len(np.unique(head.times))

@@ -74,7 +74,7 @@ def role_of(name: str) -> Role:
 
 
 def rank(name: str) -> int | None:
-    """Returns how far down its role's list of words a name is."""
+    """Returns a name's priority among the names of its role; the lowest is preferred."""
     core = _core(squash(name))
     return next((w.split().index(core) for w in _ROLES.values() if core in w.split()), None)
 

@@ -1,14 +1,12 @@
 """What a reader found out, assumed or repaired."""
 
-import logging
-
-logger = logging.getLogger(__name__)
+from har_jax.errors import DataWarning, warn
 
 _EXAMPLES = 2  # A folder of a thousand files tends to have the same fault a thousand times.
 
 
 class Notes:
-    """Collects facts for `inspect`, and warnings, which it also logs as they arise."""
+    """Collects facts for `inspect`, and warnings, which it also issues as they arise."""
 
     def __init__(self) -> None:
         self.facts: list[str] = []
@@ -20,12 +18,12 @@ class Notes:
             self.facts.append(fact)
 
     def warn(self, kind: str, warning: str) -> None:
-        """Records a doubt. Beyond the first few of a `kind`, they are only counted."""
+        """Records a warning. Beyond the first few of a `kind`, they are only counted."""
         alike = self._by_kind.setdefault(kind, [])
         if warning not in alike:
             alike.append(warning)
             if len(alike) <= _EXAMPLES:
-                logger.warning("Warning: %s", warning)
+                warn(warning, DataWarning)
 
     @property
     def warnings(self) -> list[str]:

@@ -10,12 +10,12 @@ from jaxtyping import Float, Int
 from har_jax.data.cleaning import changes
 from har_jax.data.recordings import Channel
 from har_jax.errors import HarError, abridge
-from har_jax.readers.clocks import LONGEST_HOLE, Clock
 from har_jax.readers.naming import identity, is_unnamed, name_channels, sensor_and_axis
 from har_jax.readers.notes import Notes
-from har_jax.readers.resampling import Regulariser, Repairs, Stretch
 from har_jax.readers.tables import Rows, Table
-from har_jax.readers.timing import Reading, Scale, Timeline, Unwrapper, find_scale
+from har_jax.readers.timebase.resampling import Regulariser, Repairs, Stretch
+from har_jax.readers.timebase.row_times import Reading, Scale, Timeline, Unwrapper, find_scale
+from har_jax.readers.timebase.sampling_rate import LONGEST_HOLE, Clock
 
 _CHUNK_ROWS = 1 << 17
 
@@ -54,7 +54,7 @@ class Series:
     def stretches(
         self, rate: float, repairs: Repairs, times: np.ndarray | None = None
     ) -> Iterator[Stretch]:
-        """Makes it regular at `rate`. Each row is known by its time, or by its item of `times`."""
+        """Yields stretches resampled to `rate`. `times` replaces the rows' own in them."""
         regulariser = Regulariser(self.clock, rate, repairs)
         times = self.rows.times if times is None else times
         assert times is not None
@@ -191,7 +191,7 @@ def _without_empty_channels(series: Series) -> Series:
 
 
 def _smoothed(series: Series) -> Float[np.ndarray, " rows"]:
-    """Returns times that only rise, with a rough clock's rows spread evenly within each run."""
+    """Returns increasing times. Rows with coarse or bursty time stamps are spaced evenly."""
     seconds, clock = series.seconds, series.clock
     if (np.diff(seconds) < -max(LONGEST_HOLE, clock.pause)).any():
         raise HarError(

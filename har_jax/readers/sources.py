@@ -9,12 +9,12 @@ from typing import Any
 from har_jax.errors import HarError
 from har_jax.readers import limits
 from har_jax.readers.folders import Entry, find_entries
-from har_jax.readers.formats import open_sheet
-from har_jax.readers.frames import memory_sheets
 from har_jax.readers.intervals import label, read_intervals
+from har_jax.readers.parsing.formats import open_sheet
+from har_jax.readers.parsing.frames import memory_sheets
 from har_jax.readers.series import Series, merge, read_series
 from har_jax.readers.tables import Table
-from har_jax.readers.timing import Reading
+from har_jax.readers.timebase.row_times import Reading
 
 Source = Any  # A path, or any form that `frames.memory_sheets` takes.
 

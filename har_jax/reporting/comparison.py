@@ -1,4 +1,4 @@
-"""The figures that suit several runs."""
+"""The figures of a comparison of several runs."""
 
 import collections
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ def differing_keys(runs: list[Run]) -> list[str]:
 
 def _like_for_like(runs: list[Run]) -> Iterator[Panel]:
     def scores(table: str, key: str) -> dict[str, dict[str, float]]:
-        return {r.name: {name: own[key] for name, own in r.results[table].items()} for r in runs}
+        return {r.name: {name: row[key] for name, row in r.results[table].items()} for r in runs}
 
     draw = partial(figures.scores_by_class, scores("per_class", "f1"))
     yield Panel("scores_by_class", SCORES, "F1 by class", "Pooled over folds and seeds.", draw)

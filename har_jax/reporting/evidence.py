@@ -8,12 +8,13 @@ from jaxtyping import Float, Int
 
 from har_jax.data.recordings import Description
 from har_jax.files import AnyPath, read_archive, write_archive
-from har_jax.metrics.reliability import Reliability
+from har_jax.metrics.calibration import Reliability
 from har_jax.metrics.scores import Confusion
 from har_jax.reporting.timeline import Timeline
 from har_jax.training.schedule import History
 
 _VERSION = 1
+_STORED_NAME = "insides"  # The key of the embeddings in the file.
 
 
 class Windows(NamedTuple):
@@ -25,8 +26,8 @@ class Windows(NamedTuple):
     starts: list[int]
 
 
-class Insides(NamedTuple):
-    """What one network makes of a sample of its test windows.
+class Embeddings(NamedTuple):
+    """One network's embeddings and attention, on a sample of its test windows.
 
     Attributes:
         attention: The mean weights of each class in `np.unique(labels)`: `temporal` is
@@ -44,7 +45,7 @@ class Insides(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """The timeline is the first seed's. The balance, windows and insides are the first fold's.
+    """The timeline is the first seed's. The balance, windows and embeddings are the first fold's.
 
     Attributes:
         balance: The windows of each class in each part.
@@ -59,7 +60,7 @@ class Evidence(NamedTuple):
     reliability: Reliability
     examples: Windows
     mixup: Windows
-    insides: Insides | None
+    embeddings: Embeddings | None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ class Run:
     """A finished run, as the figures and the page see it.
 
     Attributes:
+        path: Its directory.
         config: Its values under dotted keys.
         folds: The subjects and recordings of each fold's parts, as in `run.json`.
         histories: The epochs of each entry of `results["folds"]`.
@@ -74,6 +76,7 @@ class Run:
     """
 
     name: str
+    path: AnyPath
     results: dict[str, Any]
     config: dict[str, Any]
     description: Description
@@ -88,7 +91,7 @@ _RECORDS: dict[str, Any] = {
     "reliability": Reliability,
     "examples": Windows,
     "mixup": Windows,
-    "insides": Insides,
+    "embeddings": Embeddings,
 }
 
 
@@ -96,11 +99,13 @@ def write_evidence(path: AnyPath, evidence: Evidence) -> None:
     """Stores the evidence atomically."""
     contents = evidence._asdict()
     contents |= {key: contents[key] and contents[key]._asdict() for key in _RECORDS}
+    contents[_STORED_NAME] = contents.pop("embeddings")
     write_archive(path, _VERSION, contents)
 
 
 def read_evidence(path: AnyPath) -> Evidence:
     """Undoes `write_evidence`."""
     contents = read_archive(path, _VERSION)
+    contents["embeddings"] = contents.pop(_STORED_NAME)
     records = {key: contents[key] and cls(**contents[key]) for key, cls in _RECORDS.items()}
     return Evidence(**contents | records)

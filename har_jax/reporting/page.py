@@ -12,9 +12,10 @@ import numpy as np
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from har_jax.reporting import palette, words
+from har_jax.reporting import words
 from har_jax.reporting.comparison import comparison_panels, differing_keys
 from har_jax.reporting.evidence import Run
+from har_jax.reporting.figures import style
 from har_jax.reporting.figures.style import to_svg
 from har_jax.reporting.panels import Panel, run_panels
 from har_jax.reporting.timeline import Timeline
@@ -58,7 +59,7 @@ def _render(template: str, panels: Iterable[Panel], **values: Any) -> str:
     drawn = [(panel, Markup(to_svg(panel.draw()))) for panel in panels if panel.section]
     sections = itertools.groupby(drawn, key=lambda pair: pair[0].section)
     return environment.get_template(template).render(
-        sections={name: list(own) for name, own in sections}, **values
+        sections={name: list(group) for name, group in sections}, **values
     )
 
 
@@ -71,15 +72,20 @@ def _timeline(run: Run, line: Timeline) -> dict[str, Any]:
         "extremes": line.levels.shape[1],
         "classes": description.classes,
         "rate": description.rate_hz,
-        "scores": [(name, own["macro_f1"]) for name, own in run.results["per_subject"].items()],
-        "colours": palette.COLOURS,
-        "lanes": palette.LANES,
+        "scores": [
+            (name, scores["macro_f1"]) for name, scores in run.results["per_subject"].items()
+        ],
+        "colours": style.COLOURS,
+        "lanes": style.LANES,
     }
     arrays = {key: getattr(line, key) for key in _TIMELINE_ARRAYS}
     contents = {
         "plotly": get_plotlyjs().encode(),
         "facts": json.dumps(facts, default=np.ndarray.tolist).encode(),
-        **{key: own.astype(own.dtype.newbyteorder("<")).tobytes() for key, own in arrays.items()},
+        **{
+            key: array.astype(array.dtype.newbyteorder("<")).tobytes()
+            for key, array in arrays.items()
+        },
     }
     packed = {
         key: Markup(base64.b64encode(gzip.compress(value, 4, mtime=0)).decode())

@@ -1,4 +1,4 @@
-"""The figures that suit one run. Whatever its method or data lacks is left out."""
+"""The figures of one run's report. Those that do not apply to its method or data are skipped."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -8,9 +8,9 @@ import numpy as np
 import scipy.stats
 from matplotlib.figure import Figure
 
-from har_jax.metrics.misalignment import FRAMES
+from har_jax.metrics.ward import FRAMES
 from har_jax.reporting import figures, words
-from har_jax.reporting.evidence import Evidence, Insides, Run
+from har_jax.reporting.evidence import Embeddings, Evidence, Run
 from har_jax.reporting.figures.attention import attended_names
 from har_jax.reporting.sensors import by_sensor
 
@@ -35,10 +35,10 @@ def run_panels(run: Run) -> Iterator[Panel]:
     yield from _scores(run)
     if run.evidence:
         yield from _predictions(run, run.evidence)
-        if run.evidence.insides:
-            yield from _attention(run, run.evidence.insides)
+        if run.evidence.embeddings:
+            yield from _attention(run, run.evidence.embeddings)
             yield from example_panels([run])
-            yield _projection(run, run.evidence.insides)
+            yield _projection(run, run.evidence.embeddings)
     yield from curve_panels([run])
     if run.evidence:
         yield from _data(run, run.evidence)
@@ -69,17 +69,17 @@ def curve_panels(runs: list[Run]) -> Iterator[Panel]:
 def example_panels(runs: list[Run]) -> Iterator[Panel]:
     """Yields the attention over time in each example window, for the runs that share it."""
     seen = [
-        (run, run.evidence.examples, run.evidence.insides.examples)
+        (run, run.evidence.examples, run.evidence.embeddings.examples)
         for run in runs
-        if run.evidence and run.evidence.insides and run.evidence.insides.examples
+        if run.evidence and run.evidence.embeddings and run.evidence.embeddings.examples
     ]
     if not seen:
         return
     description, windows = seen[0][0].description, seen[0][1]
     for index, (signal, label, recording, start) in enumerate(zip(*windows, strict=True)):
         attention = {
-            run.name: {kind: weights[index] for kind, weights in own.items()}
-            for run, examples, own in seen
+            run.name: {kind: weights[index] for kind, weights in by_kind.items()}
+            for run, examples, by_kind in seen
             if np.array_equal(examples.signals, windows.signals)
         }
         caption = (
@@ -104,14 +104,15 @@ def _scores(run: Run) -> Iterator[Panel]:
     caption = "Each row shows what one true class was taken for, over all folds and seeds."
     yield Panel("confusion", ERRORS, "Confusion", caption, draw)
     if len(subjects := results["per_subject"]) > 1:
-        scores = {run.name: {name: own["macro_f1"] for name, own in subjects.items()}}
+        scores = {run.name: {name: measured["macro_f1"] for name, measured in subjects.items()}}
         caption = "A class that a subject never did scores zero if it is ever predicted for them."
         draw = partial(figures.scores_by_subject, scores)
         yield Panel("scores_by_subject", ERRORS, "Scores by subject", caption, draw)
     yield from box_panels([run], ERRORS)
     if measures := results.get("misalignment"):
         shares = {
-            name: error_shares(own["frames"]) for name, own in measures["per_recording"].items()
+            name: error_shares(recording["frames"])
+            for name, recording in measures["per_recording"].items()
         }
         worst = sorted(shares, key=lambda name: -sum(shares[name].values()))[:_MOST_RECORDINGS]
         rows = {"all recordings": error_shares(measures["frames"])}
@@ -147,9 +148,9 @@ def _predictions(run: Run, evidence: Evidence) -> Iterator[Panel]:
     yield Panel("calibration", ERRORS, "Calibration", caption, draw)
 
 
-def _attention(run: Run, insides: Insides) -> Iterator[Panel]:
-    channels, weights = run.description.channels, insides.attention
-    classes = [run.description.classes[index] for index in np.unique(insides.labels)]
+def _attention(run: Run, embeddings: Embeddings) -> Iterator[Panel]:
+    channels, weights = run.description.channels, embeddings.attention
+    classes = [run.description.classes[index] for index in np.unique(embeddings.labels)]
     if "temporal" in weights:
         caption = "The mean weight of each step, from the window's first to its last."
         draw = partial(figures.temporal_attention, weights["temporal"], classes)
@@ -170,20 +171,22 @@ def _attention(run: Run, insides: Insides) -> Iterator[Panel]:
         draw = partial(figures.channel_attention, maps[index], channels, classes[index])
         yield Panel(f"channel_attention_class_{rank}", "", "", "", draw)
     if len(sensors) > 1:
-        received = np.stack([maps.mean(axis=1)[:, own].sum(axis=1) for own in sensors.values()], 1)
+        received = np.stack(
+            [maps.mean(axis=1)[:, columns].sum(axis=1) for columns in sensors.values()], 1
+        )
         caption = "The attention between channels that each sensor receives, over all its channels."
         draw = partial(figures.sensor_attention, received, classes, list(sensors))
         yield Panel("attended_sensors", LEARNT, "Attended sensors by class", caption, draw)
 
 
-def _projection(run: Run, insides: Insides) -> Panel:
+def _projection(run: Run, embeddings: Embeddings) -> Panel:
     caption = "What the last layer sees of each window, by true class."
-    for kind in insides.centres:
+    for kind in embeddings.centres:
         caption += f" The large markers are the {kind}, each tied to the mean of its class here."
-    if "centres" in insides.centres:
+    if "centres" in embeddings.centres:
         caption += " Centres start at random and move slowly, so a short run leaves them far off."
-    centres = next(iter(insides.centres.values()), None)
-    points = (insides.features, insides.labels, run.description.classes, centres)
+    centres = next(iter(embeddings.centres.values()), None)
+    points = (embeddings.features, embeddings.labels, run.description.classes, centres)
     return Panel("projection", LEARNT, "Features", caption, partial(figures.projection, *points))
 
 

@@ -1,4 +1,4 @@
-"""Test predictions and the signal under them, thinned to a size that a page can hold."""
+"""Test predictions and the signal under them, downsampled to a size that a page can hold."""
 
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ def make_timeline(
     confidence: Float[np.ndarray, " n"],
     reach: int = 1,
 ) -> Timeline:
-    """Thins the predictions for some rows of a data set, which must be in order.
+    """Downsamples the predictions for some rows of a data set, which must be in order.
 
     A prediction also stands for the rows since the one before it, up to `reach` rows in all: that
     is how a window's covers its stride.
@@ -82,7 +82,9 @@ def make_timeline(
     extremes = (np.minimum, np.maximum)[:step]
     channels = _channels_that_fit(data, _MOST_VALUES // (len(extremes) * len(firsts)))
     columns = (data.signal[rows, channel] for channel in channels)
-    values = np.array([[pick.reduceat(own, firsts) for pick in extremes] for own in columns], float)
+    values = np.array(
+        [[pick.reduceat(column, firsts) for pick in extremes] for column in columns], float
+    )
     offset, scale = values.min(axis=(1, 2)), np.ptp(values, axis=(1, 2)) / _LEVELS
     levels = (values - offset[:, None, None]) / np.where(scale > 0, scale, 1)[:, None, None]
 

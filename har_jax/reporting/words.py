@@ -9,10 +9,10 @@ import numpy as np
 
 from har_jax.data.options import is_own
 from har_jax.data.protocols import IN_WORDS
-from har_jax.data.recordings import PARTS, UNKNOWN_SUBJECT
+from har_jax.data.recordings import SPLITS, UNKNOWN_SUBJECT
 from har_jax.errors import abridge
-from har_jax.metrics import SCORE_NAMES
-from har_jax.metrics.statistics import mean_by
+from har_jax.metrics.scores import SCORE_NAMES
+from har_jax.metrics.statistics import repeats as scores_by_repeat
 from har_jax.reporting.evidence import Run
 
 WARD = (
@@ -26,8 +26,7 @@ _WEAKEST = 3
 
 def repeats(results: Mapping[str, Any], score: str) -> list[float]:
     """Returns the values that a headline score is the mean of."""
-    key = "name" if results["spread"]["over"] == "folds" else "seed"
-    return list(mean_by(key, results["folds"], score).values())
+    return list(scores_by_repeat(results["folds"], score).values())
 
 
 def data_name(run: Run) -> str:
@@ -44,7 +43,7 @@ def protocol(run: Run) -> str:
     if len(folds) > 1:
         sentences.append(f"Each of {len(folds)} folds has its own model, and the scores are means.")
     elif folds[0]["test"]["subjects"] != [UNKNOWN_SUBJECT]:
-        train, validation, test = (_subjects(folds[0][part]["subjects"]) for part in PARTS)
+        train, validation, test = (_subjects(folds[0][split]["subjects"]) for split in SPLITS)
         sentences.append(f"It trains on {train}, validates on {validation} and tests on {test}.")
     if seeds > 1:
         sentences.append(f"Training is repeated with {seeds} seeds, whose scores are averaged.")
@@ -72,12 +71,12 @@ def warnings(runs: list[Run]) -> dict[str, str]:
 
 
 def headings(keys: Iterable[str]) -> list[str]:
-    """Words the keys of `results.json` for a table."""
+    """Returns table headings for keys of `results.json`."""
     return [(SCORE_NAMES | {"f1": "F1"}).get(key, key.replace("_", " ")) for key in keys]
 
 
 def p_value(value: float | None) -> float | str | None:
-    """Keeps a small one from being rounded to zero."""
+    """Formats a p-value, without rounding a small one to zero."""
     return "< 0.001" if value is not None and value < 0.001 else value
 
 
@@ -103,10 +102,10 @@ def weakest_subjects(run: Run) -> list[dict[str, Any]]:
 
 def _gathered(texts: Mapping[str, list[str]]) -> dict[str, str]:
     names = collections.defaultdict(list)
-    for name, own in texts.items():
-        for text in own:
+    for name, of_run in texts.items():
+        for text in of_run:
             names[text].append(name)
-    return {text: "" if len(own) == len(texts) else abridge(own) for text, own in names.items()}
+    return {text: "" if len(runs) == len(texts) else abridge(runs) for text, runs in names.items()}
 
 
 def _subjects(names: list[str]) -> str:
@@ -116,9 +115,9 @@ def _subjects(names: list[str]) -> str:
 
 
 def _novelty(folds: list[dict[str, Any]]) -> str:
-    parts = [[set(fold[part]["subjects"]) for part in PARTS] for fold in folds]
-    if any(UNKNOWN_SUBJECT in subjects for fold in parts for subjects in fold):
+    splits = [[set(fold[split]["subjects"]) for split in SPLITS] for fold in folds]
+    if any(UNKNOWN_SUBJECT in subjects for fold in splits for subjects in fold):
         return "The data does not say who is who, so the test data may be of familiar people."
-    if any(test & (train | validation) for train, validation, test in parts):
+    if any(test & (train | validation) for train, validation, test in splits):
         return "Test subjects also occur in training or validation, so they are not new people."
     return "No model has seen its test subjects before."

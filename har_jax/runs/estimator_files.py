@@ -5,6 +5,7 @@ is stored by skops as `<name>.skops`, as all were in run format 1. That is a zip
 files, from which the array form is read without scikit-learn, whichever version wrote it.
 """
 
+import contextlib
 import io
 import json
 import types
@@ -20,18 +21,13 @@ from har_jax.files import AnyPath
 from har_jax.inference.estimators import EstimatorClassifier
 from har_jax.models import estimators
 from har_jax.models.conversion import NoArrayFormError, to_arrays
-from har_jax.models.method import FeatureModel
+from har_jax.models.method import FeatureModel, WindowEstimator
+from har_jax.runs import objects
 
 ESTIMATOR, COMPANION = "estimator", "companion"
 
 _VERSION = 2
 _REMEDY = "Restore it from a copy, or delete it and repeat the run's train command."
-# What format 1 trusted beyond the types that skops trusts by itself.
-_TRUSTED = [
-    "har_jax.models.discriminant.Discriminant",
-    "sklearn.tree._tree.Tree",
-    "sklearn.utils._bunch.Bunch",
-]
 
 
 def has_estimator(directory: AnyPath, name: str) -> bool:
@@ -46,41 +42,37 @@ def write_estimator(directory: AnyPath, name: str, classifier: EstimatorClassifi
         contents = {"classes": classifier.classes, "estimator": arrays}
         files.write_archive(directory / f"{name}.npz", _VERSION, contents)
         return
-    import skops.io
-
     with files.replacing(directory / f"{name}.skops") as scratch:
-        skops.io.dump(classifier.estimator, scratch, compression=zipfile.ZIP_DEFLATED)
+        objects.dump(classifier.estimator, scratch, classifier.model.estimator(1, 0))
 
 
 def read_estimator(
     directory: AnyPath, name: str, model: FeatureModel, window: int
 ) -> EstimatorClassifier:
     """Reads a fitted estimator of either format."""
-    arrays, objects = directory / f"{name}.npz", directory / f"{name}.skops"
-    with files.reading_model(objects if objects.exists() else arrays) as path:
+    arrays, whole = directory / f"{name}.npz", directory / f"{name}.skops"
+    with files.reading_model(whole if whole.exists() else arrays) as path:
         if path.suffix == ".skops":
-            return EstimatorClassifier(model, *_read_skops(path), window)
+            return EstimatorClassifier(model, *_read_skops(path, model), window)
         stored = files.read_archive(path, _VERSION, _REMEDY)
         estimator = estimators.from_dict(stored["estimator"])
         return EstimatorClassifier(model, estimator, stored["classes"], window)
 
 
-def _read_skops(path: Path) -> tuple[Any, np.ndarray]:
+def _read_skops(path: Path, model: FeatureModel) -> tuple[Any, np.ndarray]:
     """Returns the estimator, in its array form if it has one, and its classes."""
     with zipfile.ZipFile(path) as archive:
         stand_in = _stand_in(json.loads(archive.read("schema.json")), archive)
-    try:
-        return to_arrays(stand_in), stand_in.classes_
-    except NoArrayFormError:
-        pass
+    if not isinstance(model, WindowEstimator):
+        with contextlib.suppress(NoArrayFormError):
+            return to_arrays(stand_in), stand_in.classes_
     import sklearn
-    import skops.io
 
     try:
-        estimator = skops.io.load(path, trusted=_TRUSTED)
+        estimator = objects.load(path, model.estimator(1, 0))
     except Exception as error:
         written_by = getattr(stand_in, "_sklearn_version", sklearn.__version__)
-        if written_by == sklearn.__version__:
+        if isinstance(error, HarError) or written_by == sklearn.__version__:
             raise
         raise HarError(
             f"{path} was written by scikit-learn {written_by}, and version {sklearn.__version__} "

@@ -4,9 +4,9 @@ import csv
 import io
 from collections.abc import Mapping, Sequence
 
-from har_jax.tables.layout import NOT_RUN, gap, lay_out, measured
 from har_jax.tables.results import Result
 from har_jax.tables.table import Cell, Table
+from har_jax.tables.text import NOT_RUN, as_text, gap, measured
 
 _STATISTICS = ("mean", "deviation", "worst", "best")
 _LATEX = str.maketrans(
@@ -18,21 +18,21 @@ _LATEX = str.maketrans(
 
 def as_markdown(table: Table, results: Mapping[str, Result]) -> str:
     """Returns a heading, the caption, the table and its notes."""
-    layout = lay_out(table, results)
-    rule = ["---"] * layout.labels + ["--:"] * (len(layout.header) - layout.labels)
+    text = as_text(table, results)
+    rule = ["---"] * text.labels + ["--:"] * (len(text.header) - text.labels)
     blocks = [
         f"## {table.title}",
         table.caption,
-        "\n".join(f"| {' | '.join(row)} |" for row in (layout.header, rule, *layout.rows)),
-        "\n".join(f"- ({mark}) `{command}`: {budget}." for mark, command, budget in layout.notes),
+        "\n".join(f"| {' | '.join(row)} |" for row in (text.header, rule, *text.rows)),
+        "\n".join(f"- ({mark}) `{command}`: {budget}." for mark, command, budget in text.notes),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def as_latex(table: Table, results: Mapping[str, Result]) -> str:
     """Returns a `table` environment, which needs the booktabs package."""
-    layout = lay_out(table, results)
-    alignment = "l" * layout.labels + "r" * (len(layout.header) - layout.labels)
+    text = as_text(table, results)
+    alignment = "l" * text.labels + "r" * (len(text.header) - text.labels)
 
     def line(row: Sequence[str]) -> str:
         return " & ".join(map(_escape, row)) + r" \\"
@@ -43,14 +43,14 @@ def as_latex(table: Table, results: Mapping[str, Result]) -> str:
         rf"\caption{{{_escape(f'{table.title}. {table.caption}')}}}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
-        line(layout.header),
+        line(text.header),
         r"\midrule",
-        *map(line, layout.rows),
+        *map(line, text.rows),
         r"\bottomrule",
         r"\end{tabular}",
         *(
             rf"\par ({mark}) \texttt{{{_escape(command)}}}: {_escape(budget)}."
-            for mark, command, budget in layout.notes
+            for mark, command, budget in text.notes
         ),
         r"\end{table}",
     ]
@@ -68,8 +68,8 @@ def as_csv(table: Table, results: Mapping[str, Result]) -> str:
         for column, cell in zip(table.columns, row.cells, strict=True):
             place = dict(zip(table.headings, row.labels, strict=True)) | {"column": column}
             quoted = {"status": "quoted", "quoted": cell.published}
-            own = _fields(table, cell, results) if isinstance(cell, Cell) else quoted
-            writer.writerow({**place, **own})
+            values = _fields(table, cell, results) if isinstance(cell, Cell) else quoted
+            writer.writerow({**place, **values})
     return text.getvalue()
 
 

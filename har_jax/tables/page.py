@@ -13,10 +13,10 @@ from typing import Any
 from har_jax import files
 from har_jax.errors import HarError, unknown_name
 from har_jax.tables.formats import as_markdown
-from har_jax.tables.layout import measured
 from har_jax.tables.registry import TABLES
 from har_jax.tables.results import Result, read_results
 from har_jax.tables.table import Table
+from har_jax.tables.text import measured
 
 _HEAD = (
     "<!-- Generated from results/ by `python -m har_jax.tables.page`. Edit results/notes.toml. -->"
@@ -40,10 +40,17 @@ def make_page(folder: Path, tables: Sequence[Table]) -> str:
         reason = _reason(table, results, notes["lacking"])
         rest.append(f"| `{table.name}` | {table.title} | {state} | {reason} |")
     if rest:
-        header = ["| table | source | cells measured | what the rest wants |", "|---|---|---|---|"]
+        header = [
+            "| table | source | cells measured | data that the rest needs |",
+            "|---|---|---|---|",
+        ]
         lacking = "\n".join(f"- `{name}`: {why}" for name, why in notes["lacking"].items())
         blocks += ["## Tables not run, or only as above", "\n".join(header + rest)]
-        blocks += ["The data that was lacking:", lacking] if lacking else []
+        blocks += (
+            ["These data sets are incomplete in the stored results, or absent from them:", lacking]
+            if lacking
+            else []
+        )
     return "\n\n".join(block.strip() for block in blocks if block.strip()) + "\n"
 
 
@@ -53,11 +60,7 @@ def _reason(table: Table, results: Mapping[str, Result], lacking: Mapping[str, s
         for *_, cell in table.cells()
         if not (result := measured(cell, results)) or result.partial
     )
-    absent = ", ".join(f"`{name}`" for name in wanting if name in lacking)
-    reasons = [f"the data of {absent}"] if absent else []
-    if wanting.keys() - lacking.keys():
-        reasons.append("machine time")
-    return "; ".join(reasons) or "-"
+    return ", ".join(f"`{name}`" for name in wanting if name in lacking) or "-"
 
 
 def _read_notes(path: Path, tables: Sequence[Table]) -> dict[str, Any]:

@@ -12,10 +12,9 @@ from typing import Any
 from har_jax.config.loading import load_config
 from har_jax.config.settings import Settings, flatten, nest, resolve
 from har_jax.errors import HarError
-from har_jax.experiments.run_directory import default_workdir
 from har_jax.files import AnyPath
+from har_jax.runs.directory import default_workdir
 from har_jax.tables.results import Result, read_result
-from har_jax.tables.scores import has_epochs
 from har_jax.tables.supplies import find_shortfall
 from har_jax.tables.table import Experiment, Table
 
@@ -47,7 +46,7 @@ class Request:
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """An experiment at a budget.
+    """An experiment with its overrides, such as fewer epochs or seeds.
 
     Attributes:
         scores: What the table wants of it.
@@ -72,7 +71,7 @@ class Run:
     @property
     def epochs(self) -> int | None:
         """The most epochs, if the method has any."""
-        return self.settings.train.epochs if has_epochs(self.settings) else None
+        return self.settings.train.epochs if self.settings.method.is_network else None
 
     @property
     def has_result(self) -> bool:
@@ -136,7 +135,7 @@ def make_settings(
         settings = with_overrides()
     except HarError as error:
         raise HarError(f"For {experiment.method} on {experiment.data}: {error}") from error
-    if not has_epochs(settings):  # It ignores these keys, so every budget shares one fit.
+    if not settings.method.is_network:  # It ignores these keys, so every budget shares one fit.
         overrides = {key: value for key, value in overrides.items() if not key.startswith("train.")}
         settings = with_overrides()
     return settings, overrides

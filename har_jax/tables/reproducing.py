@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 import jax
 
 from har_jax import files
-from har_jax.errors import HarError
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.running import train
+from har_jax.errors import HarError, warn
+from har_jax.experiments.training import train
 from har_jax.files import AnyPath
+from har_jax.runs.directory import RunDirectory
 from har_jax.tables.planning import Request, Run
 from har_jax.tables.results import Result, write_result
 from har_jax.tables.scores import fold_scores
@@ -38,7 +38,7 @@ def reproduce(request: Request, runs: Sequence[Run]) -> dict[str, str]:
         # JAX reports a lack of memory as a RuntimeError.
         except (HarError, MemoryError, OSError, RuntimeError) as error:
             failures[name] = f"{name}: {error}"
-            logger.warning("Failed: %s", error)
+            logger.error("Failed: %s", error)
         jax.clear_caches()  # Or every run's programs would stay in memory.
     return failures
 
@@ -54,7 +54,7 @@ def _finish(request: Request, run: Run) -> Result:
     if run.held and run.has_result:  # Another table's scores stay.
         scores |= run.held.folds[0].keys() - {"name", "seed", "epochs", "best_epoch"}
     elif run.held:
-        logger.warning("This replaces the result of `%s`.", run.held.command)
+        warn(f"This replaces the result of `{run.held.command}`.")
     sittings = files.read_json(clock) if clock.exists() else []
     outcome, devices = directory.results(), jax.devices()
     on_cpu = devices[0].platform == "cpu"

@@ -7,7 +7,7 @@ from typing import Any
 from har_jax import files
 from har_jax.errors import HarError
 from har_jax.files import AnyPath
-from har_jax.metrics.statistics import mean_by, summarise
+from har_jax.metrics.statistics import repeats, summarise
 from har_jax.tables.table import Experiment, Table
 
 FORMAT_VERSION = 1
@@ -49,8 +49,7 @@ class Result:
 
     def summary(self, score: str) -> dict[str, Any]:
         """Summarises a score over the folds, or over the seeds if there is one fold."""
-        over = "name" if len({entry["name"] for entry in self.folds}) > 1 else "seed"
-        return summarise(list(mean_by(over, self.folds, score).values()))
+        return summarise(list(repeats(self.folds, score).values()))
 
 
 def write_result(folder: AnyPath, experiment: Experiment, result: Result) -> None:
@@ -72,7 +71,9 @@ def read_result(folder: AnyPath, experiment: Experiment) -> Result | None:
         raise damaged from error
     files.check_version(path, version, FORMAT_VERSION)
     try:
-        result = Result(**{own.name: contents[own.name] for own in dataclasses.fields(Result)})
+        result = Result(
+            **{field.name: contents[field.name] for field in dataclasses.fields(Result)}
+        )
         is_whole = all({"name", "seed", "epochs"} <= entry.keys() for entry in result.folds)
     except (AttributeError, KeyError, TypeError) as error:
         raise damaged from error

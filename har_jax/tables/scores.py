@@ -13,25 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from har_jax.config.settings import Settings
-from har_jax.data.folds import Fold
-from har_jax.data.protocols import make_folds
-from har_jax.data.recordings import DataSet
-from har_jax.experiments.restoring import read_history, restore_classifier
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.scoring import validation_scores
-from har_jax.experiments.smoothed import smoothed_job_scores
-from har_jax.metrics.scores import HEADLINES, class_scores
-from har_jax.models.method import FeatureModel
+from har_jax.inference.scoring import smoothed_scores, validation_scores
+from har_jax.metrics.scores import SCORE_NAMES, class_scores
 from har_jax.readers.loading import load_data
-from har_jax.training.devices import prepare_runtime
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.models import read_history, read_model
 
 _DIGITS = 6
-
-
-def has_epochs(settings: Settings) -> bool:
-    """Tells whether a run goes through the training loop, and so heeds the `train.*` keys."""
-    return not issubclass(settings.method.model, FeatureModel)
 
 
 def fold_scores(run: RunDirectory, wanted: Collection[str]) -> list[dict[str, Any]]:
@@ -43,30 +31,30 @@ def fold_scores(run: RunDirectory, wanted: Collection[str]) -> list[dict[str, An
     scores: list[dict[str, float]] = [{} for _ in tested]
     if not all(name.startswith("validation_") for name in wanted):
         scores = [_test_scores(run, entry) for entry in tested]
-    for kind in _FURTHER:
+    for kind in ("validation_", "smoothed_"):
         if any(name.startswith(kind) for name in wanted):
             further = _further_scores(run, kind)
-            scores = [own | more for own, more in zip(scores, further, strict=True)]
-    is_network = has_epochs(run.settings)
+            scores = [known | more for known, more in zip(scores, further, strict=True)]
+    is_network = run.settings.method.is_network
     return [
         {
             "name": entry["name"],
             "seed": entry["seed"],
             "epochs": entry["epochs"] if is_network else None,
             "best_epoch": entry["best_epoch"] if is_network else None,
-            **{name: round(value, _DIGITS) for name, value in own.items()},
+            **{name: round(value, _DIGITS) for name, value in of_job.items()},
         }
-        for entry, own in zip(tested, scores, strict=True)
+        for entry, of_job in zip(tested, scores, strict=True)
     ]
 
 
 def _test_scores(run: RunDirectory, entry: dict[str, Any]) -> dict[str, float]:
     by_class = class_scores(np.array(entry["confusion"]), run.description.classes)
-    occurring = [own for own in by_class.values() if own["f1"] is not None]
+    occurring = [row for row in by_class.values() if row["f1"] is not None]
     precision, recall, support = (
-        [own[key] for own in occurring] for key in ("precision", "recall", "support")
+        [row[key] for row in occurring] for key in ("precision", "recall", "support")
     )
-    scores = {name: entry[name] for name in HEADLINES} | {
+    scores = {name: entry[name] for name in SCORE_NAMES} | {
         "weighted_precision": float(np.average(precision, weights=support)),
         "macro_recall": float(np.mean(recall)),
     }
@@ -79,20 +67,12 @@ def _test_scores(run: RunDirectory, entry: dict[str, Any]) -> dict[str, float]:
 
 def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
     """Yields the scores that need the data again, in the order of the run's results."""
-    prepare_runtime()
-    options = run.settings.data
-    data = load_data(options)
-    run.check_data(data)
-    folds = {fold.name: fold for fold in make_folds(data, options)}
+    data, unit = load_data(run.settings.data), run.settings.data.score_per
+    folds = {fold.name: fold for fold in run.folds(data)}
     for entry in run.results()["folds"]:
-        scores = _FURTHER[kind](run, data, folds[entry["name"]], entry["seed"])
-        yield {kind + name: scores[name] for name in HEADLINES}
-
-
-def _validate(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> dict[str, float]:
-    # The history will not do: it scores single epochs, and a model may be several.
-    classifier = restore_classifier(run, fold.name, seed)
-    return validation_scores(classifier, data, fold, run.settings.data)
-
-
-_FURTHER = {"validation_": _validate, "smoothed_": smoothed_job_scores}
+        model, fold = read_model(run, entry["name"], entry["seed"]), folds[entry["name"]]
+        if kind == "smoothed_":
+            scores = smoothed_scores(model, data, fold.test, unit)
+        else:  # The history scores single epochs, but a model may be an ensemble of several.
+            scores = validation_scores(model.classifier, data, fold.validation, unit)
+        yield {kind + name: scores[name] for name in SCORE_NAMES}

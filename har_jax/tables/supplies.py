@@ -4,13 +4,13 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from har_jax.data.benchmarks import builders
-from har_jax.data.builder import BenchmarkBuilder, config_name
+from har_jax.data.tfds.benchmarks import builders
+from har_jax.data.tfds.builder import BenchmarkBuilder, config_name
 from har_jax.errors import HarError, abridge
 
 
 class Shortfall(NamedTuple):
-    """What a data set lacks, with the remedy, and whether `data.allow_partial` can do without."""
+    """A data set's missing files, the remedy, and whether `data.allow_partial` would help."""
 
     words: str
     is_partial: bool = False

@@ -94,7 +94,7 @@ class Table:
     has_mean: bool = False
 
     def cells(self) -> Iterator[tuple[Row, str, Cell]]:
-        """Yields each cell that is ours to measure, after its row and column."""
+        """Yields each cell that is measured rather than quoted, after its row and column."""
         for row in self.rows:
             for column, cell in zip(self.columns, row.cells, strict=True):
                 if isinstance(cell, Cell):
@@ -121,5 +121,8 @@ class Table:
 
 
 def _tags(row: Row, column: str, cell: Cell) -> set[str]:
-    own = cell.experiment
-    return {tag.lower() for tag in (*row.labels, column, own.data, own.method, own.protocol)}
+    experiment = cell.experiment
+    return {
+        tag.lower()
+        for tag in (*row.labels, column, experiment.data, experiment.method, experiment.protocol)
+    }

@@ -21,27 +21,37 @@ _FOLDER = "checkpoints"
 _HISTORY = "history/metadata"
 
 
-class CheckpointWriter:
-    """Keeps the best epochs and the latest, in memory until `save` writes them."""
+class Checkpoints:
+    """Keeps a job's best epochs and its latest in memory, and saves them if it has a directory."""
 
-    def __init__(self, directory: AnyPath) -> None:
+    def __init__(self, directory: "AnyPath | None") -> None:
         self._directory = directory
-        self._unsaved: dict[int, tuple[TrainState, History, list[int]]] = {}
+        self._kept: dict[int, TrainState] = {}
+        self._unsaved: dict[int, tuple[History, list[int]]] = {}
 
     def keep(self, state: TrainState, history: History, best: list[int]) -> None:
         """Takes the latest epoch, and forgets those that are not among the `best`."""
+        self._kept = {epoch: held for epoch, held in self._kept.items() if epoch in best}
         self._unsaved = {epoch: held for epoch, held in self._unsaved.items() if epoch in best}
-        self._unsaved[len(history)] = (state, history, best)
+        self._kept[len(history)], self._unsaved[len(history)] = state, (history, best)
 
     def save(self) -> float:
         """Writes the kept epochs in order, each one whole, and returns the seconds that it took."""
         began = time.monotonic()
         # Taken all at once: after an interruption, no later epoch may be saved without its best.
         unsaved, self._unsaved = self._unsaved, {}
-        for epoch, (state, history, best) in unsaved.items() if hosts.is_first() else ():
-            _write(self._directory / _FOLDER / str(epoch), state, history)
-            _prune(self._directory / _FOLDER, {epoch, *best})
+        if self._directory and hosts.is_first():
+            for epoch, (history, best) in unsaved.items():
+                _write(self._directory / _FOLDER / str(epoch), self._kept[epoch], history)
+                _prune(self._directory / _FOLDER, {epoch, *best})
         return time.monotonic() - began
+
+    def variables(self, epoch: int) -> Variables:
+        """Returns a kept epoch's variables. Only those of an earlier process are read from disk."""
+        if epoch in self._kept:
+            return self._kept[epoch].variables
+        assert self._directory
+        return read_variables(self._directory, epoch)
 
 
 def saved_epochs(directory: AnyPath) -> list[int]:

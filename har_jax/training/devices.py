@@ -19,8 +19,8 @@ MODEL_AXIS = "models"
 _MOST_CPU_DEVICES = 16
 
 
-def prepare_runtime() -> None:
-    """Makes a device of each CPU core and keeps compilations on disk, unless the user has chosen.
+def prepare_runtime(*, disk_cache: bool = True) -> None:
+    """Makes a device of each CPU core, and caches compilations, unless the user has set these.
 
     XLA spreads one device's small operations badly over cores. Once JAX has started, its devices
     are fixed, and stay as they are.
@@ -29,7 +29,7 @@ def prepare_runtime() -> None:
     if not is_chosen and _setting("jax_num_cpu_devices") < 0:
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", min(cpu_cores(), _MOST_CPU_DEVICES))
-    if _setting("jax_compilation_cache_dir") is None:
+    if disk_cache and _setting("jax_compilation_cache_dir") is None:
         with contextlib.suppress(OSError, RuntimeError):  # No home, or a read-only one.
             cache = files.cache_folder()
             cache.mkdir(parents=True, exist_ok=True)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.sharding import Mesh
 
 from har_jax.data.recordings import DataSet
-from har_jax.errors import relying_on
+from har_jax.errors import HarError, relying_on
 from har_jax.layers.network import Network
 from har_jax.layers.platform import tuned_for_cpu
 from har_jax.training import devices
@@ -61,6 +61,15 @@ def choose_layout(
     rows, length, channels = shape
     at_once = _models_at_once(state, options, models)
     mesh = devices.make_mesh(models=at_once)
+    steps = min(math.ceil(_VALUES_PER_DISPATCH / math.prod(shape)), _MOST_STEPS_PER_DISPATCH)
+    if model.IS_PLAIN:
+        steps = 1 if tuned_for_cpu() else steps
+        if jax.process_count() > 1:
+            raise HarError(
+                "A plain linen module trains on one device, so that its dropout and batch norm see "
+                "the whole batch. For many hosts, subclass har_jax.layers.Network."
+            )
+        mesh = Mesh(mesh.devices[:, :1], mesh.axis_names)
     across, sharers = mesh.devices.shape
     share = math.ceil(rows / sharers)
     pieces = math.ceil(share / (rows_in_cache(model, length, channels) or share))
@@ -69,7 +78,7 @@ def choose_layout(
     return Layout(
         mesh,
         models=math.ceil(at_once / across) * across,
-        steps=min(math.ceil(_VALUES_PER_DISPATCH / math.prod(shape)), _MOST_STEPS_PER_DISPATCH),
+        steps=steps,
         rows=math.ceil(share / pieces) * pieces * sharers,
         pieces=pieces,
         data_on_device=_fits_on_device(data)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
-from har_jax.data.folds import Part
+from har_jax.data.folds import Split
 from har_jax.data.normalisation import Normalisation
 from har_jax.errors import HarError
 from har_jax.files import AnyPath
@@ -28,29 +28,37 @@ SAVING_SHARE = 0.05
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """One model to train. Nothing here depends on the test part.
+    """One model to train. Nothing here depends on the test split.
 
     Attributes:
+        directory: Where checkpoints and logs go. Without one, nothing is written.
         complete: Returns the collections of the model that come from the training data rather than
             from gradients, such as prototypes.
         validate: Returns the scores of the model's variables to log. Only those whose names begin
             with `validation_` decide anything.
+        finish: Takes the history, and the variables of the chosen epochs, the best first.
+        replay: Another job's history. Its learning rates and choice of epochs are repeated, for a
+            job that has no validation data.
     """
 
     title: str
-    directory: AnyPath
+    directory: "AnyPath | None"
     seed: int
-    part: Part
+    split: Split
     normalisation: Normalisation
     complete: Callable[[Variables], Variables]
     validate: Callable[[Variables], dict[str, float]]
+    finish: Callable[[schedule.History, list[Variables]], None]
+    replay: schedule.History | None = None
 
 
 def fit(trainer: Trainer, jobs: Sequence[Job]) -> None:
     """Trains each job to its end, from its latest checkpoint if it has one."""
     waiting = collections.deque(jobs)
     active: list[_Training] = []
-    with contextlib.closing(Progress(len(jobs), trainer.options.epochs)) as progress:
+    with contextlib.closing(
+        Progress(len(jobs), trainer.options.epochs, show=bool(jobs[0].directory))
+    ) as progress:
         try:
             while waiting or active:
                 while waiting and len(active) < trainer.layout.models:
@@ -71,26 +79,33 @@ class _Training:
 
     def __init__(self, trainer: Trainer, job: Job) -> None:
         self.job, self.options = job, trainer.options
-        self.history = checkpoints.read_history(job.directory)
-        self._writer = checkpoints.CheckpointWriter(job.directory)
+        self.history = checkpoints.read_history(job.directory) if job.directory else []
+        self._checkpoints = checkpoints.Checkpoints(job.directory)
         self._log = MetricsLog(job.directory, tensorboard=self.options.tensorboard)
         self._log.write(self.history)
         self._patience = trainer.layout.models / SAVING_SHARE
         self._next_save = 0.0
         if not self.is_finished:
             self.state = trainer.initial_state(job.seed)
-            if self.history:
+            if job.directory and self.history:
                 logger.info("%s: resuming after epoch %d", job.title, len(self.history))
                 self.state = checkpoints.read_state(job.directory, len(self.history), self.state)
 
     @property
     def is_finished(self) -> bool:
+        if self.job.replay:
+            return len(self.history) == len(self.job.replay)
         return schedule.is_finished(self.history, self.options)
 
+    @property
+    def _deciding(self) -> schedule.History:
+        """The history from which the learning rate and the best epochs follow."""
+        return (self.job.replay or self.history)[: len(self.history)]
+
     def next_epoch(self, trainer: Trainer) -> Epoch:
-        rate = np.float32(schedule.next_learning_rate(self.history, self.options))
-        plan = trainer.plan(self.state, self.job.part)
-        return Epoch(self.state.replace(learning_rate=rate), plan, self.job.normalisation)
+        learning_rate = schedule.next_learning_rate(self._deciding, self.options)
+        plan = trainer.plan(self.state, self.job.split)
+        return Epoch(self.state, plan, self.job.normalisation, learning_rate)
 
     def record(self, state: TrainState, losses: dict[str, float], began: float) -> None:
         """Validates the state that an epoch ended in, and logs and keeps it."""
@@ -102,33 +117,43 @@ class _Training:
         entry = {
             "epoch": len(self.history) + 1,
             "step": int(state.step),
-            "learning_rate": schedule.next_learning_rate(self.history, self.options),
+            "learning_rate": schedule.next_learning_rate(self._deciding, self.options),
             **losses,
             **scores,
             "seconds": round(time.monotonic() - began, 3),
         }
         self.history = [*self.history, entry]
-        self._writer.keep(
-            self.state, self.history, schedule.best_epochs(self.history, self.options)
+        self._checkpoints.keep(
+            self.state, self.history, schedule.best_epochs(self._deciding, self.options)
         )
         if hosts.on_first(lambda: time.monotonic() >= self._next_save):
-            seconds = hosts.on_first(self._writer.save)
+            seconds = hosts.on_first(self._checkpoints.save)
             self._next_save = time.monotonic() + seconds * self._patience
         self._log.write(self.history)
 
     def check_finite(self, values: object) -> None:
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(values)):
             done = len(self.history)
-            kept = f"Epoch {done} is kept in {self.job.directory}" if done else "Nothing was saved"
-            self._writer.save()
+            kept = (
+                f"Epoch {done} is kept in {self.job.directory}"
+                if done and self.job.directory
+                else "Nothing was saved"
+            )
+            self._checkpoints.save()
             raise HarError(
                 f"{self.job.title}: the loss became non-finite in epoch {done + 1}. {kept}. "
-                "Train in a new directory with a lower train.learning_rate."
+                "Lower train.learning_rate, and train in a new directory."
             )
 
     def close(self) -> None:
-        self._writer.save()
+        self._checkpoints.save()
         self._log.close()
+
+    def hand_over(self) -> None:
+        best = schedule.best_epochs(self._deciding, self.options)
+        hosts.on_first(
+            lambda: self.job.finish(self.history, [*map(self._checkpoints.variables, best)])
+        )
 
 
 def _run_epoch(trainer: Trainer, active: list[_Training], progress: Progress) -> None:
@@ -152,4 +177,5 @@ def _retire_finished(active: list[_Training], progress: Progress) -> None:
     for training in [training for training in active if training.is_finished]:
         active.remove(training)
         training.close()
+        training.hand_over()
         progress.skip(training.options.epochs - len(training.history))

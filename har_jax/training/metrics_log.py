@@ -19,11 +19,11 @@ class MetricsLog:
     neither repeats an epoch nor skips one.
     """
 
-    def __init__(self, directory: AnyPath, *, tensorboard: bool) -> None:
-        self._path = directory / _FILE
+    def __init__(self, directory: "AnyPath | None", *, tensorboard: bool) -> None:
+        self._path = directory / _FILE if directory else None
         self._events = None
         self._epochs_in_events = 0
-        if tensorboard and hosts.is_first():
+        if directory and tensorboard and hosts.is_first():
             from tensorboardX import SummaryWriter
 
             self._folder = directory / "tensorboard"
@@ -33,7 +33,7 @@ class MetricsLog:
             self._events = SummaryWriter(str(self._staged))
 
     def write(self, history: History) -> None:
-        if not hosts.is_first():
+        if not (self._path and hosts.is_first()):
             return
         files.write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in history))
         if self._events:

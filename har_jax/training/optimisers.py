@@ -18,17 +18,28 @@ _OPTIMISERS = {
 }
 
 
-def make_optimiser(options: TrainOptions, learning_rate: Any) -> optax.GradientTransformation:
-    """Returns the optimiser. The rate may be traced, so a new one needs no new compilation."""
-    stages = []
-    if options.clip_norm:
-        stages.append(optax.clip_by_global_norm(options.clip_norm))
-    if options.weight_decay:
-        stages.append(optax.add_decayed_weights(options.weight_decay))
-    stages.append(_OPTIMISERS[options.optimiser](learning_rate))
-    if options.max_norm:
-        stages.append(cap_outgoing_norms(options.max_norm))
-    return optax.chain(*stages)
+def make_optimiser(options: TrainOptions) -> optax.GradientTransformationExtraArgs:
+    """Returns an optimiser whose `update` takes the `learning_rate` as an argument.
+
+    The learning rate is then a value in the compiled step, so a new one needs no new compilation.
+    """
+    return _optimiser(options.optimiser, options.clip_norm, options.weight_decay, options.max_norm)
+
+
+@functools.cache  # Equal settings give the same object, so that trainings share compilations.
+def _optimiser(
+    name: str, clip_norm: float, weight_decay: float, max_norm: float
+) -> optax.GradientTransformationExtraArgs:
+    def chain(learning_rate: Any) -> optax.GradientTransformation:
+        stages = [optax.clip_by_global_norm(clip_norm)] if clip_norm else []
+        stages += [optax.add_decayed_weights(weight_decay)] if weight_decay else []
+        stages += [_OPTIMISERS[name](learning_rate)]
+        return optax.chain(*stages, *([cap_outgoing_norms(max_norm)] if max_norm else []))
+
+    def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> Any:
+        return chain(extra["learning_rate"]).update(updates, state, params)
+
+    return optax.GradientTransformationExtraArgs(chain(1.0).init, update)
 
 
 def cap_outgoing_norms(limit: float) -> optax.GradientTransformation:

@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 class Progress:
     """Shows the loss, the validation macro-F1, and the most time that the whole run has left."""
 
-    def __init__(self, jobs: int, epochs: int) -> None:
+    def __init__(self, jobs: int, epochs: int, *, show: bool = True) -> None:
         self._epochs, self._total = epochs, jobs * epochs
         self._trained = self._skipped = self._together = 0
         self._began = time.monotonic()
@@ -25,7 +25,7 @@ class Progress:
         columns, rows = shutil.get_terminal_size()  # tqdm hides where a terminal reports no size.
         self._bar = tqdm(
             total=self._total,
-            disable=None if hosts.is_first() else True,
+            disable=None if show and hosts.is_first() else True,
             ncols=columns - 1,
             nrows=rows,
             bar_format="{percentage:3.0f}% |{bar}| {desc}",
@@ -51,7 +51,8 @@ class Progress:
         return line
 
     def finish(self, entries: Sequence[dict[str, Any]]) -> None:
-        self._validation = f", validation F1 {fmean(e['validation_macro_f1'] for e in entries):.3f}"
+        if scores := [e["validation_macro_f1"] for e in entries if "validation_macro_f1" in e]:
+            self._validation = f", validation F1 {fmean(scores):.3f}"
         line = self.advance(1, fmean(entry["loss"] for entry in entries))
         self._trained += len(entries)
         if self._bar.disable and hosts.is_first():

@@ -15,7 +15,7 @@ def best_epochs(history: History, options: TrainOptions) -> list[int]:
 
 
 def next_learning_rate(history: History, options: TrainOptions) -> float:
-    """Returns the rate for the epoch after `history`."""
+    """Returns the learning rate for the epoch after `history`."""
     decays = len(history) // options.decay_epochs
     if options.decay_on_plateau:
         decays = sum(n > 0 and n % options.decay_epochs == 0 for n in _stagnation(history, options))

@@ -6,36 +6,56 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import optax
+from jaxtyping import ArrayLike
 
 from har_jax.data.batches import Batch
-from har_jax.layers.context import DEVICE_AXIS
 from har_jax.layers.scanning import scan_ahead
-from har_jax.objectives.classification import Classification, Losses
-from har_jax.training.optimisers import make_optimiser
-from har_jax.training.options import TrainOptions
+from har_jax.objectives.classification import Losses
 from har_jax.training.state import TrainState, Variables
 
 
 def train_step(
     state: TrainState,
-    batch: Batch,
+    batch: Batch | tuple[ArrayLike, ArrayLike],
     *,
-    objective: Classification,
-    options: TrainOptions,
-    pieces: int = 1,
+    axis_name: str | None = None,
+    precision: str = "float32",
+    micro_batches: int = 1,
+    **optimiser_arguments: Any,
 ) -> tuple[TrainState, Losses]:
-    """Takes one optimiser step, given the whole state and this device's share of the batch.
+    """Augments a batch and takes one optimiser step. It is pure, so wrap it in `jax.jit`.
 
-    It is pure, and runs under any map that binds `DEVICE_AXIS`: `shard_map`, `pmap` or `vmap`.
-    Every device returns the same state and losses. `pieces` only changes the speed.
+    Args:
+        state: From `create_state`, or from the previous step.
+        batch: `(x, y)`, as `Batch.of` takes them: windows `[batch, time, channels]`, and class
+            indices `[batch]` or probabilities `[batch, classes]`. Or a `Batch`.
+        axis_name: The axis of a `shard_map`, `pmap` or `vmap` that splits the batch. Every device
+            then returns the same state and losses. Under `shard_map`, pass `check_vma=False`.
+        precision: `"bfloat16"` computes the network in that type. Weights stay float32.
+        micro_batches: Splits the batch into so many pieces, which can be faster on a CPU. Use it
+            only without batch norm and prototypes.
+        **optimiser_arguments: Further arguments of the optimiser's `update`.
+
+    Returns:
+        The new state, and the mean losses by name. `"loss"` is the one that is minimised.
+
+    Example:
+        >>> network = har_jax.models.create("convlstm", num_classes=3)
+        >>> state = har_jax.training.create_state(key, network, optax.adam(1e-3), windows)
+        >>> state, losses = jax.jit(train_step)(state, (windows, labels))
+        >>> int(state.step), list(losses)
+        (1, ['loss'])
     """
+    if not isinstance(batch, Batch):
+        batch = Batch.of(*batch, axis_name)
+    batch, objective = batch.replace(axis_name=axis_name), state.objective
     key = jax.random.fold_in(jax.random.wrap_key_data(state.key), state.step)
     augment_key, dropout_key = jax.random.split(key)
     batch = objective.augment(augment_key, batch)
     mutable = list(state.buffers)
 
     def local_loss(params: Variables, rows: Batch) -> tuple[jax.Array, Any]:
-        params, rows = _at_precision(params, rows, options.precision)
+        params, rows = _at_precision(params, rows, precision)
         (losses, output), buffers = objective.apply(
             {"params": params, **state.buffers},
             rows,
@@ -48,17 +68,18 @@ def train_step(
         grads, (losses, output, buffers) = jax.grad(local_loss, has_aux=True)(state.params, rows)
         return (grads, losses), output, buffers
 
-    if pieces == 1:
+    if micro_batches == 1:
         sums, output, buffers = differentiate(batch)
     else:
-        sums, output = _in_micro_batches(lambda rows: differentiate(rows)[:2], batch, pieces)
+        sums, output = _in_micro_batches(lambda rows: differentiate(rows)[:2], batch, micro_batches)
         buffers = state.buffers
-    grads, losses = jax.lax.psum(sums, DEVICE_AXIS)
+    grads, losses = jax.lax.psum(sums, axis_name) if axis_name else sums
     _, buffers = objective.apply(
         {"params": state.params, **buffers}, batch, output, method="update", mutable=mutable
     )
-    optimiser = make_optimiser(options, state.learning_rate)
-    updates, optimiser_state = optimiser.update(grads, state.optimiser_state, state.params)
+    updates, optimiser_state = state.optimiser.update(
+        grads, state.optimiser_state, state.params, **optimiser_arguments
+    )
     params = optax.apply_updates(state.params, updates)
     state = state.replace(
         step=state.step + 1, params=params, buffers=buffers, optimiser_state=optimiser_state

@@ -10,8 +10,8 @@ import numpy as np
 import optax
 from jax.sharding import PartitionSpec
 
-from har_jax.data.batches import Plan, Rows, make_batch
-from har_jax.data.folds import Part
+from har_jax.data.batches import Plan, Samples, make_batch
+from har_jax.data.folds import Split
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import Sampler
@@ -19,7 +19,8 @@ from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.classification import Classification
 from har_jax.training import devices
 from har_jax.training.devices import MODEL_AXIS
-from har_jax.training.layout import choose_layout
+from har_jax.training.layout import Layout, choose_layout
+from har_jax.training.optimisers import make_optimiser
 from har_jax.training.options import TrainOptions
 from har_jax.training.state import TrainState, create_state
 from har_jax.training.step import train_step
@@ -34,6 +35,7 @@ class Epoch(NamedTuple):
     state: TrainState
     plan: Plan
     normalisation: Normalisation
+    learning_rate: float
 
 
 class Trainer:
@@ -48,37 +50,28 @@ class Trainer:
         models: int = 1,
     ) -> None:
         self.options = options
-        self._objective, self._sampler, self._data = objective, sampler, data
+        self._sampler, self._data = sampler, data
         rows, self._length = sampler.shape(len(data.description.classes))
         shape = (rows, self._length, data.signal.shape[1])
-        self._create_state = jax.jit(
-            functools.partial(create_state, shape=shape, objective=objective, options=options)
+        self._create_state = functools.partial(
+            _initial_state, objective, make_optimiser(options), shape
         )
         # This also makes a model that cannot take the windows say so before a run is begun.
         example = jax.eval_shape(self._create_state, 0)
         self.layout = choose_layout(objective.model, example, shape, data, options, models)
-        self._rows = Rows(data.signal, data.labels)
+        self._rows = Samples(data.signal, data.labels)
         self._resident = None
         if self.layout.data_on_device:
             self._resident = devices.place(self._rows, self.layout.mesh, PartitionSpec())
-        self._dispatch = jax.jit(
-            jax.shard_map(
-                self._run_models,
-                mesh=self.layout.mesh,
-                in_specs=(_PER_MODEL, _PER_MODEL, _PER_MODEL, _PER_ROW, _PER_ROW, PartitionSpec()),
-                out_specs=_PER_MODEL,
-                check_vma=False,  # Gradients stay local until the step adds them up, as in pmap.
-            ),
-            donate_argnums=0,
-        )
+        self._dispatch = _compile(self.layout, self._length, options.precision)
 
     def initial_state(self, seed: int) -> TrainState:
         return jax.device_get(self._create_state(seed))
 
-    def plan(self, state: TrainState, part: Part) -> Plan:
+    def plan(self, state: TrainState, split: Split) -> Plan:
         """Plans the epoch that starts from `state`, from its key and step number."""
         key = np.random.SeedSequence([*state.key.tolist(), int(state.step)]).generate_state(2)
-        plan = self._sampler.plan(key, self._data, part)
+        plan = self._sampler.plan(key, self._data, split)
         return plan.during(0, self.options.steps_per_epoch or len(plan.start))
 
     def run(
@@ -90,11 +83,11 @@ class Trainer:
             epochs: One for each model, with states on the host.
             report: Is told the share done and each model's loss so far; False gives up the epoch.
         """
-        state, normalisation = self._stage(epochs)
+        state, constants = self._stage(epochs)
         lengths = [len(epoch.plan.start) for epoch in epochs]
         sums: list[dict[str, jax.Array]] = []
         for first in range(0, max(lengths), self.layout.steps):
-            state, losses = self._dispatch(state, normalisation, *self._feed(epochs, first))
+            state, losses = self._dispatch(state, constants, *self._feed(epochs, first))
             sums.append(losses)
             # Reading the dispatch before this one keeps the devices busy while the next is fed.
             if first:
@@ -114,9 +107,9 @@ class Trainer:
         """Returns the program of one dispatch, to lower or to inspect."""
         return self._dispatch.trace(*self._stage(epochs), *self._feed(epochs, 0))
 
-    def _stage(self, epochs: Sequence[Epoch]) -> tuple[TrainState, Normalisation]:
-        """Sends the states and normalisations. A place without a model gets a copy of the first."""
-        held = [(epoch.state, epoch.normalisation) for epoch in epochs]
+    def _stage(self, epochs: Sequence[Epoch]) -> tuple[TrainState, Any]:
+        """Sends what is fixed for an epoch. A slot without a model gets a copy of the first."""
+        held = [(e.state, (e.normalisation, np.float32(e.learning_rate))) for e in epochs]
         held += held[:1] * (self.layout.models - len(held))
         return devices.place(_stack(held), self.layout.mesh, _PER_MODEL)
 
@@ -134,45 +127,65 @@ class Trainer:
         counts = devices.place(counts, layout.mesh, _PER_MODEL)
         return counts, devices.place(plan, layout.mesh, _PER_ROW), fed, self._resident
 
-    def _run_models(self, *arguments: Any) -> Any:
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _initial_state(objective: Any, optimiser: Any, shape: tuple[int, ...], seed: int) -> TrainState:
+    return create_state(jax.random.key(seed), objective, optimiser, jnp.zeros(shape, jnp.float32))
+
+
+@functools.lru_cache(maxsize=32)
+def _compile(layout: Layout, length: int, precision: str) -> Any:
+    """Returns the program of one dispatch. Trainings of equal shape share it, across runs too."""
+
+    def run_models(*arguments: Any) -> Any:
         *per_model, resident = arguments
-        run = functools.partial(self._run_steps, resident=resident)
-        if self.layout.models == self.layout.mesh.shape[MODEL_AXIS]:
+        step = functools.partial(
+            train_step, axis_name=DEVICE_AXIS, precision=precision, micro_batches=layout.pieces
+        )
+        run = functools.partial(_run_steps, step, length, resident)
+        if layout.models == layout.mesh.shape[MODEL_AXIS]:
             alone = run(*jax.tree.map(lambda x: x[0], per_model))
             return jax.tree.map(lambda x: x[None], alone)
         return jax.vmap(run)(*per_model)
 
-    def _run_steps(
-        self,
-        state: TrainState,
-        normalisation: Normalisation,
-        count: jax.Array,
-        plans: Plan,
-        fed: Rows | None,
-        resident: Rows,
-    ) -> tuple[TrainState, dict[str, jax.Array]]:
-        """Takes `count` steps. Being a value and not a shape, it lets folds share a compilation."""
-        share = plans.start.shape[1]
-        row = jax.lax.axis_index(DEVICE_AXIS) * share + jnp.arange(share)
+    spread = jax.shard_map(
+        run_models,
+        mesh=layout.mesh,
+        in_specs=(_PER_MODEL, _PER_MODEL, _PER_MODEL, _PER_ROW, _PER_ROW, PartitionSpec()),
+        out_specs=_PER_MODEL,
+        check_vma=False,  # Gradients stay local until the step adds them up, as in pmap.
+    )
+    return jax.jit(spread, donate_argnums=0)
 
-        @jax.jit  # Traced once, for the shapes and for the loop.
-        def step(index: jax.Array, state: TrainState) -> Any:
-            plan, rows = jax.tree.map(lambda x: x[index], (plans, fed))
-            batch = make_batch(rows or resident.cut(plan, self._length), plan, row, normalisation)
-            return train_step(
-                state,
-                batch,
-                objective=self._objective,
-                options=self.options,
-                pieces=self.layout.pieces,
-            )
 
-        def accumulate(index: jax.Array, carry: Any) -> Any:
-            state, losses = step(index, carry[0])
-            return state, optax.tree.add(carry[1], losses)
+def _run_steps(
+    take_step: Callable[..., Any],
+    length: int,
+    resident: Samples,
+    state: TrainState,
+    constants: tuple[Normalisation, jax.Array],
+    count: jax.Array,
+    plans: Plan,
+    fed: Samples | None,
+) -> tuple[TrainState, dict[str, jax.Array]]:
+    """Takes `count` steps. It is a value and not a shape, so that folds share a compilation."""
+    (most_steps, share), (normalisation, learning_rate) = plans.start.shape, constants
+    row = jax.lax.axis_index(DEVICE_AXIS) * share + jnp.arange(share)
 
-        zeros = optax.tree.zeros_like(jax.eval_shape(step, count, state)[1])
-        return jax.lax.fori_loop(jnp.int32(0), count, accumulate, (state, zeros))
+    @jax.jit  # Traced once, for the shapes and for the loop.
+    def step(index: jax.Array, state: TrainState) -> Any:
+        plan, samples = jax.tree.map(lambda x: x[index], (plans, fed))
+        batch = make_batch(samples or resident.cut(plan, length), plan, row, normalisation)
+        return take_step(state, batch, learning_rate=learning_rate)
+
+    def accumulate(index: jax.Array, carry: Any) -> Any:
+        state, losses = step(index, carry[0])
+        return state, optax.tree.add(carry[1], losses)
+
+    start = state, optax.tree.zeros_like(jax.eval_shape(step, count, state)[1])
+    if most_steps == 1:  # Without a loop, inside which XLA's CPU convolutions are very slow.
+        return optax.tree.where(count > 0, accumulate(jnp.int32(0), start), start)
+    return jax.lax.fori_loop(jnp.int32(0), count, accumulate, start)
 
 
 def _stack(trees: Sequence[Any]) -> Any:

@@ -94,7 +94,7 @@ def test_refusals_write_nothing(toy_run, tmp_path, capsys):
         (toy_run, good, "good", "exists already"),
         (old, good, "old/inside", "Pass an --output outside it"),
         (old, good, "new", "has no prototypes. Repeat its train command"),
-        (forest, good, "new", "random_forest, which learns no features"),
+        (forest, good, "new", "uses random_forest. Retrain with the new examples"),
     ]:
         assert enroll(source, data, tmp_path / output) == 1
         assert message in capsys.readouterr().err

@@ -15,7 +15,7 @@ from har_jax.cli import main
 from har_jax.config.settings import nest
 from har_jax.data.recordings import DataSet, Recording
 from har_jax.experiments.enrolling import enroll
-from har_jax.experiments.run_directory import RunDirectory
+from har_jax.runs.directory import RunDirectory
 from tests import toy
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -66,7 +66,7 @@ def test_an_enrolled_run_has_its_new_class(toy_run, tmp_path):
     classes = (*source.description.classes, "Tanzen ü")
     description = dataclasses.replace(source.description, classes=classes)
     examples = DataSet.join("new", description, [Recording("1", "1", signal, np.full(40, 7))])
-    enroll(source, examples, tmp_path / "run")
+    enroll(toy_run, examples, tmp_path / "run")
     assert export(tmp_path / "run", tmp_path / "m.onnx") == 0
 
     windows = np.stack([signal[:24], SIGNAL[30:54]])
@@ -77,11 +77,11 @@ def test_an_enrolled_run_has_its_new_class(toy_run, tmp_path):
     assert json.loads(metadata["classes"])[found[0].argmax()] == "Tanzen ü"
 
 
-def test_a_per_sample_method_warns_and_agrees_on_a_lone_window(tmp_path, caplog):
+def test_a_per_sample_method_warns_and_agrees_on_a_lone_window(tmp_path, capsys):
     config = {"data.name": "hospital", "model.name": "lstm_s", "model.hidden_size": 4}
     har_jax.train(nest(config | {"train.epochs": 1}), tmp_path / "run")
     assert export(tmp_path / "run", tmp_path / "m.onnx") == 0
-    assert "sees one window at a time" in caplog.text
+    assert "sees one window at a time" in capsys.readouterr().err
     expected = har_jax.load(tmp_path / "run").predict_proba(SIGNAL[:24])[-1:]
     found = last_rows(tmp_path / "m.onnx", SIGNAL[None, :24])
     np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from har_jax.cli import main
-from har_jax.cli.overrides import split_overrides
+from har_jax.cli.flags import split_overrides
 from tests import commands, toy
 
 

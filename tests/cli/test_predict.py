@@ -63,9 +63,10 @@ def test_another_rate_and_a_gap_keep_the_files_times_and_a_pipe_agrees(predict):
     assert edges[0, 1] == edges[1, 0]
 
 
-def test_another_scale_draws_one_warning(predict, caplog):
-    predict(table(np.arange(450) / 10, 9.81 * SIGNAL))
-    assert len([line for line in caplog.messages if "scale" in line]) == 1
+def test_another_scale_draws_one_warning(toy_run, tmp_path, capsys):
+    (path := tmp_path / "input.csv").write_text(table(np.arange(450) / 10, 9.81 * SIGNAL))
+    assert main(["predict", f"--workdir={toy_run}", f"--input={path}"]) == 0
+    assert len([line for line in capsys.readouterr().err.splitlines() if "scale" in line]) == 1
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import tensorflow_datasets as tfds
 
 import har_jax.datasets  # noqa: F401
 from har_jax import HarError
-from har_jax.data.benchmarks import find_view, load_benchmark
 from har_jax.data.options import DataOptions
 from har_jax.data.protocols import make_folds
+from har_jax.data.tfds.benchmarks import find_view, load_benchmark
 from tests import commands, originals, toy
 from tests.originals import write
 
@@ -29,11 +29,11 @@ def test_stored_windows_are_those_that_the_trainer_cuts():
     data = load_benchmark("daphnet")
     (fold,) = make_folds(data, DataOptions("daphnet", 32, 16))
     splits = tfds.data_source("daphnet_har")
-    assert splits.keys() == fold.parts.keys()
-    for name, part in fold.parts.items():
+    assert splits.keys() == fold.splits.keys()
+    for name, split in fold.splits.items():
         stored = {(e["recording"].decode(), e["start"]): e for e in splits[name]}
-        assert len(stored) == len(part.windows) > 0
-        for row, index in zip(part.windows, data.recording_at(part.windows), strict=True):
+        assert len(stored) == len(split.windows) > 0
+        for row, index in zip(split.windows, data.recording_at(split.windows), strict=True):
             recording = data.recordings[index]
             example = stored[recording.id, row - data.offsets[index]]
             np.testing.assert_array_equal(example["signal"], data.signal[row : row + 32])

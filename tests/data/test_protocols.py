@@ -19,9 +19,9 @@ def cases(draw, protocols):
     """Five to seven subjects, each with one recording that fits a window and some that may not."""
     layout = []
     for subject in range(draw(st.integers(5, 7))):
-        part = {0: "test", 1: draw(st.sampled_from(["validation", "train"]))}.get(subject, "train")
+        split = {0: "test", 1: draw(st.sampled_from(["validation", "train"]))}.get(subject, "train")
         lengths = [draw(st.integers(9, 60)), *draw(st.lists(st.integers(1, 30), max_size=3))]
-        layout += [(subject, part, length, draw(st.integers(0, 2))) for length in lengths]
+        layout += [(subject, split, length, draw(st.integers(0, 2))) for length in lengths]
     options = DataOptions(
         "numbered",
         window=draw(st.integers(1, 8)),
@@ -34,14 +34,14 @@ def cases(draw, protocols):
     return toy.numbered_data(layout), options
 
 
-def samples(data, part, window):
-    """The raw samples that a part's windows and spans touch; each sample's value is unique."""
-    spans = [*part.spans, *((start, start + window) for start in part.windows)]
+def samples(data, split, window):
+    """The raw samples that a split's windows and spans touch; each sample's value is unique."""
+    spans = [*split.spans, *((start, start + window) for start in split.windows)]
     return {value for start, stop in spans for value in data.signal[start:stop, 0]}
 
 
-def subjects(data, part):
-    return {recording.subject for recording in part.recordings(data)}
+def subjects(data, split):
+    return {recording.subject for recording in split.recordings(data)}
 
 
 def assert_disjoint(sets):
@@ -64,9 +64,9 @@ def options(**changes):
 def test_no_raw_sample_lies_in_two_parts(case):
     data, options = case
     for fold in make_folds(data, options):
-        assert_disjoint(samples(data, part, options.window) for part in fold.parts.values())
+        assert_disjoint(samples(data, split, options.window) for split in fold.splits.values())
         if options.protocol != "loto":
-            assert_disjoint(subjects(data, part) for part in fold.parts.values())
+            assert_disjoint(subjects(data, split) for split in fold.splits.values())
 
 
 @given(cases([*GROUPED, "snow", "fnow"]))
@@ -80,7 +80,7 @@ def test_each_window_is_in_one_recording_and_one_part_and_is_tested_once(case):
     ]
     folds = make_folds(data, options)
     for fold in folds:
-        assert sorted(np.concatenate([part.windows for part in fold.parts.values()])) == expected
+        assert sorted(np.concatenate([split.windows for split in fold.splits.values()])) == expected
     if options.protocol != "holdout":
         assert sorted(np.concatenate([fold.test.windows for fold in folds])) == expected
 
@@ -97,15 +97,15 @@ def test_snow_shares_samples_and_fnow_only_trials():
 def test_loto_is_stratified_seeded_and_keeps_a_trials_pieces_together():
     data = even(10)
     for fold in make_folds(data, options(protocol="loto")):
-        for part in (fold.validation, fold.test):
-            assert np.bincount([r.labels[0] for r in part.recordings(data)]).tolist() == [2, 2, 2]
+        for split in (fold.validation, fold.test):
+            assert np.bincount([r.labels[0] for r in split.recordings(data)]).tolist() == [2, 2, 2]
     tests = [make_folds(data, options(protocol="loto", split_seed=s))[0].test for s in (0, 0, 1)]
     assert tests[0].spans.tolist() == tests[1].spans.tolist() != tests[2].spans.tolist()
 
     pairs = [dataclasses.replace(r, trial=str(int(r.id) // 2)) for r in data.recordings]
     data = DataSet.join("paired", data.description, pairs)
     for fold in make_folds(data, options(protocol="loto")):
-        assert_disjoint({r.trial for r in part.recordings(data)} for part in fold.parts.values())
+        assert_disjoint({r.trial for r in split.recordings(data)} for split in fold.splits.values())
 
 
 def test_subjects_take_turns_to_validate():
@@ -124,7 +124,7 @@ def test_validation_spares_a_huge_subject_and_the_only_one_with_a_class():
 def test_named_subjects_replace_the_holdouts_own():
     data = toy.numbered_data([(s, p, 9, 0) for s, p in enumerate(["train", "validation", "test"])])
     (fold,) = make_folds(data, options(test_subjects=("0",)))
-    assert [subjects(data, part) for part in fold.parts.values()] == [{"2"}, {"1"}, {"0"}]
+    assert [subjects(data, split) for split in fold.splits.values()] == [{"2"}, {"1"}, {"0"}]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_named_subjects_replace_the_holdouts_own():
     [
         (2, {"protocol": "loso"}, "needs 3 subjects .* has 2"),
         (4, {"protocol": "subject_kfold"}, "needs 10 subjects .* Lower data.folds"),
-        (4, {}, "test part .* no window"),
+        (4, {}, "test split .* no window"),
         (4, {"test_subjects": ("7",)}, "Unknown subject '7'"),
         (4, {"test_subjects": ("1",), "validation_subjects": ("1",)}, "cannot both"),
         (4, {"test_subjects": ("1",), "protocol": "loso"}, "need data.protocol=holdout"),

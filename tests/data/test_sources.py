@@ -4,9 +4,9 @@ import hashlib
 import pytest
 import tensorflow_datasets as tfds
 
-from har_jax import HarError
-from har_jax.data.benchmarks import builders, load_benchmark
+from har_jax import DataWarning, HarError
 from har_jax.data.tfds import downloads, locating
+from har_jax.data.tfds.benchmarks import builders, load_benchmark
 from tests import originals
 from tests.originals import tar_bytes, write, zip_bytes
 from tests.server import Server
@@ -66,13 +66,13 @@ def test_a_failed_download_prepares_nothing_and_says_what_to_do(manual, serve, a
     assert len(load_benchmark("daphnet").recordings) == 34
 
 
-def test_a_manual_archive_is_judged_by_its_files_and_stops_the_download(manual, serve, caplog):
+def test_a_manual_archive_is_judged_by_its_files_and_stops_the_download(manual, serve):
     requests = serve()
     clutter = {"__MACOSX/._S01R01.txt": "junk", "__MACOSX/._inner.zip": "junk"}
     write(manual, {"daphnet/deep/down/fog.zip": zip_bytes(originals.daphnet() | clutter)})
-    assert len(load_benchmark("daphnet").recordings) == 34
+    with pytest.warns(DataWarning, match="does not have the known checksum"):
+        assert len(load_benchmark("daphnet").recordings) == 34
     assert requests == []
-    assert "does not have the known checksum" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from har_jax import HarError
-from har_jax.data.benchmarks import load_benchmark
+from har_jax.data.tfds.benchmarks import load_benchmark
 from tests.originals import by_id, cells, count_windows, table_text, write, zip_bytes
 
 

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from har_jax.data.benchmarks import find_view, load_benchmark
+from har_jax.data.tfds.benchmarks import find_view, load_benchmark
 from tests.originals import by_id, cells, table_text, write, zip_bytes
 
 COLUMNS_79 = np.r_[37:48, 50:59, 63:72, 76:85, 89:98, 102:134]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from har_jax.data.benchmarks import load_benchmark
+from har_jax.data.tfds.benchmarks import load_benchmark
 from tests.originals import cells, mat_bytes, write, zip_bytes
 
 

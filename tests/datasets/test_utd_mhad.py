@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from har_jax.data.benchmarks import load_benchmark
+from har_jax.data.tfds.benchmarks import load_benchmark
 from tests.originals import (
     assert_same_windows,
     by_id,

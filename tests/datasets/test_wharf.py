@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from har_jax import HarError
-from har_jax.data.benchmarks import load_benchmark
+from har_jax.data.tfds.benchmarks import load_benchmark
 from tests.originals import assert_same_windows, count_windows, write, zip_bytes
 
 WALK = "Accelerometer-2011-03-24-09-51-07-walk-m10.txt"

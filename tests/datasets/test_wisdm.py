@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from har_jax import HarError
-from har_jax.data.benchmarks import load_benchmark
+from har_jax.data.tfds.benchmarks import load_benchmark
 from tests.originals import by_id, tar_bytes, write
 
 FILE = "WISDM_ar_v1.1/WISDM_ar_v1.1_raw.txt"

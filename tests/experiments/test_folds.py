@@ -62,7 +62,7 @@ def test_reports_each_fold_seed_and_subject(results):
 
 def test_class_ids_and_the_head_survive_a_missing_class(workdir, results):
     assert {np.shape(fold["confusion"]) for fold in results["folds"]} == {(6, 6)}
-    assert "The test part of a fold has no window of Squat." in results["warnings"]
+    assert "The test split of a fold has no window of Squat." in results["warnings"]
     assert har_jax.load(workdir, fold="subject_3").predict_proba(np.ones((8, 6))).shape == (8, 6)
 
 
@@ -85,12 +85,14 @@ def test_resumes_across_folds(workdir, results, tmp_path):
     assert (partway / log).read_text() == (workdir / log).read_text()
 
 
-def test_compare_pairs_folds_whatever_their_order(results):
+def test_compare_pairs_folds_whatever_their_order(workdir, results, tmp_path):
     worse = copy.deepcopy(results)
     for index, fold in enumerate(worse["folds"]):
         fold["accuracy"] -= 0.01 * (index // 2 + 1)
     worse["folds"].reverse()
-    test = compare(results, worse)["scores"]["accuracy"]
+    other = shutil.copytree(workdir, tmp_path / "worse")
+    (other / "results.json").write_text(json.dumps(worse))
+    test = compare(workdir, other)["scores"]["accuracy"]
     assert (test["difference"]["mean"], test["wins"]) == (pytest.approx(0.02), 3)
     assert test["difference"]["deviation"] == pytest.approx(0.01)
 

@@ -9,7 +9,7 @@ import pytest
 import har_jax
 from har_jax import HarError
 from har_jax.experiments.evaluating import evaluate
-from har_jax.experiments.run_directory import RunDirectory
+from har_jax.runs.directory import RunDirectory
 from har_jax.training import checkpoints, schedule
 from tests import commands, toy
 

@@ -8,12 +8,14 @@ from scipy.special import softmax
 import har_jax
 from har_jax import HarError
 from har_jax.data.protocols import make_folds
-from har_jax.experiments.calibrating import calibrate_run
-from har_jax.experiments.restoring import restore_classifier
-from har_jax.experiments.run_directory import RunDirectory
-from har_jax.experiments.smoothed import smoothed_scores
-from har_jax.inference.calibration import fit_temperature, temper
+from har_jax.experiments.calibrating import calibrate
+from har_jax.inference.scoring import smoothed_scores
+from har_jax.metrics import temper
 from har_jax.readers.loading import load_data
+from har_jax.runs.directory import RunDirectory
+from har_jax.runs.job_files import write_calibration
+from har_jax.runs.models import read_model
+from har_jax.training.calibration import fit_temperature
 from tests import toy
 
 SIGNAL = toy.signal_for(np.repeat([0, 3, 5], 100), np.random.default_rng(5))
@@ -43,9 +45,9 @@ def test_zeros_and_a_few_faultless_rows_give_a_moderate_temperature():
 def test_a_loaded_model_applies_the_stored_temperature(run):
     stored = json.loads((run.path / FILE).read_text())
     (run.path / FILE).write_text(json.dumps(stored | {"temperature": 2.5}))
-    own = restore_classifier(run, "holdout", 0).slide(SIGNAL.astype(np.float32))
+    raw = read_model(run, "holdout", 0).classifier.slide(SIGNAL.astype(np.float32))
     rows = har_jax.load(run.path).predict_proba(SIGNAL)
-    np.testing.assert_allclose(rows[23:], softmax(np.log(own) / 2.5, axis=1), atol=1e-5)
+    np.testing.assert_allclose(rows[23:], softmax(np.log(raw) / 2.5, axis=1), atol=1e-5)
 
 
 def test_calibration_never_reads_the_test_part(run):
@@ -54,7 +56,9 @@ def test_calibration_never_reads_the_test_part(run):
     for start, stop in folds[0].test.spans:
         data.signal[start:stop], data.labels[start:stop] = np.nan, 0
     (run.path / FILE).unlink()
-    calibrate_run(run, data, folds)
+    write_calibration(
+        (run.path / FILE).parent, calibrate(read_model(run, "holdout", 0), data, folds[0])
+    )
     assert (run.path / FILE).read_text() == before
 
 
@@ -64,14 +68,16 @@ def test_smoothed_scores_are_those_of_smoothed_prediction(run):
     ((start, stop),) = fold.test.spans
     predicted = har_jax.load(run.path).predict(data.signal[start:stop], smooth=True)
     accuracy = np.mean(predicted == data.labels[start:stop])
-    assert smoothed_scores(run, data, [fold])["accuracy"] == pytest.approx(accuracy)
+    assert smoothed_scores(har_jax.load(run.path), data, fold.test, "sample")[
+        "accuracy"
+    ] == pytest.approx(accuracy)
 
 
-def test_a_run_without_calibration_predicts_and_says_what_it_lacks(run, caplog):
+def test_a_run_without_calibration_predicts_and_says_what_it_lacks(run):
     expected = har_jax.load(run.path).predict(SIGNAL)
     (run.path / FILE).unlink()
-    predictor = har_jax.load(run.path)
-    assert "has no calibration" in caplog.text
+    with pytest.warns(har_jax.HarWarning, match="has no calibration"):
+        predictor = har_jax.load(run.path)
     assert (predictor.predict(SIGNAL) == expected).all()
     with pytest.raises(HarError, match=r"no transitions.*Repeat its train command"):
         predictor.predict(SIGNAL, smooth=True)

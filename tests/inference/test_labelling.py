@@ -6,13 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from har_jax import HarError
+from har_jax import DataWarning, HarError
 from har_jax.data.recordings import Description, sensor
 from har_jax.inference.classifier import Classifier
-from har_jax.inference.labelling import Labelled, label_rows
-from har_jax.inference.predictor import Predictor
-from har_jax.inference.writing import bout_lines, sample_lines, text_cell
-from har_jax.readers.resampling import Stretch
+from har_jax.inference.labelling import Labelled, bout_lines, label_rows, sample_lines, text_cell
+from har_jax.inference.model import TrainedModel
+from har_jax.readers.timebase.resampling import Stretch
 
 
 class Echo(Classifier):
@@ -24,7 +23,7 @@ class Echo(Classifier):
         return np.eye(3, dtype=np.float32)[signal[starts + 3, 0].astype(int)]
 
 
-ECHO = Predictor(Echo(), Description(10, sensor("s", axes="x"), tuple("abc")))
+ECHO = TrainedModel("echo", Echo(), Description(10, sensor("s", axes="x"), tuple("abc")), None)
 
 
 def piece(values, samples, cuts=()):
@@ -49,11 +48,11 @@ def test_each_row_gets_its_samples_answer_however_the_stretches_are_cut(samples,
     assert labels.tolist() == values[np.maximum(samples, 3)].tolist()
 
 
-def test_a_gap_starts_afresh_and_a_short_stretch_has_no_label(caplog):
+def test_a_gap_starts_afresh_and_a_short_stretch_has_no_label():
     stretches = piece([1] * 4, [0, 3]) + piece([0] * 3, [0, 2], [1]) + piece([0, 0, 0, 2], [0, 3])
-    text = "".join(sample_lines(label_rows(ECHO, stretches, "file"), ECHO.classes))
+    with pytest.warns(DataWarning, match="2 rows of file have no label"):
+        text = "".join(sample_lines(label_rows(ECHO, stretches, "file"), ECHO.classes))
     assert text.split() == ["0,b,1.0000", "1,b,1.0000", "0,,", "1,,", "0,c,1.0000", "1,c,1.0000"]
-    assert "2 rows of file have no label" in caplog.text
     with pytest.raises(HarError, match=r"no unbroken stretch as long as .* 0\.4 s"):
         list(label_rows(ECHO, piece([0] * 3, [0, 1, 2]), "file"))
 

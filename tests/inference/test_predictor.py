@@ -73,8 +73,10 @@ def test_a_stream_keeps_its_stated_delay_and_no_more_memory(predictor, smooth):
 
 
 @pytest.mark.parametrize(("factor", "warnings"), [(1, 0), (1.5, 0), (9.81, 1), (1 / 9.81, 1)])
-def test_another_scale_is_warned_of_once(predictor, caplog, factor, warnings):
+def test_another_scale_is_warned_of_once(predictor, recwarn, factor, warnings):
     stream = predictor.stream()
     for chunk in np.split(factor * np.tile(SIGNAL, (2, 1)), 3):
         stream.push(chunk)
-    assert caplog.text.count("The scale of imu is far from the training data's") == warnings
+    assert [w.category for w in recwarn if "scale of imu is far" in str(w.message)] == [
+        har_jax.DataWarning
+    ] * warnings

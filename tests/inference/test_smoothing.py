@@ -4,9 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from har_jax.data.folds import Part
+from har_jax.data.folds import Split
 from har_jax.data.windows import Windowing
-from har_jax.inference.smoothing import Hmm, Smoother, count_transitions, smooth
+from har_jax.inference.smoothing import Hmm, Smoother, smooth
+from har_jax.training.calibration import count_transitions
 from tests import toy
 
 COUNTS = np.array([[900.0, 9, 1], [2, 300, 8], [7, 3, 600]])
@@ -53,9 +54,9 @@ def test_chunks_change_nothing_and_wait_no_longer_than_stated(cuts, window):
 def test_transitions_are_counted_within_the_part():
     data = toy.numbered_data([(1, "", 10, 0), (1, "", 6, 1), (2, "", 50, 2)])
     data.labels[7:10] = 2
-    part = Part(np.array([[0, 10], [10, 14]]), Windowing(2, 1))
+    split = Split(np.array([[0, 10], [10, 14]]), Windowing(2, 1))
     # The first recording ends, in class 2. The second is only cut short.
-    assert count_transitions(data, part).tolist() == [[6, 0, 1], [0, 3, 0], [0.5, 0.5, 2]]
+    assert count_transitions(data, split).tolist() == [[6, 0, 1], [0, 3, 0], [0.5, 0.5, 2]]
 
 
 def test_a_class_without_labels_lasts_an_average_bout():

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from har_jax.metrics.misalignment import misalignment, of_class, pooled, summary, totals
+from har_jax.metrics.ward import misalignment, of_class, pooled, summary, totals
 
 LETTERS = ".abc"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.calibration import calibration_curve
 
-from har_jax.metrics.reliability import reliability
+from har_jax.metrics.calibration import reliability
 
 
 def test_the_bins_are_scikit_learns():

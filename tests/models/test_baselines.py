@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from har_jax import HarError, models
-from har_jax.data.benchmarks import builders
+from har_jax.data.tfds.benchmarks import builders
 from har_jax.layers.context import Context
 from har_jax.layers.network import Network
 from har_jax.models import features

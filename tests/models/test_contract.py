@@ -1,17 +1,16 @@
-"""What every registered method promises."""
+"""What every shipped method promises, on a task that needs time."""
 
 import json
 
 import numpy as np
 import pytest
+from sklearn.ensemble import ExtraTreesClassifier
 
 import har_jax
 from har_jax.config.settings import nest, resolve
 from har_jax.experiments.evaluating import evaluate
-from har_jax.experiments.restoring import restore_calibrated
-from har_jax.experiments.run_directory import RunDirectory
 from har_jax.models.registry import METHODS
-from har_jax.training import checkpoints, loop
+from har_jax.training import checkpoints
 from tests import toy
 
 SMALL = {"filters": 8, "hidden_size": 16, "conv_layers": 2, "blocks": 2, "glimpses": 3, "trees": 9}
@@ -26,33 +25,48 @@ CASES = {name: {"model.name": name} for name in METHODS} | {
     "attend with prototypes": {"model.name": "attend", "model.head": "prototypes"},
     "lstm_s with prototypes": {"model.name": "lstm_s", "model.head": "prototypes"},
 }
-SIGNAL = toy.signal_for(np.repeat([4, 0, 2], 100), np.random.default_rng(3))
+QUICK = ("attend", "recommended", "lstm_s", "svm", "random_forest")
+SIGNAL = toy.rhythms(np.repeat([1, 0, 2], 100), np.random.default_rng(3))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _rhythms(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rhythms")
+    toy.write_hospital(folder / "downloads/manual/hospital", signal=toy.rhythms, classes=3)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TFDS_DATA_DIR", str(folder))
+        yield
+
+
+def test_one_sample_does_not_tell_the_class():
+    rng = np.random.default_rng(0)
+    labels = np.repeat(np.tile([0, 1, 2], 20), 100)
+    samples = toy.rhythms(labels, rng)
+    forest = ExtraTreesClassifier(30, random_state=0).fit(samples[:3000], labels[:3000])
+    assert forest.score(samples[3000:], labels[3000:]) < 0.42  # Chance is a third.
 
 
 def small_config(case):
-    values = {"data.name": "hospital", "data.stride": 6, "train.epochs": 4, "train.batch_size": 16}
+    values = {"data.name": "hospital", "data.stride": 4}
     settings = resolve(nest(values | CASES[case]))
     values |= {f"model.{key}": value for key, value in SMALL.items() if key in settings.model}
     values |= {f"model.{key}": 0.1 for key in settings.model if "dropout" in key}
-    values["train.learning_rate"] = max(settings.train.learning_rate, 0.01)
+    if settings.method.is_network:
+        values |= {"train.epochs": 4, "train.batch_size": 16}
+        values["train.learning_rate"] = max(settings.train.learning_rate, 0.01)
     return nest(values | QUICKER.get(case, {}) | CASES[case])
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[] if case in QUICK else pytest.mark.slow) for case in CASES]
+)
 def test_trains_learns_resumes_restores_and_predicts(case, tmp_path, monkeypatch):
     config, unbroken, broken = small_config(case), tmp_path / "unbroken", tmp_path / "broken"
-    trainers, fit = [], loop.fit
-
-    def fit_with_one_trainer(trainer, jobs):  # So that the three runs compile once.
-        trainers.append(trainer)
-        fit(trainers[0], jobs)
-
-    monkeypatch.setattr(loop, "fit", fit_with_one_trainer)
     results = har_jax.train(config, unbroken)
     assert results["test"]["macro_f1"] > 0.75
     assert evaluate(unbroken) == json.loads((unbroken / "results.json").read_text())
 
-    if trainers:
+    if resolve(config).method.is_network:
         with monkeypatch.context() as patch:
             toy.interrupt_after(2, patch)
             with pytest.raises(KeyboardInterrupt):
@@ -68,7 +82,7 @@ def test_trains_learns_resumes_restores_and_predicts(case, tmp_path, monkeypatch
     pushed = [*map(stream.push, np.split(SIGNAL, [5, 30, 31, 280])), stream.flush()]
     np.testing.assert_allclose(np.concatenate(pushed), rows, atol=1e-4)
 
-    classifier = restore_calibrated(RunDirectory(broken), "holdout", 0)
+    classifier = predictor.calibrated
     among = [classifier.classify(SIGNAL, np.array(starts)) for starts in ([90], [0, 250, 90, 7])]
     np.testing.assert_allclose(among[0][0], among[1][2], atol=1e-5)
     if not classifier.per_sample:  # Sharing work between windows changes nothing.

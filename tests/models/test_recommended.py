@@ -9,13 +9,14 @@ from scipy.spatial.transform import Rotation
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import har_jax
-from har_jax.data.folds import Part
+from har_jax.augmentation import scale
+from har_jax.augmentation.movement import rotate_by
+from har_jax.data.folds import Split
 from har_jax.data.windows import Windowing
-from har_jax.inference.blending import BlendedClassifier
-from har_jax.inference.estimators import EstimatorClassifier
+from har_jax.inference.estimators import BlendedClassifier
 from har_jax.models.discriminant import Discriminant
 from har_jax.models.recommended import FeatureBlend
-from har_jax.objectives.perturbation import amplify, rotate
+from har_jax.training.estimators import fit_estimator
 from tests import toy
 
 
@@ -23,7 +24,7 @@ def test_sensors_of_three_axes_turn_together_and_others_stay():
     rng = np.random.default_rng(0)
     windows, turns = rng.normal(size=(4, 5, 7)).astype("f"), rng.normal(size=(4, 3)).astype("f")
     turns[0] = 0
-    turned = np.asarray(rotate(jnp.array(windows), jnp.array(turns), (0, 0, 0, 1, 2, 2, 2)))
+    turned = np.asarray(rotate_by(jnp.array(windows), jnp.array(turns), (0, 0, 0, 1, 2, 2, 2)))
     for window, found, turn in zip(windows, turned, turns, strict=True):
         for axes in (slice(0, 3), slice(4, 7)):
             expected = Rotation.from_rotvec(turn).apply(window[:, axes])
@@ -33,7 +34,9 @@ def test_sensors_of_three_axes_turn_together_and_others_stay():
 
 def test_amplifying_leaves_gravity():
     windows = jnp.array([[[9.0], [11.0]]])
-    assert amplify(windows, jnp.array([3.0])).ravel().tolist() == [7, 13]
+    low, high = scale(jax.random.key(0), windows, 0.5).ravel().tolist()
+    assert (low + high) / 2 == pytest.approx(10)
+    assert high - low != pytest.approx(2)
 
 
 def test_the_discriminant_is_fishers_with_equal_priors():
@@ -51,13 +54,13 @@ def test_the_discriminant_is_fishers_with_equal_priors():
 def test_thinning_spares_a_rare_class(monkeypatch):
     class Recorder:
         def fit(self, features, labels):
-            return np.bincount(labels).tolist()
+            self.counts = np.bincount(labels).tolist()
 
     monkeypatch.setattr(FeatureBlend, "MOST_WINDOWS", 45)
     monkeypatch.setattr(FeatureBlend, "estimator", lambda *_: Recorder())
     data = toy.numbered_data([(1, "", 4000, 0), (1, "", 20, 1), (1, "", 400, 2)])
-    part = Part.of_all(data, Windowing(4, 4))
-    assert EstimatorClassifier.fit(FeatureBlend(3, (0,)), data, part, 0).estimator == [20, 5, 20]
+    split = Split.of_all(data, Windowing(4, 4))
+    assert fit_estimator(FeatureBlend(3, (0,)), data, split, 0)[0].counts == [20, 5, 20]
 
 
 @pytest.mark.parametrize("window", [1, 5, 33, 500])

@@ -5,13 +5,12 @@ import pytest
 import scipy.special
 import scipy.stats
 
+from har_jax.augmentation.mixing import draw_mixing
 from har_jax.data.batches import Batch
-from har_jax.layers.context import DEVICE_AXIS
+from har_jax.layers.context import DEVICE_AXIS, Output
 from har_jax.layers.network import Network
-from har_jax.layers.output import Output
-from har_jax.objectives.centre_loss import unit_length
 from har_jax.objectives.discriminative import Discriminative
-from har_jax.objectives.mixup import draw_mixing
+from har_jax.objectives.losses import unit_length
 
 KEY = jax.random.key(0)
 # Three real rows of classes 0, 0 and 1, and one of padding.

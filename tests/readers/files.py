@@ -7,7 +7,7 @@ from har_jax.readers.inspecting import inspect
 from har_jax.readers.loading import load_data
 from har_jax.readers.notes import Notes
 from har_jax.readers.sources import read_source
-from har_jax.readers.timing import Reading
+from har_jax.readers.timebase.row_times import Reading
 
 VALUES = np.random.default_rng(0).normal(size=(60, 3)).round(4)
 

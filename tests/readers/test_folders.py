@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from har_jax import HarError
-from har_jax.data.default_windows import with_windows
 from har_jax.data.options import IN_MEMORY
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import subjects_of
@@ -201,12 +200,12 @@ def split(recordings, **keys):
     """Splits (subject, labels) recordings, and returns the data, the fold and its parts' rows."""
     chosen = options(IN_MEMORY, rate=25, **keys)
     data = load_data(chosen, [(np.ones((len(y), 1)), y, subject) for subject, y in recordings])
-    (fold,) = make_folds(data, with_windows(chosen, data))
+    (fold,) = make_folds(data, chosen)
     rows = [
-        np.concatenate([np.arange(*span) for span in part.spans]) for part in fold.parts.values()
+        np.concatenate([np.arange(*span) for span in part.spans]) for part in fold.splits.values()
     ]
     assert sorted(np.concatenate(rows)) == list(range(len(data.labels)))
-    assert all(set(part.labels(data)) == {0, 1} for part in fold.parts.values())
+    assert all(set(part.labels(data)) == {0, 1} for part in fold.splits.values())
     return data, fold, rows
 
 
@@ -216,16 +215,16 @@ ONCE_EACH = np.repeat([0, 1], 1000)
 @pytest.mark.parametrize(("subjects", "sizes"), [(3, [1, 1, 1]), (10, [7, 1, 2])])
 def test_own_data_is_split_by_subject(subjects, sizes):
     data, fold, _ = split([(subject, ONCE_EACH) for subject in range(subjects)])
-    assert [len(subjects_of(part.recordings(data))) for part in fold.parts.values()] == sizes
+    assert [len(subjects_of(part.recordings(data))) for part in fold.splits.values()] == sizes
     assert (fold.warnings, fold.train.windowing.window, fold.train.windowing.stride) == ((), 50, 25)
 
 
 def test_few_subjects_are_split_by_recording_and_then_by_time():
     data, fold, _ = split([(k % 2, np.full(200, k // 5)) for k in range(10)])
-    assert [len(part.recordings(data)) for part in fold.parts.values()] == [6, 2, 2]
+    assert [len(part.recordings(data)) for part in fold.splits.values()] == [6, 2, 2]
     assert "split by recording" in fold.warnings[0]
     _, fold, _ = split([(1, np.tile(np.repeat([0, 1], 100), 10))])
-    assert [part.spans.tolist() for part in fold.parts.values()] == [
+    assert [part.spans.tolist() for part in fold.splits.values()] == [
         [[0, 1300]],
         [[1300, 1600]],
         [[1600, 2000]],

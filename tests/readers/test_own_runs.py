@@ -10,7 +10,7 @@ import pytest
 import har_jax
 from har_jax.cli import main
 from har_jax.config.settings import OWN_DATA_METHOD
-from har_jax.experiments.run_directory import RunDirectory
+from har_jax.runs.directory import RunDirectory
 from tests.readers.files import text, write
 
 HEADER = "acc_x (g),acc_y (g),gyro_x (rad/s)"

@@ -10,8 +10,9 @@ import pyarrow.parquet
 import pytest
 
 from har_jax import HarError
-from har_jax.readers import limits, lines
-from har_jax.readers.stamps import spell
+from har_jax.readers import limits
+from har_jax.readers.parsing import lines
+from har_jax.readers.parsing.dates import spell
 from tests.readers.files import VALUES, look, read, text, timed, write
 
 LABELS = ["Café run"] * 30 + ["sit"] * 30

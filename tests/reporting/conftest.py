@@ -6,7 +6,7 @@ import pytest
 
 import har_jax
 from har_jax.config.settings import nest
-from har_jax.experiments import reporting, running
+from har_jax.experiments import reporting, training
 from tests import toy
 from tests.reporting.awkward import CHANNELS, CLASSES, FILE, SUBJECTS
 
@@ -33,7 +33,7 @@ def awkward_run(tmp_path_factory, awkward_files, _no_pages):
     data = shutil.copytree(awkward_files, folder / "data")
     changes = {"data.name": str(data), "data.window": 24, "data.test_subjects": SUBJECTS[2:]}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(running, "write_run_report", reporting.write_run_report)
+        patch.setattr(training, "write_run_report", reporting.write_run_report)
         har_jax.train(toy.config(changes), folder / "run")
     shutil.rmtree(data)
     return folder / "run"

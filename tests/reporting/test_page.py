@@ -1,5 +1,4 @@
 import json
-import logging
 import shutil
 
 import numpy as np
@@ -82,10 +81,10 @@ def test_an_older_run_is_predicted_again_as_the_deployed_model_would(
     np.testing.assert_allclose(line.signal(slice(None)), raw["X_test"][:, line.channels], atol=0.01)
     assert (run / "report.npz").exists()
 
-    insides = shown.evidence.insides
-    np.testing.assert_allclose(insides.attention["channel"].sum(axis=-1), 1, rtol=1e-5)
-    np.testing.assert_allclose(np.linalg.norm(insides.features, axis=1), 1, rtol=1e-5)
-    assert metrics.silhouette_score(insides.features, insides.labels) > 0.3
+    embeddings = shown.evidence.embeddings
+    np.testing.assert_allclose(embeddings.attention["channel"].sum(axis=-1), 1, rtol=1e-5)
+    np.testing.assert_allclose(np.linalg.norm(embeddings.features, axis=1), 1, rtol=1e-5)
+    assert metrics.silhouette_score(embeddings.features, embeddings.labels) > 0.3
 
 
 def test_an_older_run_without_its_data_shows_the_rest_and_says_so(awkward_run, tmp_path, capsys):
@@ -114,12 +113,21 @@ def test_windows_are_frames_only_where_they_follow_one_another(svm_runs):
     assert scattered["misalignment"] is None
 
 
-def test_runs_are_paired_where_their_folds_match(svm_runs, tmp_path, monkeypatch):
+def test_runs_are_paired_where_their_test_windows_match(
+    svm_runs, awkward_files, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    assert main(["report", "--workdir", *map(str, svm_runs)]) == 0
+    config = json.loads((svm_runs[0] / "config.json").read_text())
+    config["model"]["cost"] = 1e-3
+    har_jax.train(config, tmp_path / "d", data=awkward_files)
+    assert main(["report", "--workdir", *map(str, svm_runs), "d"]) == 0
     page = Page(tmp_path / "comparison.html")
-    first, second = ([f["accuracy"] for f in results_of(run)["folds"]] for run in svm_runs[:2])
+    first, second = (
+        [fold["accuracy"] for fold in results_of(run)["folds"]]
+        for run in (svm_runs[0], tmp_path / "d")
+    )
     assert f"accuracy 4 folds {np.mean(second) - np.mean(first):.3f}" in page.text
+    assert "b/run: The runs were not scored on the same test windows" in page.text
     assert "c/run: The runs were not scored on the same folds" in page.text
     assert "Warning (c/run): SNOW" in page.text
     assert {"scores_by_run", "fold_boxes", "scores_by_class"} <= set(page.figures)
@@ -140,18 +148,18 @@ def test_the_grid_shows_validation_scores(svm_runs):
 
 
 def test_a_failure_to_draw_keeps_the_run_and_its_warnings_reach_the_page(
-    pages, awkward_files, tmp_path, monkeypatch, caplog
+    pages, awkward_files, tmp_path, monkeypatch
 ):
     def broken(*_):
         raise RuntimeError("no fonts")
 
     config = {"model": {"name": "svm"}, "data": {"window": 10, "stride": 5}}
     data = awkward_files / FILE.format(0)
-    with monkeypatch.context() as patch, caplog.at_level(logging.WARNING):
+    with monkeypatch.context() as patch:
         patch.setattr(figures, "confusion", broken)
-        results = har_jax.train(config, tmp_path, data=data)
+        with pytest.warns(har_jax.HarWarning, match="RuntimeError: no fonts"):
+            results = har_jax.train(config, tmp_path, data=data)
     assert results == results_of(tmp_path)
-    assert "RuntimeError: no fonts" in caplog.text
     assert not (tmp_path / "report.html").exists()
     assert main(["report", f"--workdir={tmp_path}"]) == 0
     (warning,) = (text for text in results["warnings"] if "by time" in text)
@@ -161,7 +169,7 @@ def test_a_failure_to_draw_keeps_the_run_and_its_warnings_reach_the_page(
 @pytest.mark.parametrize(
     ("flag", "damaged", "message"),
     [
-        ("--output=results.json", None, "no name for a page"),
+        ("--output=results.json", None, "not an HTML file name"),
         ("--format=pdf", None, "Pass --figures"),
         ("--figures=run.json", None, "is a file"),
         ("--workdir=folds", None, "not a run directory"),

@@ -9,7 +9,7 @@ import sklearn.metrics
 
 from har_jax.cli import main
 from har_jax.errors import HarError
-from har_jax.experiments import smoothed
+from har_jax.inference import scoring
 from har_jax.tables import registry, reproducing
 from har_jax.tables.table import Cell, Experiment, Row, Table
 from tests import toy
@@ -174,7 +174,7 @@ def test_a_table_of_validation_scores_stores_no_test_score(reproduce, tmp_path):
 
 def test_smoothed_and_misalignment_scores(reproduce, tmp_path, monkeypatch):
     # The toy's predictions are smooth already, so only a ruinous smoother shows where it is used.
-    monkeypatch.setattr(smoothed, "smooth", lambda rows, *_: np.roll(rows, 1, axis=1))
+    monkeypatch.setattr(scoring, "smooth", lambda rows, *_: np.roll(rows, 1, axis=1))
     code, printed, _ = reproduce("stream")
     assert (code, printed.count("(a)")) == (0, 4)
     (scores,) = stored(tmp_path, SVM)["folds"]

@@ -51,7 +51,8 @@ def test_stopping(options, last):
 def test_max_norm_caps_the_weights_that_leave_each_unit():
     params = {"kernel": jnp.array([[3.0, 3.0], [0.3, 0.0]]), "bias": jnp.full(2, 9.0)}
     grads = {"kernel": jnp.array([[0.0, -1.0], [0.0, -1.0]]), "bias": jnp.zeros(2)}
-    optimiser = make_optimiser(TrainOptions(optimiser="sgd", max_norm=2), 1.0)
-    moved = optax.apply_updates(params, optimiser.update(grads, optimiser.init(params), params)[0])
+    optimiser = make_optimiser(TrainOptions(optimiser="sgd", max_norm=2))
+    updates, _ = optimiser.update(grads, optimiser.init(params), params, learning_rate=1.0)
+    moved = optax.apply_updates(params, updates)
     np.testing.assert_allclose(moved["kernel"], [[1.2, 1.6], [0.3, 1]], rtol=1e-6)
     assert moved["bias"].tolist() == [9, 9]

@@ -3,6 +3,7 @@ import functools
 import chex
 import jax
 import numpy as np
+import optax
 import pytest
 from jax.sharding import Mesh, PartitionSpec
 
@@ -10,21 +11,20 @@ from har_jax import models
 from har_jax.data.batches import Batch
 from har_jax.layers.context import DEVICE_AXIS
 from har_jax.objectives.discriminative import Discriminative
-from har_jax.training.options import TrainOptions
 from har_jax.training.state import create_state
 from har_jax.training.step import train_step
 
-# Plain descent, since Adam would hide a gradient that is wrong by a factor.
-METHOD = {
-    "objective": Discriminative(
-        models.create("attend", num_classes=3, filters=4, conv_layers=2, hidden_size=8),
-        centre_weight=0.3,
-        centre_rate=0.5,
-    ),
-    "options": TrainOptions(optimiser="sgd", learning_rate=0.1),
-}
-STEP = functools.partial(train_step, **METHOD)
-CREATE = jax.jit(functools.partial(create_state, shape=(10, 12, 3), **METHOD))
+OBJECTIVE = Discriminative(
+    models.create("attend", num_classes=3, filters=4, conv_layers=2, hidden_size=8),
+    centre_weight=0.3,
+    centre_rate=0.5,
+)
+DESCENT = optax.sgd(0.1, momentum=0.9)  # Adam would hide a gradient that is wrong by a factor.
+STEP = functools.partial(train_step, axis_name=DEVICE_AXIS)
+PLAIN_STEP = jax.jit(train_step)
+CREATE = jax.jit(
+    lambda: create_state(jax.random.key(0), OBJECTIVE, DESCENT, np.zeros((10, 12, 3), "f"))
+)
 
 
 def make_batch(rows, real=10):
@@ -42,7 +42,7 @@ def sharded_step(devices):
 
 
 def fresh_state():
-    return jax.device_get(CREATE(0))
+    return jax.device_get(CREATE())
 
 
 def two_steps(step, batch):
@@ -53,7 +53,7 @@ def two_steps(step, batch):
 
 @pytest.fixture(scope="module")
 def on_one_device():
-    return two_steps(sharded_step(1), make_batch(10))
+    return two_steps(PLAIN_STEP, make_batch(10))
 
 
 def test_a_step_moves_weights_and_centres(on_one_device):
@@ -75,8 +75,14 @@ def test_pmap_gives_the_same_update(on_one_device):
     chex.assert_trees_all_close(two_steps(mapped, shares), on_one_device, atol=1e-6, rtol=1e-5)
 
 
+def test_plain_arrays_give_the_same_update_on_several_devices(on_one_device):
+    batch = make_batch(10)
+    sharded = two_steps(sharded_step(2), (batch.signal, batch.label))
+    chex.assert_trees_all_close(sharded, on_one_device, atol=1e-6, rtol=1e-5)
+
+
 def test_randomness_comes_from_the_step_number():
-    step = sharded_step(1)
+    step = PLAIN_STEP
     losses = [
         float(step(fresh_state().replace(step=np.int32(n)), make_batch(10))[1]["loss"])
         for n in (0, 0, 1)

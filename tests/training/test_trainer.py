@@ -7,11 +7,10 @@ import pytest
 from jax.sharding import Mesh
 
 from har_jax.config.settings import nest, resolve
-from har_jax.data.benchmarks import load_benchmark
-from har_jax.data.folds import Part
+from har_jax.data.folds import Split
 from har_jax.data.normalisation import fit_normalisation
+from har_jax.data.tfds.benchmarks import load_benchmark
 from har_jax.experiments.fitting import make_trainer
-from har_jax.experiments.restoring import build_model
 from har_jax.layers.context import DEVICE_AXIS
 from har_jax.layers.platform import target_platform
 from har_jax.training import devices, layout
@@ -29,13 +28,18 @@ METHODS = {
 
 def prepare(values, models=1):
     settings, data = resolve(nest(values | COMMON)), load_benchmark("hospital")
-    trainer = make_trainer(settings, build_model(settings, data.description), data, models)
-    part = Part.of_recordings(data, settings.data.windowing, [1])
-    normalisation = fit_normalisation(data.signal, part.spans)
+    trainer = make_trainer(settings, settings.build(data.description), data, 24, models)
+    split = Split.of_recordings(data, settings.data.windowing, [1])
+    normalisation = fit_normalisation(data.signal, split.spans)
 
     def epoch(seed=0, steps=3):
         state = trainer.initial_state(seed)
-        return Epoch(state, trainer.plan(state, part).during(0, steps), normalisation)
+        return Epoch(
+            state,
+            trainer.plan(state, split).during(0, steps),
+            normalisation,
+            settings.train.learning_rate,
+        )
 
     return trainer, epoch
 

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import filecmp
 import hashlib
-import logging
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -14,10 +13,8 @@ from har_jax import files
 from har_jax.data.sources import Copy, Source, list_files
 from har_jax.data.tfds import archives
 from har_jax.data.tfds.downloads import download, set_aside
-from har_jax.errors import HarError
+from har_jax.errors import DataWarning, HarError, warn
 from har_jax.files import AnyPath
-
-logger = logging.getLogger(__name__)
 
 
 class Supplied(NamedTuple):
@@ -161,7 +158,10 @@ def _warn_if_unofficial(archive: Path, sources: Sequence[Source]) -> None:
     # Hosts repack their archives, so a manual one stands or falls by what it holds.
     for source in sources:
         if archive.name == source.archive and source.sha256 not in (None, files.sha256(archive)):
-            logger.warning("%s does not have the known checksum; judging it by its files.", archive)
+            warn(
+                f"{archive} does not have the known checksum, so it is judged by its files.",
+                DataWarning,
+            )
 
 
 def _choose(sources: Sequence[Source], *listings: list[Path]) -> Copy:

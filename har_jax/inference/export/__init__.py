@@ -1,1 +1,1 @@
-"""Trained models as ONNX files: a classifier becomes one JAX function, which is translated."""
+"""The released import path of what is now `har_jax.deployment`."""

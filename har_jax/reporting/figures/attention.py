@@ -1,4 +1,4 @@
-"""Figures of where a network looks."""
+"""Figures of attention weights."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from har_jax.data.recordings import Channel
 from har_jax.reporting.figures.signals import Signal, draw_sensors
 from har_jax.reporting.figures.style import (
+    BLUE,
     ROW,
     WIDTH,
     heatmap,
@@ -22,7 +23,6 @@ from har_jax.reporting.figures.style import (
     room_for,
     styled,
 )
-from har_jax.reporting.palette import BLUE
 from har_jax.reporting.sensors import by_sensor, first_sensors
 
 _MOST_NAMES = 42  # As many as fit along one side of a figure.
@@ -111,7 +111,10 @@ def attention_under_signal(
     """
     kinds = ("temporal", "hops", "sensor")
     panels = [
-        (kind, name, own[kind]) for kind in kinds for name, own in attention.items() if kind in own
+        (kind, name, by_kind[kind])
+        for kind in kinds
+        for name, by_kind in attention.items()
+        if kind in by_kind
     ]
     sensors, seconds = len(first_sensors(channels, 3)), len(signal) / rate_hz
     heights = [1.0] * sensors + [
@@ -123,7 +126,7 @@ def attention_under_signal(
     draw_sensors(rows[:sensors], signal, channels, seconds)
     for axes, (kind, name, weights) in zip(rows[sensors:], panels, strict=True):
         # Models share a scale, or an even attention would look as sharp as any.
-        most = max(_scale(own)["vmax"] for other, _, own in panels if other == kind)
+        most = max(_scale(values)["vmax"] for other, _, values in panels if other == kind)
         if kind == "temporal":
             axes.stairs(weights, np.linspace(0, seconds, len(weights) + 1), fill=True, color=BLUE)
             axes.set(ylim=(0, 1.05 * most), ylabel="weight")

@@ -1,4 +1,4 @@
-"""Figures of how training went, and of what it left."""
+"""Figures of learning curves, calibration and embeddings."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,9 +9,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from threadpoolctl import threadpool_limits
 
-from har_jax.metrics.reliability import Reliability
-from har_jax.reporting.figures.style import ROW, WIDTH, labels, legend_above, look, styled
-from har_jax.reporting.palette import BLUE, SKY
+from har_jax.metrics.calibration import Reliability
+from har_jax.reporting.figures.style import (
+    BLUE,
+    ROW,
+    SKY,
+    WIDTH,
+    labels,
+    legend_above,
+    look,
+    styled,
+)
 from har_jax.training.schedule import History
 
 _CURVES = {
@@ -59,7 +67,7 @@ def calibration(bins: Reliability) -> Figure:
     curve, spread = figure.subplots(1, 2, sharex=True)
     used, edges = bins.counts > 0, np.linspace(0, 1, len(bins.counts) + 1)
     curve.plot([0, 1], [0, 1], color="#999999", ls="--")
-    confidence, accuracy = (own[used] / bins.counts[used] for own in (bins.confidence, bins.hits))
+    confidence, accuracy = (sums[used] / bins.counts[used] for sums in (bins.confidence, bins.hits))
     areas = 4 + 150 * np.sqrt(bins.counts[used] / bins.counts.sum())  # A rare bin is mostly noise.
     curve.scatter(confidence, accuracy, areas, color=BLUE, clip_on=False, zorder=3)
     curve.text(0.03, 0.97, f"expected calibration error {bins.error:.3f}", va="top")
@@ -76,7 +84,7 @@ def projection(
     classes: Sequence[str],
     centres: Float[np.ndarray, "classes features"] | None = None,
 ) -> Figure:
-    """Draws features along their two principal components, which keeps `centres` in their place.
+    """Draws the embeddings and any class `centres` along the first two principal components.
 
     A centre or prototype is a large marker, tied by a line to the mean of its class's features.
     """
@@ -97,11 +105,11 @@ def projection(
             axes.plot(*ends.T, markevery=[1], ms=11, mec="black", lw=0.8, zorder=3, **look(index))
     # Centres that are far off would shrink the features to a dot, so only their lines show.
     spread = (features - mean) @ plane
-    for key, limits, own in zip(
+    for key, limits, values in zip(
         ("xlim", "ylim"), np.reshape(axes.axis(), (2, 2)), spread.T, strict=True
     ):
-        if margin := 0.3 * np.ptp(own):
-            axes.set(**{key: np.clip(limits, own.min() - margin, own.max() + margin)})
+        if margin := 0.3 * np.ptp(values):
+            axes.set(**{key: np.clip(limits, values.min() - margin, values.max() + margin)})
     axes.set(
         xlabel=f"first component ({shares[0]:.0%} of the variance)",
         ylabel=f"second component ({shares[1]:.0%})",

@@ -11,7 +11,10 @@ from har_jax.data.recordings import natural_key
 from har_jax.metrics.scores import Confusion
 from har_jax.metrics.statistics import summarise
 from har_jax.reporting.figures.style import (
+    BLUE,
+    COLOURS,
     ROW,
+    SKY,
     WIDTH,
     heatmap,
     label,
@@ -22,7 +25,6 @@ from har_jax.reporting.figures.style import (
     room_for,
     styled,
 )
-from har_jax.reporting.palette import BLUE, COLOURS, SKY
 
 _MOST_SUBJECT_NAMES = 55
 
@@ -46,12 +48,17 @@ def confusion(counts: Confusion, classes: Sequence[str], title: str = "") -> Fig
 @styled
 def scores_by_subject(runs: Mapping[str, Mapping[str, float]], score: str = "macro-F1") -> Figure:
     """Draws each subject's score: as bars for one run, and as a marker for each of several."""
-    subjects = sorted({subject for own in runs.values() for subject in own}, key=natural_key)
+    subjects = sorted(
+        {subject for by_subject in runs.values() for subject in by_subject}, key=natural_key
+    )
     width = float(np.clip(2 + 0.6 * len(subjects), 5, WIDTH))
     figure = Figure((width, 2.6 + 0.7 * room_for(subjects)))
     axes, handles = figure.subplots(), []
-    for index, own in enumerate(runs.values()):
-        places, values = np.arange(len(subjects)), [own.get(name, np.nan) for name in subjects]
+    for index, by_subject in enumerate(runs.values()):
+        places, values = (
+            np.arange(len(subjects)),
+            [by_subject.get(name, np.nan) for name in subjects],
+        )
         if len(runs) > 1:
             shift = 0.6 * ((index + 0.5) / len(runs) - 0.5)
             handles += axes.plot(places + shift, values, ls="", clip_on=False, **look(index))
@@ -72,8 +79,10 @@ def scores_by_subject(runs: Mapping[str, Mapping[str, float]], score: str = "mac
 @styled
 def scores_by_class(runs: Mapping[str, Mapping[str, float | None]]) -> Figure:
     """Draws the F1 of each class in a column for each run. One that has none is grey."""
-    classes = list(dict.fromkeys(name for own in runs.values() for name in own))
-    values = np.array([[own.get(name) for own in runs.values()] for name in classes], float)
+    classes = list(dict.fromkeys(name for by_class in runs.values() for name in by_class))
+    values = np.array(
+        [[by_class.get(name) for by_class in runs.values()] for name in classes], float
+    )
     columns = max(min(1.2 * len(runs), WIDTH - 2), 0.4 * len(runs))
     figure = Figure(
         (columns + room_for(classes) + 0.6, 0.4 + 0.7 * room_for(runs) + 1.1 * ROW * len(classes))
@@ -108,17 +117,17 @@ def fold_boxes(scores: Mapping[str, Mapping[str, Sequence[float]]]) -> Figure:
     runs = list(next(iter(scores.values())))
     figure = Figure((WIDTH, 0.9 + 2 * ROW * len(runs)))
     panels = figure.subplots(1, len(scores), sharey=True, squeeze=False)[0]
-    for axes, (score, own) in zip(panels, scores.items(), strict=True):
+    for axes, (score, by_run) in zip(panels, scores.items(), strict=True):
         axes.boxplot(
-            list(own.values()),
-            positions=range(len(own)),
+            list(by_run.values()),
+            positions=range(len(by_run)),
             orientation="horizontal",
             widths=0.6,
             showfliers=False,
             manage_ticks=False,
             medianprops={"color": "black", "lw": 2},
         )
-        for row, values in enumerate(own.values()):
+        for row, values in enumerate(by_run.values()):
             heights = row + np.linspace(-0.15, 0.15, len(values) + 2)[1:-1]
             axes.plot(values, heights, "o", ms=3.5, color=BLUE, alpha=0.7, zorder=3)
         axes.set_xlabel(label(score))
@@ -153,7 +162,7 @@ def misalignment(shares: Mapping[str, Mapping[str, float]]) -> Figure:
     figure = Figure((WIDTH, 0.8 + 1.4 * ROW * len(shares)))
     axes, total, handles = figure.subplots(), np.zeros(len(shares)), dict[str, Artist]()
     for kind, colour in zip(kinds, COLOURS, strict=False):
-        values = np.array([100 * own[kind] for own in shares.values()])
+        values = np.array([100 * by_kind[kind] for by_kind in shares.values()])
         bars = axes.barh(range(len(shares)), values, 0.75, total, color=colour, edgecolor="white")
         handles |= {kind: bars[0]} if values.any() else {}
         total = total + values

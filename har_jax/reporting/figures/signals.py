@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from har_jax.data.recordings import Channel
 from har_jax.reporting.figures.style import (
+    LANES,
     ROW,
     WIDTH,
     label,
@@ -18,7 +19,6 @@ from har_jax.reporting.figures.style import (
     name_rows,
     styled,
 )
-from har_jax.reporting.palette import LANES
 from har_jax.reporting.sensors import first_sensors
 
 Signal = Float[np.ndarray, "time channels"]
@@ -28,16 +28,16 @@ Signal = Float[np.ndarray, "time channels"]
 def class_balance(
     counts: Mapping[str, Int[np.ndarray, " classes"]], classes: Sequence[str]
 ) -> Figure:
-    """Draws the number of windows of each class, stacked by part, with its share of them all."""
+    """Draws the number of windows of each class, stacked by split, with its share of them all."""
     figure = Figure((WIDTH, 0.7 + 1.1 * ROW * len(classes)))
     axes, total, bars = figure.subplots(), np.zeros(len(classes)), []
-    for own in counts.values():
-        bars.append(axes.barh(range(len(classes)), own, left=total, edgecolor="white"))
-        total = total + own
+    for split_counts in counts.values():
+        bars.append(axes.barh(range(len(classes)), split_counts, left=total, edgecolor="white"))
+        total = total + split_counts
     axes.bar_label(bars[-1], [f"{share:.1%}" for share in total / total.sum()], padding=3)
     axes.set(xlabel="windows", xlim=(0, 1.08 * total.max()))
     name_rows(axes, classes)
-    legend_above(figure, [own[0] for own in bars], counts)
+    legend_above(figure, [bar[0] for bar in bars], counts)
     return figure
 
 
@@ -92,11 +92,11 @@ def timeline(
     predicted = predicted.astype(int)  # It is stored unsigned.
     rows = (truth, np.where(right, predicted, -1), np.where(right, -1, predicted))
     handles = []
-    for own, colour, width in zip(rows, LANES.values(), (11, 5, 5), strict=True):
-        edges = np.flatnonzero(np.diff(own.astype(int), prepend=-2, append=-2))
-        starts, stops = edges[:-1][own[edges[:-1]] >= 0], edges[1:][own[edges[:-1]] >= 0]
+    for lane, colour, width in zip(rows, LANES.values(), (11, 5, 5), strict=True):
+        edges = np.flatnonzero(np.diff(lane.astype(int), prepend=-2, append=-2))
+        starts, stops = edges[:-1][lane[edges[:-1]] >= 0], edges[1:][lane[edges[:-1]] >= 0]
         times = (seconds * bounds / len(truth) for bounds in (starts, stops))
-        lanes.hlines(np.searchsorted(present, own[starts]), *times, colors=colour, lw=width)
+        lanes.hlines(np.searchsorted(present, lane[starts]), *times, colors=colour, lw=width)
         handles += lanes.plot([], color=colour, lw=width, solid_capstyle="butt")
     name_rows(lanes, [classes[index] for index in present])
     lanes.set(xlabel="seconds", xlim=(0, seconds))
@@ -111,12 +111,12 @@ def draw_sensors(
     """Draws one of the first sensors into each of the axes in `rows`."""
     times = (np.arange(len(signal)) + 0.5) * seconds / len(signal)
     axes: Axes
-    for axes, own in zip(rows, first_sensors(channels, len(rows)).values(), strict=True):
-        lines = axes.plot(times, signal[:, own], lw=1.1 if len(signal) < 1000 else 0.5)
+    for axes, columns in zip(rows, first_sensors(channels, len(rows)).values(), strict=True):
+        lines = axes.plot(times, signal[:, columns], lw=1.1 if len(signal) < 1000 else 0.5)
         if axes.get_subplotspec().is_first_col():
-            axes.set_ylabel(label(channels[own[0]].unit))
+            axes.set_ylabel(label(channels[columns[0]].unit))
         if legend:
-            names = labels(channels[index].name for index in own)
+            names = labels(channels[index].name for index in columns)
             key = axes.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
             for line in key.get_lines():
                 line.set_linewidth(2)

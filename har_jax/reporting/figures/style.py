@@ -2,7 +2,6 @@
 
 import functools
 import io
-import logging
 import os
 import re
 import warnings
@@ -20,10 +19,19 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from har_jax import files
-from har_jax.errors import HarError
-from har_jax.reporting.palette import COLOURS
+from har_jax.errors import HarError, warn
 
-logger = logging.getLogger(__name__)
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+VERMILION = "#d55e00"
+CHARCOAL = "#404040"
+
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, CHARCOAL)  # Yellow is lost on white.
+LANES = {"truth": "#d0d0d0", "predicted rightly": BLUE, "predicted wrongly": VERMILION}
 
 WIDTH = 9.0  # Inches, like every length here.
 ROW = 0.2  # The height that a line of text needs.
@@ -78,7 +86,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise HarError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
     with files.replacing(path) as scratch:
         if _write(figure, scratch, kind) and kind != "svg":
-            logger.warning("Warning: the font lacks some letters in %s. SVG keeps them.", path)
+            warn(f"The font lacks some letters in {path}. Save it as SVG, which keeps them.")
 
 
 def to_svg(figure: Figure) -> str:
@@ -115,7 +123,7 @@ def name_rows(axes: Axes, names: Iterable[object]) -> None:
 
 
 def name_columns(axes: Axes, names: Iterable[object], width: float = WIDTH) -> None:
-    """Names the columns, turning the names as far as they need to fit into `width`."""
+    """Labels the columns, rotating the labels as far as needed to fit into `width`."""
     shown = labels(names)
     room, turn = width / len(shown), {}
     if 0.09 * max(map(len, shown)) > room:

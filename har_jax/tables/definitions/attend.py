@@ -124,8 +124,11 @@ TABLES = (
         ["method"],
         ["macro-F1", "weighted F1"],
         [
-            Row([_METHODS[own.method]], [Cell(own, "macro_f1"), Cell(own, "weighted_f1")])
-            for own in (
+            Row(
+                [_METHODS[experiment.method]],
+                [Cell(experiment, "macro_f1"), Cell(experiment, "weighted_f1")],
+            )
+            for experiment in (
                 Experiment("hapt", "deep_conv_lstm", settings={"train.epochs": 20}),
                 _experiment("hapt"),
             )

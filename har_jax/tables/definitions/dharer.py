@@ -52,7 +52,7 @@ _PUBLISHED = {
 _PROTOCOL = "Leave one subject out, per window of 20 samples: mean [worst, best] over subjects."
 _ABLATIONS = (
     "S-CNN, T-CNN and Dual-CNN are the spatial stream, the temporal one and both, with an MLP for "
-    "the prototypes. The paper shows them in a chart, whose values our copy lacks."
+    "the prototypes. The paper shows them only in a chart, so no values are quoted."
 )
 
 

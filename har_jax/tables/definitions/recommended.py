@@ -1,4 +1,4 @@
-"""The default recipe against the best figures known for people unseen in training."""
+"""The default method on people who are unseen in training."""
 
 from typing import Any, NamedTuple
 
@@ -11,29 +11,17 @@ class _Task(NamedTuple):
     protocol: str
     score: str
     published: str
-    trees: str
-    aim: str
 
 
 _TASKS = (
-    _Task(
-        "DSADS (20 samples; weighted F1)", "dsads", "loso", "weighted_f1", "91.6", "90.0", "94.4"
-    ),
-    _Task("USC-HAD (5 s; accuracy)", "usc_had", "loso", "accuracy", "75.9", "89.9", "93.3"),
-    _Task("WHARF (5 s; accuracy)", "wharf", "loso", "accuracy", "65.4", "71.7", "81.1"),
-    _Task("UTD-MHAD wrist (1 s; accuracy)", "utd_mhad", "loso", "accuracy", "38.1", "57.2", "71.5"),
-    _Task(
-        "UTD-MHAD thigh (1 s; accuracy)",
-        "utd_mhad/thigh",
-        "loso",
-        "accuracy",
-        "74.7",
-        "86.9",
-        "91.3",
-    ),
-    _Task("watch (per sample; macro-F1)", "watch", "holdout", "macro_f1", "80.1", "76.5", "86.7"),
+    _Task("DSADS (20 samples; weighted F1)", "dsads", "loso", "weighted_f1", "91.6"),
+    _Task("USC-HAD (5 s; accuracy)", "usc_had", "loso", "accuracy", "75.9"),
+    _Task("WHARF (5 s; accuracy)", "wharf", "loso", "accuracy", "65.4"),
+    _Task("UTD-MHAD wrist (1 s; accuracy)", "utd_mhad", "loso", "accuracy", "38.1"),
+    _Task("UTD-MHAD thigh (1 s; accuracy)", "utd_mhad/thigh", "loso", "accuracy", "74.7"),
+    _Task("watch (per sample; macro-F1)", "watch", "holdout", "macro_f1", "-"),
 )
-# Who validates, and who stands aside as the test part. On watch, those are its own test subjects.
+# Who validates, and who is set aside as the test split. On watch, those are its own test subjects.
 _VALIDATION = {
     "dsads": ("2 6", "8"),
     "usc_had": ("3 7 11 12", "14"),
@@ -60,8 +48,7 @@ def _row(task: _Task) -> Row:
     recipe = Experiment(task.data, "recommended", task.protocol)
     cells = (
         Quoted(task.published),
-        Quoted(task.trees),
-        Cell(recipe, task.score, task.aim),
+        Cell(recipe, task.score),
         Cell(recipe, f"smoothed_{task.score}"),
     )
     return Row([task.label], cells)
@@ -81,21 +68,17 @@ TABLES = (
     Table(
         "unseen_people",
         "The recommended method on people that it has not seen",
-        "Leave one subject out, as mean ± deviation over subjects; watch has its fixed holdout. "
-        "The quoted columns were not measured with this library. The published figures are those "
-        "of DHARER and of Jordao et al., whose best method for WHARF is not implemented here; for "
-        "watch it is a measurement of Attend and Discriminate. The trees are the better of a "
-        "random forest and extra trees. The aim is a third fewer errors than the better of the "
-        "two columns. Smoothing flatters recordings that hold one activity, so it stands apart.",
+        "Leave one subject out, as mean ± standard deviation over subjects; watch has its fixed "
+        "holdout. Each row has the metric of its published figure. Those figures are DHARER's and "
+        "Jordao et al.'s, whose best method for WHARF is not implemented here. Smoothing inflates "
+        "scores on recordings that hold one activity, so it has its own column.",
         ["data"],
-        ["published", "trees", "recommended", "recommended (smoothed)"],
+        ["published", "recommended", "recommended (smoothed)"],
         [_row(task) for task in _TASKS],
-        reference="aim",
-        has_mean=True,
     ),
     Table(
         "recommended_ablation",
-        "The recommended method without each of its parts",
+        "The recommended method without each of its components",
         "Accuracy on the windows of fixed validation subjects, who are named in each row. "
         "No test score is kept.",
         ["data"],

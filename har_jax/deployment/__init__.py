@@ -1,0 +1,1 @@
+"""Trained models as ONNX files: a classifier becomes one JAX function, which is translated."""

@@ -1,0 +1,99 @@
+"""Compares an ONNX file with the classifier that it was made from."""
+
+import itertools
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import onnxruntime
+from jaxtyping import Float
+
+from har_jax.data.normalisation import Normalisation
+from har_jax.deployment.translation import INPUT
+from har_jax.errors import HarError
+from har_jax.inference.classifier import Classifier, Probabilities
+
+Windows = Float[np.ndarray, "batch time channels"]
+
+TOLERANCE = 1e-4
+BATCH_SIZES = (1, 2, 13, 48)
+
+_MOST_TIES = 2
+_NUDGES = 64
+_NUDGE = 1e-6  # About what float32 loses on the way through a network.
+
+
+class Agreement(NamedTuple):
+    """How closely a file follows its classifier.
+
+    Attributes:
+        difference: The largest in any probability.
+        ties: The windows left out of that, since rounding alone changes the classifier's answer.
+    """
+
+    windows: int
+    difference: float
+    ties: int
+
+
+def probe_windows(normalisation: Normalisation, window: int, count: int) -> Windows:
+    """Returns postures, waves and noise at the training data's scale, from still to vigorous."""
+    rng, channels = np.random.default_rng(0), len(normalisation.mean)
+    posture, phase = rng.normal(size=(2, count, 1, channels))
+    cycles = rng.uniform(0.5, 6, (count, 1, 1)) * np.linspace(0, 1, window)[None, :, None]
+    wave = np.sin(2 * np.pi * (cycles + phase))
+    vigour, roughness = 10 ** rng.uniform(-1.5, 0.3, (2, count, 1, 1))
+    standard = 0.7 * posture + vigour * (wave + roughness * rng.normal(size=wave.shape))
+    return (normalisation.mean + normalisation.scale * standard).astype(np.float32)
+
+
+def check_file(path: Path, classifier: Classifier, windows: Windows) -> Agreement:
+    """Runs the windows through ONNX Runtime in batches of several sizes, and refuses a mismatch."""
+    ends = itertools.takewhile(len(windows).__gt__, itertools.accumulate(BATCH_SIZES))
+    found = _run(path, np.split(windows, list(ends)))
+    differences = _differences(found, _classify(classifier, windows))
+    (astray,) = np.nonzero(differences > TOLERANCE)
+    if len(astray) > _MOST_TIES or not all(
+        _is_tie(classifier, windows[k], found[k]) for k in astray
+    ):
+        raise HarError(
+            f"The ONNX model differs from the trained one by up to {differences.max():.1e} on "
+            f"{len(astray)} of {len(windows)} windows, where {TOLERANCE:.0e} is allowed, so "
+            "nothing was written. Run it with har-jax predict, and please report this."
+        )
+    return Agreement(len(windows), float(np.delete(differences, astray).max()), len(astray))
+
+
+def _run(path: Path, batches: list[Windows]) -> Probabilities:
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4  # A failure is raised as well.
+    try:
+        session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        return np.concatenate([session.run(None, {INPUT: batch})[0] for batch in batches])
+    except Exception as error:  # Its errors have no base class of their own.
+        cause = str(error).partition("\n")[0][:300]
+        raise HarError(
+            f"ONNX Runtime {onnxruntime.__version__} cannot run this model ({cause}), so nothing "
+            "was written. Upgrade onnxruntime, or run the model with har-jax predict."
+        ) from error
+
+
+def _is_tie(
+    classifier: Classifier, window: Float[np.ndarray, "time channels"], found: np.ndarray
+) -> bool:
+    """Tells whether the classifier gives the file's answer too, if the last bits of input change.
+
+    A model that rounds or compares, as Multi-Agent does to place a glimpse, has such windows.
+    """
+    noise = np.random.default_rng(0).normal(size=(_NUDGES, *window.shape))
+    nudged = (window * (1 + _NUDGE * noise)).astype(np.float32)
+    return bool(_differences(found[None], _classify(classifier, nudged)).min() <= TOLERANCE)
+
+
+def _classify(classifier: Classifier, windows: Windows) -> Probabilities:
+    count, window, channels = windows.shape
+    return classifier.classify(windows.reshape(-1, channels), window * np.arange(count))
+
+
+def _differences(found: Probabilities, expected: Probabilities) -> Float[np.ndarray, " n"]:
+    return np.nan_to_num(np.abs(found - expected).max(axis=1), nan=np.inf)

@@ -1,0 +1,128 @@
+"""A trained model, as a value in memory."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
+
+from har_jax.data.normalisation import Normalisation
+from har_jax.data.recordings import Description
+from har_jax.errors import HarError
+from har_jax.inference.classifier import CalibratedClassifier, Classifier
+from har_jax.inference.smoothing import Hmm
+from har_jax.inference.streaming import Stream, checked_signal
+from har_jax.training.calibration import Calibration
+from har_jax.training.enrolment import Prototypes
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class TrainedModel:
+    """Takes raw `[time, channels]` signals and labels every sample.
+
+    `har_jax.load` returns one, and a fitted `WindowClassifier` has one as `model_`. It needs no
+    run directory, and can be pickled.
+
+    Example:
+        >>> model = har_jax.load(run)
+        >>> model.window, model.rate_hz, model.channels[:3]
+        (24, 25.0, ['ax', 'ay', 'az'])
+        >>> model.predict_proba(signal).shape
+        (100, 7)
+    """
+
+    method: str
+    classifier: Classifier
+    description: Description
+    normalisation: Normalisation
+    calibration: Calibration | None = None
+    prototypes: Prototypes | None = None
+    centres: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return (
+            f"<TrainedModel {self.method}: {len(self.classes)} classes from windows of "
+            f"{self.window} samples and {len(self.channels)} channels at {self.rate_hz:g} Hz>"
+        )
+
+    @property
+    def classes(self) -> list[str]:
+        """The class names, in the order of the probability columns."""
+        return list(self.description.classes)
+
+    @property
+    def channels(self) -> list[str]:
+        """The channel names, in the order of the signal's columns."""
+        return list(self.description.channel_names)
+
+    @property
+    def rate_hz(self) -> float:
+        """The sampling rate that signals must have."""
+        return self.description.rate_hz
+
+    @property
+    def window(self) -> int:
+        """How many samples each prediction looks at."""
+        return self.classifier.window
+
+    @property
+    def calibrated(self) -> CalibratedClassifier:
+        temperature = self.calibration.temperature if self.calibration else 1.0
+        return CalibratedClassifier(self.classifier, temperature)
+
+    def with_enrolled_head(self) -> "TrainedModel":
+        backbone = self.classifier.backbone()
+        assert backbone
+        assert self.prototypes
+        return dataclasses.replace(self, classifier=backbone.with_head(*self.prototypes.head))
+
+    def hmm(self, stride: int = 1) -> Hmm:
+        if not (fitted := self.calibration):
+            raise HarError(
+                "This run has no transitions to smooth with. Repeat its train command, which adds "
+                "them without training again."
+            )
+        return Hmm(
+            fitted.transitions, fitted.priors, self.window, stride, fitted.smoothed_temperature
+        )
+
+    def predict_proba(
+        self, signal: ArrayLike, *, smooth: bool = False
+    ) -> Float[np.ndarray, "time classes"]:
+        """Returns calibrated probabilities for each sample, from the window that ends there.
+
+        Args:
+            signal: Raw samples, `[time, channels]`, in the model's units and at its sampling rate.
+            smooth: Whether a hidden Markov model weighs each row against those around it.
+
+        Returns:
+            `[time, classes]`. Samples before the end of the first window get that window's row.
+        """
+        return self._collect(signal, smooth, lambda rows: rows)
+
+    def predict(self, signal: ArrayLike, *, smooth: bool = False) -> Int[np.ndarray, " time"]:
+        """Returns the most probable class of each sample, as an index into `classes`."""
+        return self._collect(signal, smooth, lambda rows: rows.argmax(axis=1).astype(np.int32))
+
+    def stream(self, *, smooth: bool = False) -> Stream:
+        """Starts a stream, whose rows equal those of `predict_proba` on the whole signal."""
+        magnitudes = self.calibration.magnitudes if self.calibration else None
+        return Stream(self.calibrated, self.description, self.hmm() if smooth else None, magnitudes)
+
+    def _collect(
+        self, signal: ArrayLike, smooth: bool, reduce: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """Fills the result chunk by chunk, so that a long signal needs no memory beyond it."""
+        signal = checked_signal(signal, self.description)
+        if len(signal) < self.window:
+            raise HarError(
+                f"The signal has {len(signal)} samples, but the model needs a window of "
+                f"{self.window} ({self.window / self.rate_hz:.2f} s). Pass a longer one."
+            )
+        like = reduce(np.empty((0, len(self.classes)), np.float32))
+        result, done = np.empty((len(signal), *like.shape[1:]), like.dtype), 0
+        for rows in self.stream(smooth=smooth).run(signal):
+            result[done : done + len(rows)] = reduce(rows)
+            done += len(rows)
+        return result

@@ -1,0 +1,1 @@
+"""Time units, the sampling rate, and resampling."""
