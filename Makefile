@@ -8,8 +8,9 @@ PYTEST := $(BIN)/python -m pytest --numprocesses=2
 quickstart: $(VENV)/.demo
 	$(BIN)/har-jax train --config=watch_attend
 
+# A file's tests stay on one worker, where they share its fixtures and compilations.
 test: $(VENV)/.dev
-	$(PYTEST)
+	$(PYTEST) --dist=loadfile
 
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow

@@ -84,6 +84,7 @@ def test_the_train_step_runs_under_bare_jit_with_any_optimiser(optimiser):
     assert (int(state.step), losses.keys()) == (60, {"loss", "cross_entropy", "centre_loss"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "method"),
     [("Continuity", "continuous_attention"), ("PerSample", "lstm_s"), ("Perturbed", "convlstm")],

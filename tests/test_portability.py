@@ -25,6 +25,7 @@ SMALL = {"model.name": "recommended", "model.filters": 3, "model.trees": 3, "tra
 SMALL |= {"data.name": "hospital", "train.steps_per_epoch": 2}
 
 
+@pytest.mark.slow
 def test_trains_and_exports_in_64_bit_mode_and_predicts_without_scikit_learn(tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_ENABLE_X64", "1")
     flags = [f"--config.{key}={value}" for key, value in SMALL.items()]

@@ -10,6 +10,7 @@ TUTORIAL = (Path(__file__).parents[1] / "docs/tutorial.md").read_text()
 QUICKER = ["--config.train.epochs=1", "--config.data.stride=200"]
 
 
+@pytest.mark.slow
 def test_every_step_runs_and_onnx_agrees_with_predict(manual, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", TUTORIAL, re.S):

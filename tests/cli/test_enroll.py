@@ -2,6 +2,7 @@ import json
 import shutil
 
 import numpy as np
+import pytest
 
 import har_jax
 from har_jax.cli import main
@@ -68,6 +69,7 @@ def test_adapts_to_a_person_whose_walk_was_mistaken(toy_run, tmp_path):
     assert verdict(tmp_path / "mine", LEVELS[0]) == "Lying"
 
 
+@pytest.mark.slow
 def test_a_per_sample_ensemble_with_another_head_and_several_seeds(tmp_path):
     changes = {"model.name": "ensemble_lstm", "model.head": "mlp", "model.hidden_size": 16}
     training = {"train.epochs": 3, "train.snapshots": 2, "train.learning_rate": 0.02}

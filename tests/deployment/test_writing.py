@@ -96,6 +96,7 @@ def assert_matches(path, classifier, signal=SIGNAL, starts=UNSEEN):
     return found
 
 
+@pytest.mark.slow
 def test_every_method_matches_in_a_process_with_only_onnxruntime(tmp_path):
     expected = {}
     for case, (name, options) in CASES.items():

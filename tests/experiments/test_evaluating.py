@@ -60,6 +60,7 @@ def test_test_data_has_no_say_in_training(toy_run, raw, manual, tmp_path):
     np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.slow
 def test_a_moved_run_scores_the_same_on_another_number_of_devices(toy_run, tmp_path):
     moved = shutil.copytree(toy_run, tmp_path / "moved elsewhere")
     done = commands.run("evaluate", f"--workdir={moved}", "--json", devices=1)

@@ -34,6 +34,7 @@ def log_without_times(workdir):
     return [json.loads(line) | {"seconds": 0} for line in lines]
 
 
+@pytest.mark.slow
 def test_killed_while_saving_it_ends_like_an_unbroken_run(toy_run, tmp_path):
     moments = [
         {"event": "os.rename", "index": 1, "ending": "config.json"},

@@ -17,7 +17,10 @@ SMALL = {"filters": 8, "hidden_size": 16, "conv_layers": 2, "blocks": 2, "glimps
 # More steps, or fewer snapshots, for the methods whose defaults do not suit four short epochs.
 QUICKER = {
     "dense_labeling": {"train.sequence_length": 24, "train.batch_size": 8},
-    "ensemble_lstm": {"train.snapshots": 2},
+    "lstm_learner": {"train.batch_size": 8, "train.epochs": 10},
+    "ensemble_lstm": {"train.batch_size": 8, "train.epochs": 10, "train.snapshots": 2},
+    "multi_agent": {"train.epochs": 25, "train.learning_rate": 0.002},
+    "lstm_s with prototypes": {"train.batch_size": 8},
     "lstm_s": {"train.batch_size": 8},
     "blstm_s": {"train.batch_size": 8},
 }
@@ -25,7 +28,7 @@ CASES = {name: {"model.name": name} for name in METHODS} | {
     "attend with prototypes": {"model.name": "attend", "model.head": "prototypes"},
     "lstm_s with prototypes": {"model.name": "lstm_s", "model.head": "prototypes"},
 }
-QUICK = ("attend", "recommended", "lstm_s", "svm", "random_forest")
+QUICK = ("lstm_s", "svm", "random_forest")
 SIGNAL = toy.rhythms(np.repeat([1, 0, 2], 100), np.random.default_rng(3))
 
 

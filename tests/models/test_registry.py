@@ -58,7 +58,7 @@ def test_a_plain_module_trains_resumes_reports_enrols_and_exports(tmp_path, monk
         def __call__(self, x, train):
             return nn.Dense(self.num_classes)(x.mean(axis=1))
 
-    har_jax.register_method("mine", Edited)
+    har_jax.register_method("mine", Method(Edited, Discriminative))
     with pytest.raises(HarError, match="other parameters than the one that was trained"):
         har_jax.load(tmp_path / "a")
 

@@ -67,6 +67,7 @@ def test_the_page_and_figures_are_drawn_again_without_data_or_model(awkward_run,
     assert {"timeline", "confusion_weakest_subject", "mixup"} <= {path.stem for path in saved}
 
 
+@pytest.mark.slow
 def test_an_older_run_is_predicted_again_as_the_deployed_model_would(
     toy_run, tmp_path, toy_data_dir
 ):

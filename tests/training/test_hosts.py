@@ -41,6 +41,7 @@ def start_both(workdir, kill):
     ]
 
 
+@pytest.mark.slow
 def test_match_one_process_and_resume_after_one_is_killed(toy_run, tmp_path):
     survivor, victim = start_both(tmp_path, kill=True)
     try:

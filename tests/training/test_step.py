@@ -69,6 +69,7 @@ def test_shard_map_gives_the_same_update_even_with_a_device_of_padding(on_one_de
     chex.assert_trees_all_close(sharded, on_one_device, atol=1e-6, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_pmap_gives_the_same_update(on_one_device):
     mapped = jax.pmap(STEP, DEVICE_AXIS, in_axes=(None, 0), out_axes=None)
     shares = jax.tree.map(lambda x: x.reshape(4, -1, *x.shape[1:]), make_batch(12))

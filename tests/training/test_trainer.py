@@ -58,6 +58,7 @@ def one_device(monkeypatch):
     return lambda: monkeypatch.setattr(devices, "make_mesh", lambda models: mesh)
 
 
+@pytest.mark.slow
 def test_the_tuned_path_fed_from_the_host_equals_the_plain_one(monkeypatch, one_device):
     monkeypatch.setattr(layout, "_VALUES_IN_CACHE", 1)
     monkeypatch.setattr(layout, "_FEWEST_ROWS", 2)
@@ -73,6 +74,7 @@ def test_the_tuned_path_fed_from_the_host_equals_the_plain_one(monkeypatch, one_
     assert_same(run(tuned, start), expected)
 
 
+@pytest.mark.slow
 def test_batch_norm_sees_the_whole_batch_however_small_the_cache(monkeypatch):
     values = METHODS["batch norm and episodes"] | {"model.head": "mlp"}
     roomy, epoch = prepare(values)
@@ -82,6 +84,7 @@ def test_batch_norm_sees_the_whole_batch_however_small_the_cache(monkeypatch):
     assert_same(run(prepare(values)[0], start), run(roomy, start))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", METHODS)
 def test_four_devices_equal_one(case, one_device):
     on_four, epoch = prepare(METHODS[case])
@@ -100,6 +103,7 @@ def test_models_trained_together_equal_one_by_one():
     assert (together._dispatch._cache_size(), alone._dispatch._cache_size()) == (1, 1)
 
 
+@pytest.mark.slow
 def test_bfloat16_computes_narrowly_and_stores_float32():
     narrow, epoch = prepare(ATTEND | {"train.precision": "bfloat16"})
     ((variables, losses),) = run(narrow, epoch())
@@ -108,6 +112,7 @@ def test_bfloat16_computes_narrowly_and_stores_float32():
     assert 0 < abs(losses["loss"] - exact) < 0.02 * exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
 @pytest.mark.parametrize("values", [ATTEND, *METHODS.values()], ids=["attend", *METHODS])
 def test_the_step_lowers_for_accelerators_without_cpu_tricks(values, precision):
