@@ -47,4 +47,4 @@ for method in ["small_cnn", *args.against]:
 for method in args.against:
     comparison = har_jax.compare("runs/own_model/small_cnn", f"runs/own_model/{method}")
     difference = comparison["scores"]["macro_f1"]["difference"]["mean"]
-    print(f"small_cnn minus {method}: {difference:+.3f}")
+    print(f"small_cnn minus {method}: {difference:+.3f} per test subject")

@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from har_jax.data.tfds.benchmarks import builders
 from har_jax.models.registry import METHODS
 from tests import commands
 from tests.originals import write
+from tests.toy import subject_mean
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -41,10 +41,7 @@ def test_the_python_page_runs(tmp_path):
 @pytest.mark.slow
 def test_the_methods_of_extending_train_and_compare(tmp_path):
     output = run_as_script(python_blocks(DOCS / "extending.md")[:-1], tmp_path)
-    network, neighbours = (
-        json.loads((tmp_path / "runs" / name / "results.json").read_text())["test"]["macro_f1"]
-        for name in ("small_cnn", "knn")
-    )
+    network, neighbours = (subject_mean(tmp_path / "runs" / name) for name in ("small_cnn", "knn"))
     assert float(output) == pytest.approx(network - neighbours)
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.toy import subject_mean
+
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -35,9 +37,9 @@ def test_own_model_is_compared_with_a_papers_method(tmp_path):
     own = number_after("small_cnn: test macro-F1", output)
     papers = number_after("convlstm_self_attention: test macro-F1", output)
     assert min(own, papers) > 2 * CHANCE
-    assert number_after("minus convlstm_self_attention:", output) == pytest.approx(
-        own - papers, abs=2e-3
-    )
+    means = [subject_mean(run) for run in sorted((tmp_path / "runs/own_model").iterdir())]
+    difference = number_after("minus convlstm_self_attention:", output)
+    assert difference == pytest.approx(means[1] - means[0], abs=1e-3)
     assert (tmp_path / "runs/own_model/small_cnn/report.html").exists()
 
 

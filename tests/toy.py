@@ -1,5 +1,7 @@
 """A small task that any method can learn, and a config that learns it in seconds."""
 
+import json
+
 import numpy as np
 import scipy.io
 
@@ -84,3 +86,9 @@ def numbered_data(layout):
     return DataSet.join(
         "numbered", Description(10, sensor("s", axes="x"), tuple("abc")), recordings
     )
+
+
+def subject_mean(workdir):
+    """The mean of the test subjects' macro-F1 in a run's results."""
+    subjects = json.loads((workdir / "results.json").read_text())["per_subject"].values()
+    return np.mean([scores["macro_f1"] for scores in subjects])

@@ -19,7 +19,7 @@ QUICKER = {
     "dense_labeling": {"train.sequence_length": 24, "train.batch_size": 8},
     "lstm_learner": {"train.batch_size": 8, "train.epochs": 10},
     "ensemble_lstm": {"train.batch_size": 8, "train.epochs": 10, "train.snapshots": 2},
-    "multi_agent": {"train.epochs": 25, "train.learning_rate": 0.002},
+    "multi_agent": {"train.batch_size": 8, "train.epochs": 30, "train.learning_rate": 0.001},
     "lstm_s with prototypes": {"train.batch_size": 8},
     "lstm_s": {"train.batch_size": 8},
     "blstm_s": {"train.batch_size": 8},
