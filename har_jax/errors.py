@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 class HarError(ValueError):
     """Bad input. The message names the place, the cause and the remedy.
 
-    Example:
+    Examples:
         >>> try:
         ...     har_jax.default_config("watch", "atend")
         ... except har_jax.HarError as error:
@@ -27,7 +27,7 @@ class IncompleteDataError(HarError):
 class HarWarning(UserWarning):
     """The base of this library's warnings, so that one filter can cover them all.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> with warnings.catch_warnings(action="ignore", category=har_jax.HarWarning):
         ...     warnings.warn("Hidden.", har_jax.DataWarning)

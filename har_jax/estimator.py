@@ -56,7 +56,7 @@ class WindowClassifier(ClassifierMixin, BaseEstimator):
         history_: The losses and validation scores of each epoch.
         validation_mask_: Which of the windows were held out for validation.
 
-    Example:
+    Examples:
         >>> X, y, groups = har_jax.load_dataset("watch").windows(window=50, stride=200)
         >>> clf = har_jax.WindowClassifier("random_forest", {"model.trees": 20}, random_state=0)
         >>> clf.fit(X, y, groups=groups).predict(X[:2]).tolist()

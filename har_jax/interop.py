@@ -27,7 +27,7 @@ def from_pytorch(arrays: Mapping[str, Any]) -> tuple[nn.Module, dict[str, Any]]:
         The `attend` module and its variables. The class centres, if the state dict has them, are
         `variables["centres"]["centres"]`.
 
-    Example:
+    Examples:
         With the `state_dict()` of a trained model, `module.apply(variables, windows)` equals its
         forward pass. Anything less is refused:
 

@@ -30,7 +30,7 @@ def mixup(
     Returns:
         The mixed windows and the mixed targets.
 
-    Example:
+    Examples:
         >>> x, y = jnp.ones((4, 24, 3)), jax.nn.one_hot(jnp.array([0, 1, 1, 0]), 2)
         >>> mixed_x, mixed_y = mixup(jax.random.key(0), x, y, alpha=0.8)
         >>> mixed_y.argmax(axis=1).tolist()

@@ -35,7 +35,7 @@ def rotate(
     Returns:
         The rotated windows.
 
-    Example:
+    Examples:
         >>> rotated = rotate(jax.random.key(0), jnp.ones((8, 24, 3)), degrees=30.0)
         >>> bool(jnp.allclose(jnp.linalg.norm(rotated, axis=-1), 3**0.5))
         True
@@ -66,7 +66,7 @@ def scale(
     Returns:
         The scaled windows.
 
-    Example:
+    Examples:
         >>> x = jnp.array([[[9.0], [11.0]]])
         >>> round(float(scale(jax.random.key(0), x, std=0.5).mean()), 3)
         10.0
@@ -90,7 +90,7 @@ def time_warp(
     Returns:
         Windows that end on the same samples as `x`, so that their labels still hold.
 
-    Example:
+    Examples:
         >>> x = jnp.arange(40.0).reshape(1, 40, 1)
         >>> warped = time_warp(jax.random.key(0), x, window=24)
         >>> warped.shape, float(warped[0, -1, 0])

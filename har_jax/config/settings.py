@@ -71,7 +71,7 @@ def default_config(data: str | os.PathLike[str], method: str | None = None) -> C
         data: A benchmark's name, or a file or folder of your own.
         method: By default `attend` for a benchmark, and `recommended` for your own data.
 
-    Example:
+    Examples:
         >>> config = har_jax.default_config("watch", "attend")
         >>> config.train.epochs = 5
         >>> config.data.window, config.objective.mixup

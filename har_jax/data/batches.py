@@ -29,7 +29,7 @@ class Batch(struct.PyTreeNode):
         normalisation: The standardisation that was applied, repeated for every row.
         axis_name: The mapped axis that splits the whole batch, if any.
 
-    Example:
+    Examples:
         >>> Batch.of(jnp.zeros((4, 24, 3)), jnp.array([0, 1, 1, 2])).weight.tolist()
         [0.25, 0.25, 0.25, 0.25]
     """

@@ -92,7 +92,7 @@ class DataSet:
         warnings: What was assumed or repaired in reading a user's files.
         read_options: The `data.*` keys that it was loaded with.
 
-    Example:
+    Examples:
         >>> data = har_jax.load_dataset("watch")
         >>> X, y, groups = data.windows(window=50, stride=25)
         >>> X.shape, str(y[0]), str(groups[0])

@@ -26,7 +26,7 @@ def compare(first: PathLike, second: PathLike) -> dict[str, Any]:
     Raises:
         HarError: The runs' test data differs, or there is only one pair.
 
-    Example:
+    Examples:
         >>> comparison = har_jax.compare(run, run)
         >>> comparison["over"], comparison["scores"]["macro_f1"]["difference"]["mean"]
         ('subjects', 0.0)

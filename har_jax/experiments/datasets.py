@@ -27,7 +27,7 @@ def load_dataset(source: Source, **read_options: Any) -> DataSet:
     Returns:
         The recordings. Pass them to `train`, or cut them with their `windows` method.
 
-    Example:
+    Examples:
         >>> data = har_jax.load_dataset("watch")
         >>> data
         <DataSet watch_har: 140 recordings, 122,083 samples of 6 channels at 25 Hz>

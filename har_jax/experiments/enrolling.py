@@ -45,7 +45,7 @@ def enroll(
     Returns:
         The seconds of each class that was `adapted` or `added`.
 
-    Example:
+    Examples:
         >>> config = {"data": {"name": "watch"}, "model": {"name": "convlstm"}}
         >>> config["train"] = {"epochs": 1, "steps_per_epoch": 5}
         >>> _ = har_jax.train(config, "runs/small", report=False)

@@ -33,7 +33,7 @@ def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Res
     Returns:
         Scores in the shape of `results.json`.
 
-    Example:
+    Examples:
         >>> scores = har_jax.evaluate(run)
         >>> list(scores["per_subject"])
         ['9', '10']

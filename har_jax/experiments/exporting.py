@@ -40,7 +40,7 @@ def export(
     Returns:
         The number of `windows` that were checked, and the largest `difference` in a probability.
 
-    Example:
+    Examples:
         >>> har_jax.export(run, "model.onnx").difference < 1e-4
         True
     """

@@ -65,7 +65,7 @@ def read_runs(workdirs: Sequence[str | os.PathLike[str]]) -> list[Run]:
     Args:
         workdirs: Run directories.
 
-    Example:
+    Examples:
         >>> figures = dict(draw_figures(read_runs([run])))
         >>> har_jax.reporting.figures.save(figures["confusion"], "confusion.pdf")
     """

@@ -55,7 +55,7 @@ def train(
     Raises:
         HarError: The config, the data or the directory cannot be used, or training diverged.
 
-    Example:
+    Examples:
         >>> config = {"data": {"name": "watch", "stride": 96}, "model": {"name": "svm"}}
         >>> results = har_jax.train(config, "runs/svm", report=False)
         >>> list(results["test"])

@@ -24,7 +24,7 @@ class TrainedModel:
     `har_jax.load` returns one, and a fitted `WindowClassifier` has one as `model_`. It needs no
     run directory, and can be pickled.
 
-    Example:
+    Examples:
         >>> model = har_jax.load(run)
         >>> model.window, model.rate_hz, model.channels[:3]
         (24, 25.0, ['ax', 'ay', 'az'])

@@ -24,7 +24,7 @@ class Stream:
         delay: Once the first window is full, the most samples that can follow a sample before its
             row is returned.
 
-    Example:
+    Examples:
         >>> stream = har_jax.load(run).stream()
         >>> [len(stream.push(chunk)) for chunk in np.split(signal[:40], 4)]
         [0, 0, 30, 10]

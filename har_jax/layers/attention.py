@@ -19,7 +19,7 @@ class ChannelAttention(nn.Module):
     It takes `[..., channels, filters]`, and returns that shape and the weights
     `[..., receiving channel, source channel]`.
 
-    Example:
+    Examples:
         >>> (y, weights), _ = ChannelAttention().init_with_output(key, jnp.ones((20, 8, 6, 16)))
         >>> y.shape, weights.shape
         ((20, 8, 6, 16), (20, 8, 6, 6))
@@ -54,7 +54,7 @@ class SensorAttention(nn.Module):
     It takes `[time, batch, channels]`, and returns that shape and the weights
     `[batch, time, sensors]`.
 
-    Example:
+    Examples:
         >>> layer = SensorAttention(groups=(0, 0, 0, 1, 1, 1))
         >>> (y, weights), _ = layer.init_with_output(key, jnp.ones((24, 8, 6)))
         >>> weights.shape
@@ -95,7 +95,7 @@ def attention_pool(
     Returns:
         The pooled states `[batch, features]`, and the weights `[batch, steps]`.
 
-    Example:
+    Examples:
         >>> pooled, weights = attention_pool(jnp.zeros((2, 1)), jnp.array([[[1.0]], [[3.0]]]))
         >>> pooled.tolist(), weights.tolist()
         ([[2.0]], [[0.5, 0.5]])

@@ -21,7 +21,7 @@ class Context(struct.PyTreeNode):
         carry: The recurrent state to continue from, for networks that run over a stream.
         axis_name: The mapped axis that splits the batch among devices, if any.
 
-    Example:
+    Examples:
         >>> Context(train=True).total(jnp.ones(2)).tolist()
         [1.0, 1.0]
     """
@@ -49,7 +49,7 @@ class Output(NamedTuple):
             `[batch, steps, groups]`, and `channel` is `[batch, steps, receiver, source]`.
         extras: What only a particular objective needs, with the batch axis first.
 
-    Example:
+    Examples:
         >>> network = har_jax.models.create("continuous_attention", num_classes=3, hidden_size=4)
         >>> output, _ = network.init_with_output(key, windows)
         >>> output.features.shape, output.attention["temporal"].shape

@@ -27,7 +27,7 @@ class Convolution(nn.Module):
         width: The kernel's size across channels.
         stride: The stride in time.
 
-    Example:
+    Examples:
         >>> y, _ = Convolution(filters=16, taps=5).init_with_output(key, jnp.ones((24, 8, 6, 1)))
         >>> y.shape
         (20, 8, 6, 16)

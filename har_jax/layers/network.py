@@ -29,7 +29,7 @@ class Encoding:
         attention: Attention weights by kind, shaped as in `Output`.
         extras: Further arrays for the objective.
 
-    Example:
+    Examples:
         >>> Encoding(jnp.zeros((8, 16))).attention
         {}
     """
@@ -54,7 +54,7 @@ class Network(nn.Module):
         CAUSAL: Whether those features never depend on later samples.
         IS_PLAIN: Whether its layers are unaware of `Context`, so that a batch must not be split.
 
-    Example:
+    Examples:
         >>> class MeanPool(Network):
         ...     def summarise(self, steps, context):
         ...         return Encoding(self.dense(steps, 16, "embedding").mean(axis=0))

@@ -65,7 +65,7 @@ def as_network(module: nn.Module, sensor_groups: Sequence[int] = ()) -> Network:
             `Network` is returned as it is.
         sensor_groups: The sensor of each channel, which the rotation of an objective needs.
 
-    Example:
+    Examples:
         >>> class Linear(nn.Module):
         ...     num_classes: int
         ...

@@ -28,7 +28,7 @@ class PrototypeHead(nn.Module):
     Attributes:
         num_classes: The number of logits.
 
-    Example:
+    Examples:
         >>> embeddings = jnp.array([[0.0], [2.0], [3.0]])
         >>> context = har_jax.layers.Context(support=jnp.array([[1.0, 0], [0, 1], [0, 0]]))
         >>> logits, _ = PrototypeHead(2).init_with_output(key, embeddings, context)

@@ -22,7 +22,7 @@ class GruScan(nn.Module):
     Attributes:
         init_scheme: Whose weight initialisation to follow.
 
-    Example:
+    Examples:
         >>> states, _ = GruScan().init_with_output(key, jnp.ones((24, 8, 3 * 16)))
         >>> states.shape
         (24, 8, 16)
@@ -63,7 +63,7 @@ class LstmScan(nn.Module):
         init_scheme: Whose weight initialisation to follow.
         hard_gates: Use the piecewise linear sigmoid of old Keras.
 
-    Example:
+    Examples:
         >>> (states, carry), _ = LstmScan().init_with_output(key, jnp.ones((24, 8, 4 * 16)))
         >>> states.shape, carry.shape
         ((24, 8, 16), (8, 32))

@@ -31,7 +31,7 @@ def reliability(confidence: Float[np.ndarray, " n"], right: Bool[np.ndarray, " n
     Returns:
         The sums in each bin. Its `error` is the expected calibration error.
 
-    Example:
+    Examples:
         >>> reliability(np.array([0.75, 0.75]), np.array([True, False])).error
         0.25
     """
@@ -46,7 +46,7 @@ def temper(probabilities: Any, temperature: float) -> Any:
         probabilities: A NumPy or JAX array, `[n, classes]`.
         temperature: Above one, it flattens each row. Below one, it sharpens it.
 
-    Example:
+    Examples:
         >>> temper(np.array([[0.8, 0.2]]), 2.0).round(2).tolist()
         [[0.67, 0.33]]
     """

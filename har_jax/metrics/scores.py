@@ -32,7 +32,7 @@ def confusion_matrix(truth: Labels, predicted: Labels, num_classes: int) -> Conf
     Raises:
         HarError: An index is out of range. Traced code cannot raise, so there the pair is left out.
 
-    Example:
+    Examples:
         >>> confusion_matrix([0, 0, 1], [0, 1, 1], num_classes=2).tolist()
         [[1, 1], [0, 1]]
     """
@@ -65,7 +65,7 @@ def macro_f1(confusion: Confusion) -> Float[np.ndarray | Array, ""]:
     Args:
         confusion: `[classes, classes]`, as from `confusion_matrix`.
 
-    Example:
+    Examples:
         >>> float(macro_f1(np.array([[3, 0, 0], [2, 0, 0], [0, 0, 0]])))
         0.375
     """
@@ -78,7 +78,7 @@ def weighted_f1(confusion: Confusion) -> Float[np.ndarray | Array, ""]:
     Args:
         confusion: `[classes, classes]`, as from `confusion_matrix`.
 
-    Example:
+    Examples:
         >>> float(weighted_f1(np.array([[3, 0], [2, 0]])))
         0.45
     """
@@ -91,7 +91,7 @@ def accuracy(confusion: Confusion) -> Float[np.ndarray | Array, ""]:
     Args:
         confusion: `[classes, classes]`, as from `confusion_matrix`.
 
-    Example:
+    Examples:
         >>> float(accuracy(np.array([[3, 0], [2, 0]])))
         0.6
     """
@@ -104,7 +104,7 @@ def headline_scores(confusion: Confusion) -> dict[str, float]:
     Args:
         confusion: `[classes, classes]`, as from `confusion_matrix`.
 
-    Example:
+    Examples:
         >>> headline_scores(np.array([[3, 0], [2, 0]]))
         {'macro_f1': 0.375, 'weighted_f1': 0.45, 'accuracy': 0.6}
     """
@@ -118,7 +118,7 @@ def class_scores(confusion: Confusion, classes: Sequence[str]) -> dict[str, dict
         confusion: `[classes, classes]`, as from `confusion_matrix`.
         classes: The name of each class.
 
-    Example:
+    Examples:
         >>> class_scores(np.array([[3, 0], [2, 0]]), ["sit", "walk"])["sit"]
         {'precision': 0.6, 'recall': 1.0, 'f1': 0.75, 'support': 3}
     """

@@ -58,7 +58,7 @@ def paired_test(first: Sequence[float], second: Sequence[float]) -> dict[str, An
         The `difference`'s mean and interval, the `wins` and `losses`, `p_wilcoxon`, and
         `p_student`, which is None if every pair differs by the same amount.
 
-    Example:
+    Examples:
         >>> test = paired_test([0.9, 0.8, 0.7], [0.8, 0.6, 0.4])
         >>> round(test["difference"]["mean"], 2), test["wins"]
         (0.2, 3)

@@ -76,7 +76,7 @@ def misalignment(
         The counts. Its `frames` are those that are correct, deletion, fragmentation, underfill,
         insertion, merge, overfill and substitution.
 
-    Example:
+    Examples:
         >>> truth, predicted = np.array([0, 1, 1, 1]), np.array([0, 0, 1, 1])
         >>> misalignment(truth, predicted, num_classes=2, null_class=0).frames.tolist()
         [3, 0, 0, 1, 0, 0, 0, 0]

@@ -26,7 +26,7 @@ def create(
         sensor_groups: The sensor of each channel, for methods that weigh sensors.
         **options: The method's `model.*` config keys.
 
-    Example:
+    Examples:
         >>> network = har_jax.models.create("convlstm", num_classes=3, hidden_size=8)
         >>> network.apply(network.init(key, windows), windows).logits.shape
         (8, 3)

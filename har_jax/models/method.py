@@ -27,7 +27,7 @@ class FeatureModel(abc.ABC):
         sensor_groups: The sensor of each channel, numbered from zero.
         MOST_WINDOWS: If the training split has more, its commonest classes are downsampled.
 
-    Example:
+    Examples:
         >>> from sklearn.linear_model import LogisticRegression
         >>> class MeanRegression(FeatureModel):
         ...     def features(self, windows):
@@ -109,7 +109,7 @@ class Method:
             probabilities are averaged with its own.
         create: Makes the model from those keys, if calling its class does not.
 
-    Example:
+    Examples:
         >>> from har_jax.models.tinyhar import TinyHar
         >>> method = Method(TinyHar, har_jax.objectives.Discriminative, train={"epochs": 5})
         >>> har_jax.register_method("tinyhar_with_centres", method)

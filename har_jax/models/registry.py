@@ -65,7 +65,7 @@ def register_method(name: str, model: Any) -> None:
     Raises:
         HarError: The name is that of a shipped method, or the model is none of these.
 
-    Example:
+    Examples:
         >>> from sklearn.neighbors import KNeighborsClassifier
         >>> from sklearn.pipeline import make_pipeline
         >>> from sklearn.preprocessing import FunctionTransformer

@@ -35,7 +35,7 @@ class Classification(nn.Module):
         scaling: The standard deviation of the logarithm of a random factor on the movement.
         label_smoothing: The share of each target that is spread over all classes.
 
-    Example:
+    Examples:
         >>> objective = Classification(har_jax.models.create("convlstm", num_classes=3), mixup=True)
         >>> objective.augment(key, har_jax.training.Batch.of(windows, labels)).target.shape
         (8, 3)

@@ -16,7 +16,7 @@ class Continuity(Classification):
         temporal_weight: The weight of the penalty on temporal attention.
         sensor_weight: The weight of the penalty on sensor attention.
 
-    Example:
+    Examples:
         >>> network = har_jax.models.create("continuous_attention", num_classes=3, hidden_size=4)
         >>> batch = Continuity(network).augment(key, har_jax.training.Batch.of(windows, labels))
         >>> (losses, _), _ = Continuity(network).init_with_output(key, batch)

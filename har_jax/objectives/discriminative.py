@@ -25,7 +25,7 @@ class Discriminative(Classification):
             that follow them at `centre_rate`. `paper` is half the summed squared distance of the
             raw features, with centres that the optimiser learns.
 
-    Example:
+    Examples:
         >>> objective = Discriminative(har_jax.models.create("convlstm", num_classes=3))
         >>> batch = objective.augment(key, har_jax.training.Batch.of(windows, labels))
         >>> (losses, _), _ = objective.init_with_output(key, batch)

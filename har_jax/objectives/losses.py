@@ -11,7 +11,7 @@ def unit_length(embeddings: Float[ArrayLike, "batch features"]) -> Float[Array, 
     Args:
         embeddings: `[batch, features]`.
 
-    Example:
+    Examples:
         >>> unit_length(jnp.array([[0.0, 4.0]])).tolist()
         [[0.0, 1.0]]
     """
@@ -31,7 +31,7 @@ def centre_loss(
         labels: Class indices, `[batch]`.
         centres: `[classes, features]`. Learn them, or move them with `update_centres`.
 
-    Example:
+    Examples:
         >>> centre_loss(jnp.array([[3.0, 4.0]]), jnp.array([1]), jnp.zeros((2, 2))).tolist()
         [25.0]
     """
@@ -55,7 +55,7 @@ def update_centres(
         rate: The step size, from 0 to 1.
         axis_name: A mapped axis that splits the batch, over which the sums are taken.
 
-    Example:
+    Examples:
         >>> update_centres(jnp.zeros((2, 1)), jnp.array([[4.0]]), jnp.array([1]), 0.5).tolist()
         [[0.0], [1.0]]
     """
@@ -73,7 +73,7 @@ def total_variation(weights: Float[ArrayLike, "batch time *groups"]) -> Float[Ar
     Args:
         weights: Attention weights, `[batch, time]` or `[batch, time, sensors]`.
 
-    Example:
+    Examples:
         >>> total_variation(jnp.array([[0.25, 0.75, 0.0]])).tolist()
         [1.25]
     """

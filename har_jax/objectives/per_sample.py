@@ -13,7 +13,7 @@ from har_jax.objectives.classification import Classification, Losses
 class PerSample(Classification):
     """For networks that label every sample. Each row keeps its recurrent state for the next step.
 
-    Example:
+    Examples:
         >>> objective = PerSample(har_jax.models.create("lstm_s", num_classes=3))
         >>> objective.augment(key, har_jax.training.Batch.of(windows, labels)).target.shape
         (8, 24, 3)

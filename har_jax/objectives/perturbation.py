@@ -7,7 +7,7 @@ from har_jax.options import Fraction, NonNegative
 class Perturbed(Classification):
     """`Classification` with rotation, scaling and label smoothing switched on.
 
-    Example:
+    Examples:
         >>> objective = Perturbed(har_jax.models.create("tinyhar", num_classes=3))
         >>> objective.rotation, objective.scaling, objective.label_smoothing
         (10.0, 0.15, 0.1)

@@ -43,7 +43,7 @@ def load(workdir: PathLike, *, fold: str | None = None, seed: int | None = None)
         fold: A fold's name, as in `results.json`, to choose among that fold's models only.
         seed: One of the run's seeds, likewise.
 
-    Example:
+    Examples:
         >>> model = har_jax.load(run)
         >>> model.predict(signal).shape  # signal is raw, [time, channels]
         (100,)

@@ -30,7 +30,7 @@ class TrainState(struct.PyTreeNode):
         objective: The loss around the network. It is static under `jax.jit`.
         optimiser: The Optax optimiser. It is static too.
 
-    Example:
+    Examples:
         >>> network = har_jax.models.create("convlstm", num_classes=3)
         >>> state = create_state(key, network, optax.adam(1e-3), windows)
         >>> state.apply(windows).logits.shape
@@ -74,7 +74,7 @@ def create_state(
     Returns:
         The state before the first step.
 
-    Example:
+    Examples:
         >>> network = har_jax.models.create("convlstm", num_classes=3)
         >>> objective = har_jax.objectives.Discriminative(network)
         >>> state = create_state(key, objective, optax.adamw(1e-3), windows)

@@ -39,7 +39,7 @@ def train_step(
     Returns:
         The new state, and the mean losses by name. `"loss"` is the one that is minimised.
 
-    Example:
+    Examples:
         >>> network = har_jax.models.create("convlstm", num_classes=3)
         >>> state = har_jax.training.create_state(key, network, optax.adam(1e-3), windows)
         >>> state, losses = jax.jit(train_step)(state, (windows, labels))
