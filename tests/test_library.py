@@ -124,7 +124,7 @@ def test_the_strength_of_each_augmentation_is_its_standard_deviation():
     warped = jax.jit(augmentation.time_warp, static_argnums=2)(KEY, ramps, 100, 0.2)
     for windows, samples in ((scaled, 300), (warped, 100)):
         factors = np.ptp(windows[..., 0], axis=1) / (samples - 1)
-        assert scipy.stats.kstest(np.log(factors), "norm", args=(0, 0.2)).statistic < 0.04
+        assert scipy.stats.kstest(np.log(factors) / 0.2, "norm").statistic < 0.04
     assert (warped[:, -1] == 299).all()
     down = jnp.tile(jnp.array([0.0, 0, 1]), (2000, 1, 1))
     tilt = np.degrees(np.arcsin(jax.jit(augmentation.rotate)(KEY, down, 5.0)[:, 0, 0]))

@@ -53,6 +53,16 @@ _READING_FLAGS = {
     "date_order": ("ORDER", "order of day and month, dmy or mdy, for dates such as 01/02/2024"),
     "decimal": ("MARK", "decimal mark, point or comma, for numbers such as 1,234"),
     "encoding": ("NAME", "encoding of text that is not Unicode, such as cp1250"),
+    "pattern": (
+        "PATTERN",
+        "what the paths mean, such as '{label}_*/person_{subject}.csv'; the fields are subject, "
+        "label, recording, sensor and device, and files that do not match are skipped",
+    ),
+    "time_zone": ("ZONE", "time zone of stamps that have none, such as Europe/London or +01:00"),
+    "label_unit": (
+        "UNIT",
+        "unit of labelled intervals: s, ms, samples, mm:ss, or frames as in 30fps",
+    ),
 }
 
 

@@ -1,13 +1,13 @@
-"""Label every sample of a recording or a pipe, or list its activity bouts."""
+"""Label a recording or a pipe: by sample, bout or interval, or as hourly or daily totals."""
 
 import argparse
 import contextlib
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from har_jax import files
+from har_jax import files, options
 from har_jax.cli import flags
 from har_jax.errors import HarError
 
@@ -32,10 +32,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=_PIPE,
         help="the file to write (default: standard output)",
     )
-    parser.add_argument(
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument(
         "--bouts",
         action="store_true",
         help="write start,end,label for each bout, instead of a label for each row",
+    )
+    form.add_argument(
+        "--every",
+        metavar="SECONDS",
+        help="write one row for each interval of this length, with its most frequent label",
+    )
+    form.add_argument(
+        "--summary",
+        choices=("hour", "day"),
+        help="write the minutes of each activity, and those without data, for each hour or day",
+    )
+    parser.add_argument(
+        "--non-wear",
+        action="store_true",
+        help="leave out every hour in which the accelerometer lay still (GGIR's rule)",
     )
     parser.add_argument(
         "--smooth", action="store_true", help="smooth the labels with a hidden Markov model"
@@ -46,26 +62,44 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Writes each line as soon as it is final. A file appears only once it is complete."""
-    from har_jax.inference import labelling
+    from har_jax.inference import labelling, totals
     from har_jax.runs.directory import RunDirectory
     from har_jax.runs.models import load
 
     _check_output(arguments.input, arguments.output)
+    every = arguments.every and options.convert(arguments.every, options.Positive, "--every")
     reader = RunDirectory(arguments.workdir).reader(flags.read_options(arguments))
     model = load(arguments.workdir, fold=arguments.fold, seed=arguments.seed)
-    if arguments.input == _PIPE:
-        pipe: Any = sys.stdin.buffer
-        name, stretches = "Standard input", reader.follow(pipe)
-    else:
-        name, stretches = arguments.input, reader.stretches(Path(arguments.input))
+    if every and every * model.rate_hz < 1:
+        raise HarError(
+            f"--every={every:g} is less than one sample at {model.rate_hz:g} Hz. Raise it."
+        )
+    is_pipe = arguments.input == _PIPE
+    name = "Standard input" if is_pipe else arguments.input
+    stretches = reader.stretches(
+        sys.stdin.buffer if is_pipe else Path(arguments.input),
+        in_seconds=bool(every or arguments.summary),
+        skips_non_wear=arguments.non_wear,
+    )
     pieces = labelling.label_rows(model, stretches, name, smooth=arguments.smooth)
     if arguments.output != _PIPE:
         pieces = _with_progress(pieces)
-    header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines
-    if arguments.bouts:
-        header, lines = labelling.BOUTS_HEADER, labelling.bout_lines
+    if arguments.summary:
+        header = totals.summary_header(model.classes, with_non_wear=arguments.non_wear)
+        lines = totals.summary_lines(
+            pieces, model.classes, arguments.summary, with_non_wear=arguments.non_wear
+        )
+    elif every:
+        header, lines = (
+            labelling.SAMPLES_HEADER,
+            totals.interval_lines(pieces, model.classes, every),
+        )
+    elif arguments.bouts:
+        header, lines = labelling.BOUTS_HEADER, labelling.bout_lines(pieces, model.classes)
+    else:
+        header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines(pieces, model.classes)
     with _opened(arguments.output) as output:
-        for text in filter(None, lines(pieces, model.classes)):
+        for text in filter(None, lines):
             print(header, text, sep="", end="", file=output, flush=True)
             header = ""
 

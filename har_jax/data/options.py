@@ -28,6 +28,10 @@ class ReadOptions:
         columns: `OLD=NEW` renames a column. Plain names are those of a file without a header.
         channels: The channels or sensors to keep; empty for all.
         encoding: That of text which is not Unicode.
+        pattern: What the files' paths mean, such as `{subject}/{label}_*.csv`.
+        time_zone: That of stamps without one: a name such as `Europe/London`, or `+01:00`.
+        label_unit: That of labelled intervals, such as `ms`, `samples`, `mm:ss` or `30fps`.
+        checks: Whether to test what was read, and to repair or refuse what is implausible.
     """
 
     rate: NonNegative = 0.0
@@ -37,6 +41,10 @@ class ReadOptions:
     date_order: Literal["auto", "dmy", "mdy"] = "auto"
     decimal: Literal["auto", "point", "comma"] = "auto"
     encoding: str = "auto"
+    pattern: str = ""
+    time_zone: str = ""
+    label_unit: str = ""
+    checks: bool = True
 
 
 @dataclasses.dataclass(frozen=True)

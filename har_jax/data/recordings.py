@@ -149,6 +149,7 @@ class DataSet:
         """Builds a data set, ordering the recordings by id."""
         ordered = sorted(recordings, key=lambda recording: natural_key(recording.id))
         signal = np.concatenate([recording.signal for recording in ordered], dtype=np.float32)
+        signal = np.ascontiguousarray(signal)  # Selected columns come in column order.
         labels = np.concatenate([recording.labels for recording in ordered], dtype=np.int32)
         offsets = np.cumsum([0, *map(len, ordered)])
         views = tuple(

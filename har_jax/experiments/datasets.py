@@ -21,7 +21,8 @@ def load_dataset(source: Source, **read_options: Any) -> DataSet:
         source: A benchmark's name, as `har-jax list` prints them, or a file or folder. Data frames
             and arrays work too, in the forms that `train` takes.
         **read_options: The `data.*` keys for reading: `rate`, `time_unit`, `columns`, `channels`,
-            `date_order`, `decimal`, `encoding`, `resample` and `unlabelled` for your own data, and
+            `date_order`, `decimal`, `encoding`, `pattern`, `time_zone`, `label_unit`, `checks`,
+            `resample` and `unlabelled` for your own data, and
             `allow_partial` for a benchmark.
 
     Returns:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,8 +12,9 @@ from har_jax.inference.classifier import Probabilities
 from har_jax.inference.model import TrainedModel
 from har_jax.readers.parsing.dates import spell
 from har_jax.readers.timebase.resampling import Stretch
+from har_jax.readers.timebase.time_units import Scale
 
-UNLABELLED = -1
+UNLABELLED, NOT_WORN = -1, -2
 
 
 class Labelled(NamedTuple):
@@ -21,14 +22,18 @@ class Labelled(NamedTuple):
 
     Attributes:
         times: The file's own stamps.
-        labels: Indices into the classes, or `UNLABELLED`.
+        labels: Indices into the classes, `UNLABELLED` or `NOT_WORN`.
         is_last: Whether a gap or the end follows.
+        scale: What the times mean.
+        period: The seconds from one row to the next.
     """
 
     times: np.ndarray
     labels: Int[np.ndarray, " rows"]
     confidence: Float[np.ndarray, " rows"]
     is_last: bool
+    scale: Scale = Scale()
+    period: float = 0.0
 
 
 def label_rows(
@@ -42,13 +47,20 @@ def label_rows(
     stream, waiting = model.stream(smooth=smooth), _Waiting()
     total = unlabelled = 0
     for stretch in stretches:
+        timing: dict[str, Any] = {"scale": stretch.scale, "period": stretch.period}
+        if not stretch.is_worn:
+            total += (count := len(stretch.times))
+            yield Labelled(
+                stretch.times, np.full(count, NOT_WORN), np.zeros(count), stretch.is_last, **timing
+            )
+            continue
         predictions = stream.push(stretch.signal)
         if stretch.is_last:
             predictions = np.concatenate([predictions, stream.flush()])
         rows = waiting.advance(stretch, predictions)
         total += len(rows.labels)
         unlabelled += int(np.sum(rows.labels == UNLABELLED))
-        yield rows
+        yield rows._replace(**timing)
         if stretch.is_last:
             waiting = _Waiting()
 
@@ -104,10 +116,13 @@ def sample_lines(pieces: Iterable[Labelled], classes: Sequence[str]) -> Iterator
     cells = [text_cell(name) for name in classes]
     for piece in pieces:
         rows = zip(
-            spell(piece.times), piece.labels.tolist(), piece.confidence.tolist(), strict=True
+            spell(piece.times, piece.scale.zone),
+            piece.labels.tolist(),
+            piece.confidence.tolist(),
+            strict=True,
         )
         yield "".join(
-            f"{time},,\n" if label == UNLABELLED else f"{time},{cells[label]},{confidence:.4f}\n"
+            f"{time},,\n" if label < 0 else f"{time},{cells[label]},{confidence:.4f}\n"
             for time, label, confidence in rows
         )
 
@@ -122,13 +137,15 @@ def bout_lines(pieces: Iterable[Labelled], classes: Sequence[str]) -> Iterator[s
     for piece in pieces:
         lines = []
         changes = np.flatnonzero(np.diff(piece.labels, prepend=label))
-        for time, following in zip(spell(piece.times[changes]), piece.labels[changes], strict=True):
-            if label != UNLABELLED:
+        for time, following in zip(
+            spell(piece.times[changes], piece.scale.zone), piece.labels[changes], strict=True
+        ):
+            if label >= 0:
                 lines.append(f"{start},{time},{cells[label]}\n")
             start, label = time, following
         if len(piece.times):
-            (latest,) = spell(piece.times[-1:])
-        if piece.is_last and label != UNLABELLED:
+            (latest,) = spell(piece.times[-1:], piece.scale.zone)
+        if piece.is_last and label >= 0:
             lines.append(f"{start},{latest},{cells[label]}\n")
             label = UNLABELLED
         yield "".join(lines)

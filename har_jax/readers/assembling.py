@@ -17,7 +17,7 @@ from har_jax.data.recordings import (
     Recording,
     natural_key,
 )
-from har_jax.errors import HarError, abridge
+from har_jax.errors import HarError, abridge, counted
 from har_jax.readers import limits
 from har_jax.readers.channels import match, select
 from har_jax.readers.naming import identity
@@ -124,7 +124,8 @@ def assemble(
         raise HarError(
             f"{options.name} has no labels. Add a label column (--columns=NAME=label picks one), "
             "a <recording>_labels.csv of intervals, or folders <subject>/<activity>/<recording> "
-            "(with a subject's folder even if there is only one)."
+            "(with a subject's folder even if there is only one). If the paths hold the labels in "
+            "another way, say how, as in --pattern='{label}/{subject}_*.csv'."
         )
     limits.check(options.name, len(description.classes), limits.CLASSES, "classes")
     seconds = sum(len(series) * series.clock.period for series in everything)
@@ -133,6 +134,13 @@ def assemble(
     keeps_null = description.null_class is not None and options.unlabelled != "drop"
     null = description.null_class if keeps_null else UNLABELLED
     classes, subjects, recordings = Names(description.classes), Names(), []
+    rates = [
+        s.clock.rate for s in everything if rate_ratio(description.rate_hz / s.clock.rate) != 1
+    ]
+    if rates:
+        extent = " to ".join(dict.fromkeys(f"{rate:.3g}" for rate in (min(rates), max(rates))))
+        count = counted(len(rates), "recording")
+        notes.tell(f"Resampled to {description.rate_hz:g} Hz: {count} at {extent} Hz.")
     everything.reverse()
     while everything:
         series = everything.pop()
@@ -159,15 +167,13 @@ def assemble(
 
 
 def warn_of_rate(place: str, rate: float, wanted: float, notes: Notes) -> None:
-    """Says that a recording is resampled, and warns if it lacks what a faster one would show."""
+    """Warns if a recording lacks what a faster one would show."""
     if rate < wanted * (1 - 5 * SAME_RATE):
         notes.warn(
             "slow",
             f"{place} is resampled from {rate:.4g} Hz up to {wanted:g} Hz, which cannot restore "
             "quick movements.",
         )
-    elif rate_ratio(wanted / rate) != 1:
-        notes.tell(f"Recordings at {rate:.3g} Hz are resampled to {wanted:g} Hz.")
 
 
 def report_repairs(series: Series, found: Repairs, total: Repairs, notes: Notes) -> None:

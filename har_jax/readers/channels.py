@@ -32,7 +32,7 @@ class Match(NamedTuple):
 
 
 def select(channels: Sequence[Channel], names: Sequence[str]) -> tuple[Channel, ...]:
-    """Returns the channels that `--channels` names, itself or by its sensor. None means all."""
+    """Returns the channels that `--channels` names, or their sensor or device. None means all."""
     chosen = []
     for name in names:
         stem, axis = sensor_and_axis(name)
@@ -40,6 +40,9 @@ def select(channels: Sequence[Channel], names: Sequence[str]) -> tuple[Channel, 
             c for c in channels if squash(c.name) == squash(name) or identity(c) == (stem, axis)
         ]
         named = named or [c for c in channels if not axis and stem == sensor_and_axis(c.sensor)[0]]
+        named = named or [
+            c for c in channels if c.name.casefold().startswith(f"{name}_".casefold())
+        ]
         if not named:
             known = dict.fromkeys([*(c.name for c in channels), *(c.sensor for c in channels)])
             raise unknown_name("channel", name, known)

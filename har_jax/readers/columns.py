@@ -8,10 +8,14 @@ import pyarrow as pa
 
 from har_jax.errors import HarError, abridge
 from har_jax.readers import naming
+from har_jax.readers.long_tables import separation, takes_turns
 from har_jax.readers.naming import Role, role_of, sensor_and_axis, split_unit, squash
 from har_jax.readers.notes import Notes
-from har_jax.readers.parsing.cells import is_number, is_stamp, sample_cells, tidy
+from har_jax.readers.parsing.cells import as_bytes, is_number, is_stamp, sample_cells, tidy
 from har_jax.readers.parsing.sheets import Block, Sheet
+from har_jax.readers.units import find_unit
+
+_ALIKE, _DISTINCT = 0.8, 1.5  # Of `long_tables.separation`.
 
 
 @dataclasses.dataclass
@@ -72,12 +76,17 @@ def name_columns(sheet: Sheet, block: Block, given: Sequence[str], notes: Notes)
     return columns
 
 
-def assign_roles(sheet: Sheet, block: Block, columns: list[Column], notes: Notes) -> None:
+def assign_roles(
+    sheet: Sheet, block: Block, columns: list[Column], notes: Notes, *, with_checks: bool
+) -> None:
     """Gives each column its role. One column, or a date and a time of day, is left as the time."""
     for column in columns:
         column.role = _role(column, block.columns[column.index])
+    if with_checks:
+        _correct_roles(sheet, block, columns, notes)
     words = [c for c in columns if not c.heading and c.cells and c.role == "ignored"]
-    if len(words) == 1 and not _with_role(columns, "label"):
+    is_label = len(words) == 1 and not (words[0].has_numbers or _with_role(columns, "label"))
+    if is_label and not (with_checks and _is_nearly_unique(block.columns[words[0].index])):
         words[0].role = "label"
     first = columns[0]
     is_vague = first.role == "channel" and not sensor_and_axis(first.name)[1] and len(columns) > 1
@@ -92,6 +101,8 @@ def assign_roles(sheet: Sheet, block: Block, columns: list[Column], notes: Notes
     chosen = _choose_time(clocks, block)
     for column in clocks:
         column.role = "time" if column in chosen else "ignored"
+    if with_checks:
+        _find_sensor_columns(sheet, block, columns)
 
     if not _with_role(columns, "channel"):
         raise HarError(
@@ -103,6 +114,82 @@ def assign_roles(sheet: Sheet, block: Block, columns: list[Column], notes: Notes
             notes.tell(f"The {role} comes from {' and '.join(c.name for c in held)}.")
     if ignored := [c.name for c in _with_role(columns, "ignored") if c.cells]:
         notes.tell(f"Not channels: {abridge(ignored)}.")
+
+
+def _correct_roles(sheet: Sheet, block: Block, columns: list[Column], notes: Notes) -> None:
+    """Overrules a column's name where its cells, or a closer look at the name, say otherwise."""
+    has_header = any(column.heading for column in columns)
+    for column in columns:
+        cells = block.columns[column.index]
+        if column.role == "label" and _is_nearly_unique(cells):
+            if column.is_renamed:
+                raise HarError(
+                    f"{sheet.place}: the label column has another value in most rows, so it holds "
+                    "no classes. Name the right one with --columns."
+                )
+            column.role = "channel" if column.has_numbers else "ignored"
+            notes.warn(
+                "no label",
+                f"{sheet.place}: {column.name} has another value in most rows, so it is no label. "
+                "Name the right column with --columns=NAME=label.",
+            )
+        if column.is_renamed or column.role not in ("channel", "ignored") or not column.cells:
+            continue
+        unit = find_unit(split_unit(column.heading)[1])
+        if role := naming.role_of_identifier(column.name):
+            is_taken = _with_role(columns, "subject") or _is_nearly_unique(cells)
+            column.role = "ignored" if is_taken else role
+        elif unit and unit.quantity == "time" and _is_rising(column):
+            column.role = "time"
+        elif has_header and not column.heading and not column.index and _is_row_number(cells):
+            column.role = "ignored"
+
+
+def _is_nearly_unique(cells: pa.Array) -> bool:
+    head = cells[:1000].drop_null()
+    return len(head.unique()) > max(len(head) / 2, 20)
+
+
+def _is_row_number(cells: pa.Array) -> bool:
+    """Tells the index of a data frame, even after it was filtered, shuffled or joined to others."""
+    head = as_bytes(cells[:1000])
+    if not all(cell.strip().isdigit() and len(cell) < 10 for cell in head):
+        return False
+    steps = np.diff([*map(int, head)])
+    return bool(len(steps) and max(np.mean(steps == 1), np.mean(steps < 0)) > 0.3)
+
+
+def _find_sensor_columns(sheet: Sheet, block: Block, columns: list[Column]) -> None:
+    """Finds the columns that say which sensor or axis each row of a long table holds."""
+    clocks = [block.columns[column.index] for column in _with_role(columns, "time")]
+    if not clocks and not sheet.is_text:
+        return
+    for column in columns:
+        cells, name = block.columns[column.index], column.name
+        is_device = column.role == "recording" and squash(name).startswith("device")
+        is_named = is_device and all(
+            map(str.isalpha, column.cells)
+        )  # Not each wearer's own number.
+        is_code = all(map(str.isdigit, column.cells)) and not sensor_and_axis(name)[1]
+        is_open = {"ignored": not column.has_stamps, "channel": is_code}.get(column.role, is_named)
+        if (
+            column.is_renamed
+            or not is_open
+            or not takes_turns(cells, clocks[-1] if clocks else None)
+        ):
+            continue
+        values = [block.columns[c.index] for c in _with_role(columns, "channel") if c is not column]
+        # Numbers could as well count the samples of a packet.
+        contrast = separation(cells, values) if column.has_numbers else np.inf
+        if contrast > _DISTINCT:
+            column.role = "sensor"
+        elif contrast > _ALIKE and len(cells[:1000].unique()) < 4:
+            raise HarError(
+                f"{sheet.place}: {name} alternates from row to row. If it names each row's sensor "
+                f"or axis, pass --columns='{name}=sensor', and otherwise --columns='{name}=-'."
+            )
+        else:
+            column.role = "ignored"
 
 
 def _with_role(columns: list[Column], role: str) -> list[Column]:

@@ -15,11 +15,11 @@ from har_jax.errors import HarError
 from har_jax.readers import assembling
 from har_jax.readers.folders import is_intervals_file
 from har_jax.readers.intervals import read_intervals
+from har_jax.readers.loading import read_checked
 from har_jax.readers.notes import Notes
+from har_jax.readers.reading import Reading
 from har_jax.readers.series import Series
-from har_jax.readers.sources import read_source
 from har_jax.readers.timebase.resampling import Repairs
-from har_jax.readers.timebase.row_times import Reading
 
 _BLOCK_ROWS = 1 << 18
 
@@ -29,8 +29,7 @@ def inspect(options: DataOptions) -> dict[str, Any]:
     path, notes, repairs = Path(options.name), Notes(), Repairs()
     if path.is_file() and is_intervals_file(path):
         return _inspect_intervals(path, Reading(options, notes))
-    everything = read_source(path, Reading(options, notes))
-    assembling.common_channels(everything, options.channels, notes)
+    everything = read_checked(path, options, notes)
     description = assembling.describe(everything, options, notes)
     labels, unlabelled = assembling.count_labels(everything)
     if unlabelled and description.null_class is not None and options.unlabelled != "drop":

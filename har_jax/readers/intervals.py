@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,13 +18,14 @@ from har_jax.readers.parsing.cells import as_bytes, decimal_marks, sample_cells
 from har_jax.readers.parsing.formats import open_sheet, read_json, stem_and_suffix
 from har_jax.readers.parsing.lines import decode
 from har_jax.readers.parsing.sheets import Block, Sheet
-from har_jax.readers.series import Series
+from har_jax.readers.reading import Reading
 from har_jax.readers.tables import UNLABELLED, Names, Times
-from har_jax.readers.timebase.row_times import Reading, Scale, epoch_unit
+from har_jax.readers.timebase.zones import Zone
 
 _STARTS = re.compile("start|begin|onset|^from")
 _ENDS = re.compile("^end|end$|endtime|stop|finish|offset|^to$|^until")
-_SLACK = 2e-6  # Seconds since 1970 are only this exact.
+_COUNTS = re.compile("frame|sample|index|idx|row")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 _MOST_INTERVALS = 1_000_000
 
 
@@ -34,7 +35,10 @@ class Intervals(NamedTuple):
     Attributes:
         bounds: Each start and end, as numbers, `datetime64` or `timedelta64`.
         unit: The seconds in one of those numbers, if the file says.
-        offset: The time zone of those dates, if the file says.
+        zone: The time zone of those dates, if they have one.
+        counts: `frame`, `sample` or the like, if the headings say that the numbers count those.
+        in_minutes: The seconds, if times such as 1:30 are minutes and seconds.
+        subjects: Whose each interval is, if the file names several subjects.
     """
 
     place: str
@@ -42,7 +46,29 @@ class Intervals(NamedTuple):
     labels: Int[np.ndarray, " intervals"]
     classes: list[str]
     unit: float = 0.0
-    offset: int | None = None
+    zone: Zone | None = None
+    counts: str = ""
+    in_minutes: Float[np.ndarray, "intervals 2"] | None = None
+    subjects: list[str] | None = None
+
+    def of_subject(self, names: Sequence[str], reading: Reading) -> "Intervals":
+        """Keeps the intervals of the first of these names that has any, and those of nobody."""
+        if self.subjects is None:
+            return self
+        known = Names()
+        owners = np.array([*map(known.code, self.subjects)])
+        count = len(known.names)
+        code = next((k for k in map(known.code, names) if 0 <= k < count), None)
+        if code is None:
+            raise HarError(
+                f"{self.place} has intervals of {abridge(known.names[:count], 6)}, and "
+                f"its recording is of {names[0] or 'no known subject'}. Keep only that subject's "
+                "rows, or name the recording's folder after the subject."
+            )
+        rows = np.flatnonzero((owners == code) | (owners == UNLABELLED))
+        reading.notes.tell("Intervals of other subjects than a recording's are left out.")
+        minutes = None if self.in_minutes is None else self.in_minutes[rows]
+        return self._replace(bounds=self.bounds[rows], labels=self.labels[rows], in_minutes=minutes)
 
 
 def read_intervals(path: Path, reading: Reading, recording: str = "") -> Intervals:
@@ -61,63 +87,6 @@ def read_intervals(path: Path, reading: Reading, recording: str = "") -> Interva
     return _from_table(sheet, block, reading, "lines" if sheet.is_text else "rows")
 
 
-def label(series: Series, intervals: Intervals, reading: Reading) -> Series:
-    """Labels the rows from each start up to its end, and leaves the others unlabelled."""
-    bounds, seconds = _in_seconds(intervals, series, reading), series.seconds
-    order = np.argsort(bounds[:, 0], kind="stable")
-    starts, ends = bounds[order, 0], np.maximum.accumulate(bounds[order, 1])
-    latest = np.searchsorted(starts - _SLACK, seconds, "right") - 1
-    is_inside = (latest >= 0) & (seconds < ends[latest] - _SLACK)
-    is_inside[-1] |= latest[-1] >= 0 and seconds[-1] <= ends[latest[-1]] + _SLACK
-    first, last = seconds.min(), seconds.max()
-    if not is_inside.any():
-        raise HarError(
-            f"{intervals.place}: no interval falls within the {last - first:,.1f} s of "
-            f"{series.place}. Give starts and ends in that file's own times, or in seconds from "
-            "its first row."
-        )
-    if outside := np.count_nonzero((bounds[:, 1] < first) | (bounds[:, 0] > last)):
-        reading.notes.warn(
-            "outside",
-            f"{intervals.place}: {outside} of {len(bounds)} intervals lie outside the "
-            f"{last - first:,.1f} s of {series.place}. Check their unit and time zone.",
-        )
-    labels = np.where(is_inside, intervals.labels[order][latest], np.int32(UNLABELLED))
-    return series.changed(labels=labels, classes=intervals.classes)
-
-
-def _in_seconds(intervals: Intervals, series: Series, reading: Reading) -> Float[np.ndarray, "n 2"]:
-    """Converts the bounds to the series' seconds, in the time unit that fits its span best."""
-    bounds, scale = intervals.bounds, series.scale
-    first, last = series.seconds.min(), series.seconds.max()
-    seconds, readings = Scale(intervals.unit or 1.0).seconds(bounds), {}
-    if bounds.dtype.kind == "M":
-        readings["dates"] = seconds - Scale(offset=intervals.offset).lead_over(scale)
-    elif bounds.dtype.kind == "m":
-        midnight = first // 86400 * 86400
-        readings["times of day"] = seconds + midnight + 86400 * (seconds + midnight < first - 43200)
-    elif scale.is_dated and (unit := epoch_unit(float(bounds.min()))):
-        readings["times since 1970"] = bounds * unit + (scale.offset or 0)
-    else:
-        readings["the recording's own times"] = Scale(
-            intervals.unit or scale.unit, origin=scale.origin
-        ).seconds(bounds)
-        if not intervals.unit and scale.unit != 1 and not scale.is_dated:
-            readings["seconds on the recording's clock"] = seconds
-    if bounds.dtype.kind != "M":
-        readings["times from the recording's first row"] = seconds + first
-
-    def fit(name: str) -> float:
-        start, end = readings[name].min(), readings[name].max()
-        shared = max(min(end, last) - max(start, first), 0)
-        return shared / (max(end, last) - min(start, first) + _SLACK)
-
-    best = max(map(fit, readings))
-    name = next(name for name in readings if fit(name) >= 0.8 * best)  # Earlier ones are likelier.
-    reading.notes.tell(f"Labels come from intervals, given in {name}.")
-    return readings[name]
-
-
 def _whole(sheet: Sheet) -> Block:
     blocks, count = [], 0
     for block in sheet.blocks:
@@ -133,16 +102,21 @@ def _whole(sheet: Sheet) -> Block:
 def _from_table(sheet: Sheet, block: Block, reading: Reading, counted: str) -> Intervals:
     options, notes = reading.options, reading.notes
     renames = [name for name in options.columns if "=" in name]
-    start, end, name = _find_columns(sheet, name_columns(sheet, block, renames, notes))
+    columns = name_columns(sheet, block, renames, notes)
+    start, end, name = _find_columns(sheet, columns)
     marks = decimal_marks(sheet, [start.cells, end.cells], block.lines[0], options.decimal)
-    edges = []
+    edges: list[tuple[np.ndarray, Times]] = []
+    minutes = _in_minutes(block, start, end)
     for column, mark in zip((start, end), marks, strict=True):
         cells = block.columns[column.index]
         if cells.null_count:
             row = cells.is_null().index(True).as_py()
             raise sheet.error(block.lines[row], f"{column.name} is empty. Fill it in.")
-        clock = Times(sheet, column, mark, options.date_order)
-        edges.append((clock(cells, block.lines), clock))
+        clock = Times(sheet, column, mark, options)
+        if minutes is not None and _are_plainly_minutes(start.cells + end.cells):
+            edges.append((np.rint(minutes[:, len(edges)] * 1e9).astype("m8[ns]"), clock))
+        else:
+            edges.append((clock(cells, block.lines), clock))
     (starts, clock), (ends, end_clock) = edges
     if "duration" in squash(end.name) and ends.dtype.kind in "if":
         lengths = ends * (end_clock.unit or clock.unit or 1)
@@ -154,15 +128,50 @@ def _from_table(sheet: Sheet, block: Block, reading: Reading, counted: str) -> I
         ends = starts + ends
     if starts.dtype.kind.replace("i", "f") != ends.dtype.kind.replace("i", "f"):
         raise HarError(f"{sheet.place}: write {start.name} and {end.name} in the same form.")
-    classes, texts = Names(), as_bytes(block.columns[name.index])
-    labels = np.array(
-        [classes.code(decode(t, options.encoding, sheet.place, notes)) for t in texts]
-    )
-    bounds = np.stack([starts, ends], axis=1)
-    _check(sheet.place, counted, block.lines, bounds, labels)
+    if minutes is not None and "duration" in squash(end.name):
+        minutes = minutes.cumsum(axis=1)
+
+    def texts(column: Column) -> list[str]:
+        cells = as_bytes(block.columns[column.index])
+        return [decode(cell, options.encoding, sheet.place, notes) for cell in cells]
+
+    classes, people, bounds = Names(), Names(), np.stack([starts, ends], axis=1)
+    labels = np.array([*map(classes.code, texts(name))], np.int32)
+    subject = next((c for c in columns if role_of(c.name) == "subject" and options.checks), None)
+    subjects = texts(subject) if subject else [""] * len(labels)
+    owners = np.array([*map(people.code, subjects)])
+    for rows in (owners == owner for owner in np.unique(owners)):
+        _check(sheet.place, counted, block.lines[rows], bounds[rows], labels[rows])
+    counts = _COUNTS.search(squash(start.heading)) if bounds.dtype.kind in "if" else None
     return Intervals(
-        sheet.place, bounds, labels.astype(np.int32), classes.names, clock.unit, clock.stamps.offset
+        sheet.place,
+        bounds,
+        labels,
+        classes.names,
+        clock.unit,
+        clock.stamps.zone,
+        counts[0] if counts and not clock.unit and "time" not in squash(start.name) else "",
+        minutes,
+        subjects if len(people.names) > 1 else None,
     )
+
+
+def _in_minutes(block: Block, *columns: Column) -> Float[np.ndarray, "intervals 2"] | None:
+    """Returns the seconds that times such as 1:30 stand for, if they are minutes and seconds."""
+    cells = zip(*(as_bytes(block.columns[column.index]) for column in columns), strict=True)
+    matches = [_CLOCK.fullmatch(cell.decode("latin-1").strip()) for row in cells for cell in row]
+    clocks = [match.groups("") for match in matches if match]
+    if len(clocks) < len(matches) or all(hours for hours, _, _ in clocks):
+        return None
+    seconds = [3600 * int(h or 0) + 60 * int(m) + float(s.replace(",", ".")) for h, m, s in clocks]
+    return np.reshape(seconds, (-1, 2))
+
+
+def _are_plainly_minutes(cells: Sequence[str]) -> bool:
+    """A fraction, or 59:30 beside 1:00:10, shows that two fields are not hours and minutes."""
+    has_hours = any(cell.count(":") > 1 for cell in cells)
+    short = [cell for cell in cells if cell.count(":") == 1]
+    return any(re.search("[.,]", x) or (has_hours and int(x.split(":")[0]) > 23) for x in short)
 
 
 def _find_columns(sheet: Sheet, columns: list[Column]) -> tuple[Column, Column, Column]:

@@ -5,12 +5,28 @@ from pathlib import Path
 from har_jax.data.options import IN_MEMORY, DataOptions, is_own
 from har_jax.data.recordings import DataSet
 from har_jax.errors import HarError
-from har_jax.readers import assembling
+from har_jax.readers import assembling, checks
 from har_jax.readers.arrays import stacked_recordings
 from har_jax.readers.notes import Notes
-from har_jax.readers.sources import Source, read_source
+from har_jax.readers.reading import Reading
+from har_jax.readers.series import Series
+from har_jax.readers.sources import Source, is_bare_array, read_source
 from har_jax.readers.timebase.resampling import Repairs
-from har_jax.readers.timebase.row_times import Reading
+
+
+def read_checked(source: Source, options: DataOptions, notes: Notes) -> list[Series]:
+    """Reads every series of a source, with the channels that they share and that are sensors."""
+    everything = read_source(source, Reading(options, notes))
+    assembling.common_channels(everything, options.channels, notes)
+    if not options.checks or is_bare_array(source, everything[0]):
+        return everything
+    checks.check_labels(everything, notes)
+    if options.channels:
+        return everything
+    sensors = checks.sensor_channels(everything, notes)
+    for index, series in enumerate(everything):
+        everything[index] = assembling.with_channels(series, sensors, series.place, notes)
+    return everything
 
 
 def load_data(options: DataOptions, source: Source = None) -> DataSet:
@@ -29,7 +45,6 @@ def load_data(options: DataOptions, source: Source = None) -> DataSet:
     if stacked := stacked_recordings(source, options):
         return stacked
     notes = Notes()
-    everything = read_source(options.name if source is None else source, Reading(options, notes))
-    assembling.common_channels(everything, options.channels, notes)
+    everything = read_checked(options.name if source is None else source, options, notes)
     description = assembling.describe(everything, options, notes)
     return assembling.assemble(everything, description, options, notes, Repairs())

@@ -2,7 +2,6 @@
 
 import dataclasses
 import io
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,21 +12,18 @@ from har_jax import options
 from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions
 from har_jax.data.recordings import DataSet, Description
 from har_jax.errors import HarError, abridge
-from har_jax.readers import assembling
-from har_jax.readers.channels import MissingChannelsError, match, select
-from har_jax.readers.naming import split_sensor
+from har_jax.readers import assembling, feeds
+from har_jax.readers.channels import MissingChannelsError, select
+from har_jax.readers.folders import find_siblings, has_match
 from har_jax.readers.notes import Notes
-from har_jax.readers.parsing.delimited import HEAD_ROWS, read_delimited
-from har_jax.readers.parsing.lines import pipe_chunks, whole_lines
+from har_jax.readers.reading import Reading
 from har_jax.readers.series import Series
 from har_jax.readers.sources import Source, is_path, read_source
-from har_jax.readers.tables import Names, Rows, Table
-from har_jax.readers.timebase.resampling import Regulariser, Repairs, Stretch
-from har_jax.readers.timebase.row_times import Reading, Timeline, find_scale
+from har_jax.readers.tables import Names
+from har_jax.readers.timebase.resampling import Repairs, Stretch
 
-_PIPE, _MODEL = "Standard input", "the model"
-_INHERITED = ("columns", "date_order", "decimal", "encoding")
-_LONGEST_HEAD = 10_000
+_INHERITED = ("columns", "date_order", "decimal", "encoding", "checks")
+_INHERITED_FOR_LABELS = ("time_zone", "label_unit")
 
 
 class ModelReader:
@@ -36,7 +32,7 @@ class ModelReader:
     Args:
         description: That of the model's training data.
         trained: How that data was read. Its column renames, date order, decimal mark and encoding
-            are reused.
+            are reused. So are its time zone, label unit and pattern, for labelled data.
         flags: Values of `ReadOptions`, which take precedence.
     """
 
@@ -46,28 +42,42 @@ class ModelReader:
         trained: DataOptions,
         flags: Mapping[str, Any] | None = None,
     ) -> None:
-        self._description, self._trained = description, trained
-        inherited = {key: getattr(trained, key) for key in _INHERITED}
-        self._options = ReadOptions(
-            **options.parse(ReadOptions, {**inherited, **(flags or {})}, "data.")
-        )
+        self._description, self._trained, self._flags = description, trained, dict(flags or {})
+        self._reading()  # To refuse a wrong flag at once.
 
-    def stretches(self, source: Source) -> Iterator[Stretch]:
-        """Yields the signal of a file, a folder or a frame, ignoring any labels."""
+    def stretches(
+        self, source: Source, *, in_seconds: bool = False, skips_non_wear: bool = False
+    ) -> Iterator[Stretch]:
+        """Yields the signal of a file, a folder, a frame or a pipe, ignoring any labels.
+
+        Args:
+            source: A pipe is a binary file object of delimited text, and is read as it arrives.
+            in_seconds: Whether to time the rows in seconds, rather than with their own stamps.
+            skips_non_wear: Whether to leave out the hours in which the device lay still.
+        """
         reading = self._reading()
-        for series in self._series(source, reading, with_labels=False):
-            assembling.warn_of_rate(
-                series.place, series.clock.rate, self._description.rate_hz, reading.notes
+        if isinstance(source, io.BufferedIOBase):
+            found = [feeds.from_pipe(source, reading)]
+        elif is_path(source) and (feed := feeds.from_long_file(Path(source), reading)):
+            found = [feed]
+        else:
+            found = list(map(feeds.from_series, self._series(source, reading, with_labels=False)))
+        for feed in found:
+            yield from feeds.stretches(
+                feed,
+                self._description,
+                reading.notes,
+                in_seconds=in_seconds,
+                skips_non_wear=skips_non_wear,
             )
-            repairs = Repairs()
-            yield from series.stretches(self._description.rate_hz, repairs)
-            assembling.report_repairs(series, repairs, Repairs(), reading.notes)
 
     def data(self, source: Source) -> DataSet:
         """Reads labelled data. Its classes are the model's, followed by any new ones."""
         if isinstance(source, DataSet):
             return self._relabelled(source)
-        reading = self._reading()
+        pattern = self._trained.pattern
+        has_layout = pattern and is_path(source) and has_match(Path(source), pattern)
+        reading = self._reading(*_INHERITED_FOR_LABELS, *["pattern"] * bool(has_layout))
         everything = self._series(source, reading, with_labels=True)
         if not any(series.classes for series in everything):
             everything = _label_by_top_folder(everything, self._description.classes)
@@ -99,57 +109,29 @@ class ModelReader:
         details = {"source": data.source, "missing": data.missing, "warnings": data.warnings}
         return DataSet.join(data.name, description, recordings, **details)
 
-    def follow(self, pipe: io.BufferedIOBase) -> Iterator[Stretch]:
-        """Yields the signal of delimited text as it arrives. Its first rows fix the rate."""
-        reading = self._reading()
-        notes, wanted = reading.notes, self._description
-        lines = whole_lines(pipe_chunks(pipe), _PIPE, is_endless=True)
-        table = Table(
-            read_delimited(lines, _PIPE, self._options.encoding, notes), self._options, notes
-        )
-        offered = select(table.channels, self._options.channels)
-        chosen = match(table.channels, offered, _PIPE, _MODEL, notes)
-        matched = match(offered, wanted.channels, _PIPE, _MODEL, notes)
-        batches = iter(table)
-        head = _head(batches)
-        timeline = Timeline(table, find_scale(table, head.times, reading), head, _PIPE, reading)
-        assembling.warn_of_rate(_PIPE, timeline.clock.rate, wanted.rate_hz, notes)
-        repairs, group = Repairs(), None
-        regulariser = Regulariser(timeline.clock, wanted.rate_hz, repairs)
-        for batch in itertools.chain([head], batches):
-            rows, seconds = timeline(batch)
-            assert rows.times is not None
-            if rows.groups is not None:
-                before = rows.groups[:1] if group is None else group
-                rows.breaks[np.diff(rows.groups, axis=0, prepend=before).any(axis=1)] = True
-                group = rows.groups[-1:]
-            yield from regulariser.push(
-                rows.times, seconds, matched(chosen(rows.values)), rows.breaks
-            )
-        yield from regulariser.flush()
-        assembling.warn_of_repairs(_PIPE, repairs, notes)
-
-    def _reading(self) -> Reading:
-        return Reading(self._options, Notes(), self._trained.rate or self._description.rate_hz)
+    def _reading(self, *also_inherited: str) -> Reading:
+        keys = {key: getattr(self._trained, key) for key in (*_INHERITED, *also_inherited)}
+        parsed = ReadOptions(**options.parse(ReadOptions, keys | self._flags, "data."))
+        rate = self._trained.rate or self._description.rate_hz
+        return Reading(parsed, Notes(), rate, self._description.channels)
 
     def _series(self, source: Source, reading: Reading, *, with_labels: bool) -> list[Series]:
-        def read(with_siblings: bool) -> list[Series]:
-            found = read_source(
-                source, reading, with_labels=with_labels, with_siblings=with_siblings
-            )
+        def read(siblings: Sequence[Path] = ()) -> list[Series]:
+            found = read_source(source, reading, with_labels=with_labels, siblings=siblings)
             for index, series in enumerate(found):
-                offered = select(series.channels, self._options.channels)
+                offered = select(series.channels, reading.options.channels)
                 for wanted in (offered, self._description.channels):
-                    series = assembling.with_channels(series, wanted, _MODEL, reading.notes)
+                    series = assembling.with_channels(series, wanted, feeds.MODEL, reading.notes)
                 found[index] = series
             return found
 
         try:
-            return read(with_siblings=False)
+            return read()
         except MissingChannelsError:
-            if not (is_path(source) and split_sensor(Path(source).stem)[1]):
+            is_file = is_path(source) and Path(source).is_file()
+            if not (is_file and (siblings := find_siblings(Path(source), reading.devices))):
                 raise
-            return read(with_siblings=True)  # The other sensors' files may lie beside it.
+            return read(siblings)
 
 
 def _label_by_top_folder(everything: list[Series], classes: Sequence[str]) -> list[Series]:
@@ -157,16 +139,3 @@ def _label_by_top_folder(everything: list[Series], classes: Sequence[str]) -> li
     if {series.subject.casefold() for series in everything}.isdisjoint(map(str.casefold, classes)):
         return everything
     return [s.labelled(s.subject).changed(subject="") if s.subject else s for s in everything]
-
-
-def _head(batches: Iterator[Rows]) -> Rows:
-    """Buffers enough rows to infer the sampling rate. Coarse time stamps need more rows."""
-    head = next(batches)
-    while len(head.values) < _LONGEST_HEAD:
-        ticks = len(head.values) if head.times is None else len(np.unique(head.times))
-        if (ticks >= 8 and len(head.values) >= HEAD_ROWS - 2) or (
-            more := next(batches, None)
-        ) is None:
-            break
-        head = Rows.join([head, more])
-    return head

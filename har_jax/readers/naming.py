@@ -41,6 +41,14 @@ _SENSOR_IN_FILE_NAME = re.compile(
     r"(?:[ _]?uncalibrated)?(?![a-z])",
     re.I,
 )
+_DEVICE = re.compile(
+    r"(smart|left|right)?(phone|watch|wrist|ankle|hip|waist|chest|thigh|shin|(fore|upper)?arm|foot|"
+    r"head|pocket|earbud|ring)",
+    re.I,
+)
+_PEOPLE = f"{_ROLES['subject']} individual wearer athlete".split()
+# A subject's number in a path, as in `person_3` and `s03`.
+SUBJECT_ID = re.compile(rf"(?<![a-z])({'|'.join(_PEOPLE)}|sub|[spu])([-_ ]?)\d+(?![a-z\d])", re.I)
 
 
 def squash(name: str) -> str:
@@ -73,6 +81,34 @@ def role_of(name: str) -> Role:
     return "time" if _TIME.fullmatch(plain) and not sensor_and_axis(name)[1] else "channel"
 
 
+def role_of_identifier(name: str) -> Role | None:
+    """Returns the role of a name such as `tag-id` or `individual-local-identifier`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    if len(words) == 1 and words[0] in _PEOPLE:
+        return "subject"
+    if not words or words[-1] not in ("id", "identifier", "uuid", "serial"):
+        return None
+    return "ignored" if set(words).isdisjoint(_PEOPLE) else "subject"
+
+
+def subject_word(name: str) -> str:
+    """Returns `person` for `person_3` and `s` for `s03`, or nothing if a name numbers nobody."""
+    match = SUBJECT_ID.fullmatch(name)
+    return match[1] if match else ""
+
+
+def is_sensor_word(word: str) -> bool:
+    """Tells whether a word names a sensor or an axis."""
+    return bool(
+        _SENSOR_IN_FILE_NAME.fullmatch(word) or sensor_and_axis(word)[1] or word == "channel"
+    )
+
+
+def is_device_word(word: str) -> bool:
+    """Tells whether a word names a kind of device, or a place on the body for one."""
+    return bool(_DEVICE.fullmatch(squash(word)))
+
+
 def rank(name: str) -> int | None:
     """Returns a name's priority among the names of its role; the lowest is preferred."""
     core = _core(squash(name))
@@ -98,6 +134,26 @@ def identity(channel: Channel) -> tuple[str, str]:
     """Returns the sensor and axis, under which two spellings of one channel are equal."""
     stem, axis = sensor_and_axis(channel.name)
     return stem or sensor_and_axis(channel.sensor)[0], axis
+
+
+def is_motion(channel: Channel) -> bool:
+    """Tells an axis of acceleration or rotation, by its name or its unit."""
+    unit = find_unit(channel.unit)
+    return bool(re.search("acc|gyro", f"{channel.sensor} {unit and unit.quantity}"))
+
+
+def accelerometers(channels: Sequence[Channel]) -> list[list[int]]:
+    """Returns the three columns of each accelerometer, or of the first sensor that may be one."""
+    sensors: dict[str, list[int]] = {}
+    for index, channel in enumerate(channels):
+        if identity(channel)[1] or is_unnamed(channel):
+            sensors.setdefault(channel.sensor, []).append(index)
+    triples = {name: axes for name, axes in sensors.items() if len(axes) == 3}
+    # With gravity removed, a device at rest does measure zero.
+    others = re.compile("linear|user|free|gyro|mag|quat|euler|orientation|grav|rot|ang|pos")
+    possible = {name: axes for name, axes in triples.items() if not others.search(name)}
+    named = [axes for name, axes in possible.items() if "acc" in name]
+    return named or list(possible.values())[:1]
 
 
 def is_unnamed(channel: Channel) -> bool:

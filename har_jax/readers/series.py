@@ -10,12 +10,14 @@ from jaxtyping import Float, Int
 from har_jax.data.cleaning import changes
 from har_jax.data.recordings import Channel
 from har_jax.errors import HarError, abridge
-from har_jax.readers.naming import identity, is_unnamed, name_channels, sensor_and_axis
+from har_jax.readers.naming import ANY_SENSOR, identity, is_unnamed, name_channels, sensor_and_axis
 from har_jax.readers.notes import Notes
+from har_jax.readers.reading import Reading
 from har_jax.readers.tables import Rows, Table
-from har_jax.readers.timebase.resampling import Regulariser, Repairs, Stretch
-from har_jax.readers.timebase.row_times import Reading, Scale, Timeline, Unwrapper, find_scale
+from har_jax.readers.timebase.resampling import Regulariser, Repairs, Stretch, Timed
+from har_jax.readers.timebase.row_times import Timeline, Unwrapper
 from har_jax.readers.timebase.sampling_rate import LONGEST_HOLE, Clock
+from har_jax.readers.timebase.time_units import Scale, find_scale
 
 _CHUNK_ROWS = 1 << 17
 
@@ -51,24 +53,33 @@ class Series:
         """Returns a copy whose rows are all of one class."""
         return self.changed(labels=np.zeros(len(self), np.int32), classes=[name])
 
+    def take(self, rows: np.ndarray | slice) -> "Series":
+        return dataclasses.replace(self, rows=self.rows.take(rows), seconds=self.seconds[rows])
+
+    def batches(self, times: np.ndarray | None = None) -> Iterator[Timed]:
+        """Yields its rows in order. `times` replaces their own."""
+        times = self.rows.times if times is None else times
+        assert times is not None
+        whole = Timed(times, self.seconds, self.rows.values, self.rows.breaks)
+        return (whole.take(slice(k, k + _CHUNK_ROWS)) for k in range(0, len(self), _CHUNK_ROWS))
+
     def stretches(
         self, rate: float, repairs: Repairs, times: np.ndarray | None = None
     ) -> Iterator[Stretch]:
         """Yields stretches resampled to `rate`. `times` replaces the rows' own in them."""
-        regulariser = Regulariser(self.clock, rate, repairs)
-        times = self.rows.times if times is None else times
-        assert times is not None
-        for first in range(0, len(self), _CHUNK_ROWS):
-            rows = slice(first, first + _CHUNK_ROWS)
-            yield from regulariser.push(
-                times[rows], self.seconds[rows], self.rows.values[rows], self.rows.breaks[rows]
-            )
-        yield from regulariser.flush()
+        return Regulariser(self.clock, rate, repairs).run(self.batches(times))
 
 
 def read_series(table: Table, reading: Reading) -> list[Series]:
     """Reads a whole table, and returns a series for each subject and recording in it."""
     whole = table.read()
+    if np.isnan(np.fmax.reduce(whole.values, axis=None)):
+        raise HarError(
+            f"{table.sheet.place}: the columns {abridge(c.name for c in table.channels)} hold no "
+            "values. Check that the sensor was on, and export the recording again."
+        )
+    if reading.options.checks:
+        whole = _without_cut_label(whole, table, reading.notes)
     groups = [(names, whole.take(rows)) for names, rows in _groups(table, whole)]
     scale = find_scale(
         table, max((rows for _, rows in groups), key=lambda r: len(r.values)).times, reading
@@ -103,7 +114,7 @@ def merge(sensors: Sequence[tuple[str, Series]], notes: Notes) -> Series:
     """Interpolates each sensor at the times of the fastest, whose rows the result has."""
     if len(sensors) == 1:
         return sensors[0][1]
-    members = [_without_empty_channels(series) for _, series in sensors]
+    members = [_with_takes_in_order(_without_empty_channels(series)) for _, series in sensors]
     leader = max(members, key=lambda series: round(np.log(series.clock.rate) * 20))
     at = _smoothed(leader)
     values = [s.rows.values if s is leader else _interpolate(s, at, leader) for s in members]
@@ -125,10 +136,40 @@ def merge(sensors: Sequence[tuple[str, Series]], notes: Notes) -> Series:
         return merged
     source = labelled[0]
     assert source.rows.labels is not None
-    rows = np.searchsorted(_smoothed(source) - source.scale.lead_over(leader.scale), at, "right")
+    rows = np.searchsorted(leader.scale.adopt(_smoothed(source), source.scale), at, "right")
     return merged.changed(
         labels=source.rows.labels[np.maximum(rows - 1, 0)], classes=source.classes
     )
+
+
+def on_device(series: Series, device: str) -> Series:
+    """Returns a series whose channels are named after the device, and after their sensor too."""
+
+    def renamed(index: int, channel: Channel) -> Channel:
+        if is_unnamed(channel):
+            return _qualify(channel, device, index)
+        named = (
+            channel if channel.sensor == ANY_SENSOR else _qualify(channel, channel.sensor, index)
+        )
+        return _prefix(named, device)
+
+    return series.changed(channels=tuple(renamed(*pair) for pair in enumerate(series.channels)))
+
+
+def _without_cut_label(rows: Rows, table: Table, notes: Notes) -> Rows:
+    """Leaves out a last row whose label is the beginning of the label before it."""
+    if rows.labels is None or len(rows.labels) < 3 or rows.labels[-2:].min() < 0:
+        return rows
+    before, last = (table.classes.names[code] for code in rows.labels[-2:])
+    if before == last or not before.casefold().startswith(last.casefold()):
+        return rows
+    notes.warn(
+        "last line",
+        f"{table.sheet.place}: the last line is cut short inside its label {before}, and left out.",
+    )
+    if rows.labels[-1] == len(table.classes.names) - 1 and rows.labels[-1] not in rows.labels[:-1]:
+        table.classes.names.pop()
+    return rows.take(slice(-1))
 
 
 def _groups(table: Table, rows: Rows) -> Iterator[tuple[dict[str, str], np.ndarray | slice]]:
@@ -190,6 +231,16 @@ def _without_empty_channels(series: Series) -> Series:
     return series.changed(values=series.rows.values[:, is_used], channels=channels)
 
 
+def _with_takes_in_order(series: Series) -> Series:
+    """Sorts takes that were not written in the order of their times, unless they overlap."""
+    restarts = np.flatnonzero(np.diff(series.seconds) < -max(LONGEST_HOLE, series.clock.pause)) + 1
+    if not len(restarts):
+        return series
+    order = np.argsort(series.seconds, kind="stable")
+    is_apart = np.count_nonzero(np.diff(order) != 1) <= 3 * len(restarts) + len(series) // 100
+    return series.take(order) if is_apart else series
+
+
 def _smoothed(series: Series) -> Float[np.ndarray, " rows"]:
     """Returns increasing times. Rows with coarse or bursty time stamps are spaced evenly."""
     seconds, clock = series.seconds, series.clock
@@ -209,7 +260,7 @@ def _interpolate(
     series: Series, at: Float[np.ndarray, " rows"], leader: Series
 ) -> Float[np.ndarray, "rows channels"]:
     """Returns the values at other times, with NaN where the series has a gap or has ended."""
-    seconds, clock = _smoothed(series) - series.scale.lead_over(leader.scale), series.clock
+    seconds, clock = leader.scale.adopt(_smoothed(series), series.scale), series.clock
     after = np.searchsorted(seconds, at)
     before = np.maximum(np.searchsorted(seconds, at, "right") - 1, 0)
     span = seconds[np.minimum(after, len(seconds) - 1)] - seconds[before]
@@ -218,7 +269,7 @@ def _interpolate(
     if not is_covered.any():
         raise HarError(
             f"{series.place} and {leader.place} are named as sensors of one recording, but their "
-            "times do not overlap. Give them one clock, or move one out of the folder."
+            "times do not overlap. Give them one clock, or choose some files with --pattern."
         )
     values = np.stack(
         [np.interp(at, seconds, v) for v in series.rows.values.T], 1, dtype=np.float32

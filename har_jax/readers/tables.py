@@ -54,21 +54,26 @@ class Rows(NamedTuple):
 
 
 class Names:
-    """Numbers names as they appear. Those that differ only in case or spacing are one."""
+    """Numbers names as they appear. Those that differ only in case, spacing or padding are one."""
 
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names = list(names)
-        self._codes = {name.casefold(): code for code, name in enumerate(names)}
+        self._codes = {_key(name): code for code, name in reversed(list(enumerate(names)))}
+        self._spelt = {name.casefold(): code for code, name in enumerate(names)}
 
     def code(self, text: str) -> int:
         """Returns the number of a name, or `UNLABELLED` for none."""
         name = re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(text).strip('"; '))
         if name.casefold() in _NO_NAME:
             return UNLABELLED
-        if name.casefold() not in self._codes:
-            self._codes[name.casefold()] = len(self.names)
+        if _key(name) not in self._codes:
+            self._codes[_key(name)] = len(self.names)
             self.names.append(name)
-        return self._codes[name.casefold()]
+        return self._spelt.get(name.casefold(), self._codes[_key(name)])
+
+
+def _key(name: str) -> str:
+    return re.sub(r"^\+?0*(?=\d+$)", "", name.casefold())
 
 
 class Times:
@@ -78,11 +83,12 @@ class Times:
         unit: The seconds in one of its numbers, if its heading says.
     """
 
-    def __init__(self, sheet: Sheet, column: Column, mark: str, date_order: str) -> None:
+    def __init__(self, sheet: Sheet, column: Column, mark: str, options: ReadOptions) -> None:
         self._sheet, self._name = sheet, column.name
         self._numbers = Numbers(sheet, column.name, mark) if column.has_numbers else None
-        self.stamps = Stamps(sheet, date_order)
+        self.stamps = Stamps(sheet, options, column.heading)
         self._last: pa.Scalar | None = None
+        self._stamps_close_packets = False
         # Xsens calls its microseconds SampleTimeFine.
         name = squash(column.name).replace("sampletimefine", "us")
         in_name = re.search("(milli|micro|nano)?sec(ond)?s?|millis|micros|nanos|^[mun]s$", name)
@@ -90,7 +96,10 @@ class Times:
         self.unit = unit.size if unit and unit.quantity == "time" else 0.0
 
     def __call__(self, cells: pa.Array, lines: Int[np.ndarray, " rows"]) -> np.ndarray:
-        if cells.null_count:  # Some loggers stamp only the first row of a packet.
+        if cells.null_count:  # Some loggers stamp only the first row of a packet, or only the last.
+            if self._last is None:
+                self._stamps_close_packets = not cells[0].is_valid
+            cells = pc.fill_null_backward(cells) if self._stamps_close_packets else cells
             cells = pc.fill_null_forward(cells)
             cells = cells if self._last is None else cells.fill_null(self._last)
         if cells.null_count:
@@ -129,7 +138,7 @@ class Table:
         self.sheet = dataclasses.replace(sheet, blocks=itertools.chain([first], sheet.blocks))
         self._encoding, self._notes = options.encoding, notes
         columns = name_columns(sheet, first, options.columns, notes)
-        assign_roles(sheet, first, columns, notes)
+        assign_roles(sheet, first, columns, notes, with_checks=options.checks)
         numeric = [c for c in columns if c.role in ("channel", "time")]
         shown = [
             c.cells if pa.types.is_string(first.columns[c.index].type) else [] for c in numeric
@@ -141,7 +150,7 @@ class Table:
             if column.role == "channel":
                 self._values[column.index] = Numbers(sheet, column.name, mark)
             elif self.clock is None or column.has_stamps:
-                self.clock = Times(sheet, column, mark, options.date_order)
+                self.clock = Times(sheet, column, mark, options)
         clocks = [c for c in columns if c.role == "time"]
         self._time = [c.index for c in sorted(clocks, key=lambda c: ":" in c.cells[0])]
         self._label = next((c.index for c in columns if c.role == "label"), None)
@@ -157,6 +166,11 @@ class Table:
 
     def __iter__(self) -> Iterator[Rows]:
         return map(self._convert, self.sheet.blocks)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the rows that were read so far take turns among several sensors."""
+        return any(column.role == "sensor" and len(names.names) > 1 for column, names in self.keys)
 
     def read(self) -> Rows:
         """Returns all the rows."""

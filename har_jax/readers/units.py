@@ -14,11 +14,13 @@ class Unit(NamedTuple):
     size: float
 
 
-_GRAVITY, _DEGREE = 9.80665, math.pi / 180
+GRAVITY = 9.80665
+
+_DEGREE = math.pi / 180
 _SPELLINGS = {
     Unit("m/s^2", "acc", 1): "m/s2 ms-2 m/s/s m/sec2 mps2 ms2 m/ss",
-    Unit("g", "acc", _GRAVITY): "g gs",
-    Unit("mg", "acc", _GRAVITY / 1000): "mg millig",
+    Unit("g", "acc", GRAVITY): "g gs",
+    Unit("mg", "acc", GRAVITY / 1000): "mg millig",
     Unit("rad/s", "gyro", 1): "rad/s rad/sec rads-1 rads radps",
     Unit("deg/s", "gyro", _DEGREE): "deg/s deg/sec degs-1 °/s °/sec dps degrees/s degrees/sec",
     Unit("mdeg/s", "gyro", _DEGREE / 1000): "mdeg/s mdps",

@@ -78,9 +78,17 @@ class RunDirectory:
                     "with the file that does."
                 )
         try:
-            return parse_settings(config)
+            return self.as_it_was_read(parse_settings(config))
         except HarError as error:
             raise HarError(f"{self.path / 'config.json'}: {error}") from error
+
+    def as_it_was_read(self, settings: Settings) -> Settings:
+        """Turns `data.checks` off for a run that began without them, to keep its data the same."""
+        if not (is_own(settings.data.name) and (self.path / "run.json").exists() and self.is_begun):
+            return settings
+        if self.config["data"].get("checks"):
+            return settings
+        return dataclasses.replace(settings, data=dataclasses.replace(settings.data, checks=False))
 
     @property
     def description(self) -> Description:

@@ -61,6 +61,8 @@ def write_recordings():
                 exercise = "Rowing" if exercise == "ROW" else exercise
             folder = Path("newcomer" if person == "10" else "recordings", person, exercise)
             folder.mkdir(parents=True, exist_ok=True)
+            if (person, exercise) == ("1", "PEN"):  # Idle sleep, on which the release trained.
+                signal = signal * (np.abs(np.arange(len(signal)) - 100) > 40)[:, None]
             rows = np.column_stack([np.arange(len(signal)) / 25, signal])
             np.savetxt(folder / f"{arm}.csv", rows, "%.4f", ",", header=header, comments="")
     return np.concatenate(pieces)

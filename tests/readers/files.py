@@ -6,8 +6,8 @@ from har_jax.data.options import DataOptions
 from har_jax.readers.inspecting import inspect
 from har_jax.readers.loading import load_data
 from har_jax.readers.notes import Notes
+from har_jax.readers.reading import Reading
 from har_jax.readers.sources import read_source
-from har_jax.readers.timebase.row_times import Reading
 
 VALUES = np.random.default_rng(0).normal(size=(60, 3)).round(4)
 
@@ -44,3 +44,24 @@ def look(path, **keys):
 
 def load(path, **keys):
     return load_data(options(path, **keys))
+
+
+def table(columns, separator=","):
+    """A file's text from a dict of columns. A single value fills its column."""
+    count = max(len(column) for column in columns.values() if np.ndim(column))
+    cells = (np.broadcast_to(np.asarray(column), count) for column in columns.values())
+    return text(separator.join(columns), *cells, separator=separator)
+
+
+def motion(count=200, rate=50, start=0, seed=0, names=("acc_x", "acc_y", "acc_z")):
+    """The columns of a recording: its times, and noise on each channel."""
+    values = np.random.default_rng(seed).normal(size=(len(names), count)).round(3)
+    return {
+        "time": (start + np.arange(count) / rate).round(4),
+        **dict(zip(names, values, strict=True)),
+    }
+
+
+def mentions(found, *words):
+    """Whether one of the warnings of `look` has all these words."""
+    return any(all(word in warning for word in words) for warning in found["warnings"])

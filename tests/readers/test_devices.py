@@ -139,7 +139,7 @@ def test_sensor_groups(headings, sensors):
         ("metawear_Accelerometer.csv", 206, 12.5, 0, -0.0849, 3),
         ("actigraph.csv", 600, 40, 0, -0.0051, 3),
         ("axivity_ax6.csv", 210, 99.05, 0, -0.0033, 6),
-        ("geneactiv.csv", 600, 50, 0, -0.5777, 6),
+        ("geneactiv.csv", 600, 50, 0, -0.5777, 4),  # Two more never change.
         ("xsens_dot.csv", 600, 60, 3, -0.0394, 6),
         ("arduino_serial.csv", 595, 119, 0, 0.1881, 6),
         ("edge_impulse.json", 1040, 104, 0, 0.3719, 3),

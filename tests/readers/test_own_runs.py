@@ -73,7 +73,7 @@ def test_files_and_pipes_reach_the_model_alike_from_another_device(moved, tmp_pa
     header = "millis,Gyroscope X [deg/s],Light,accY (m/s^2),accX (m/s^2)"
     contents = text(header, kept * 10, np.degrees(gyro), kept, y * 9.80665, x * 9.80665)
     pipe = Trickle(contents.encode())
-    followed = reader.follow(pipe)
+    followed = reader.stretches(pipe)
     first = next(followed)
     assert pipe.tell() < len(contents) / 10
     sides = [list(reader.stretches(write(tmp_path / "a.csv", contents))), [first, *followed]]

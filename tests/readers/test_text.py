@@ -105,14 +105,21 @@ def test_edge_impulse(tmp_path):
     ("spelling", "first"),
     [
         ("2024-03-25T14:05:{s:06.3f}", "2024-03-25T14:05:00.000"),
-        ("2024-03-25 14:05:{s:06.3f}+01:00", "2024-03-25T14:05:00.000"),
-        ("2024-03-25T14:05:{s:09.6f}Z", "2024-03-25T14:05:00.000"),
+        ("2024-03-25 14:05:{s:06.3f}+01:00", "2024-03-25T14:05:00.000+01:00"),
+        ("2024-03-25 14:05:{s:06.3f} UTC-5", "2024-03-25T14:05:00.000-05:00"),
+        ("2024-03-25 14:05:{s:06.3f}+0530[Asia/Kolkata]", "2024-03-25T14:05:00.000+05:30"),
+        ("2024-03-25 14:05:{s:06.3f} America/New_York", "2024-03-25T14:05:00.000-04:00"),
+        ("2024-03-25 14:05:{s:06.3f} GMT+0100 (Central Time)", "2024-03-25T14:05:00.000+01:00"),
+        ("2024-03-25 14:05:{s:06.3f} CET", "2024-03-25T14:05:00.000"),
+        ("2024-03-25 14:05:{whole:02}.{ms}", "2024-03-25T14:05:00.000"),
+        ("14:05:{whole:02}.{ms}", "14:05:00.000"),
+        ("2024-03-25T14:05:{s:09.6f}Z", "2024-03-25T14:05:00.000+00:00"),
         ("2024-03-25 14:05:{whole:02}:{ms:03}", "2024-03-25T14:05:00.000"),
         ("2024-03-25 14:05:{whole:02}:{ms}", "2024-03-25T14:05:00.000"),
         ("25/03/2024 14:05:{s:06.3f}", "2024-03-25T14:05:00.000"),
         ("3/25/24 2:05:{s:06.3f} PM", "2024-03-25T14:05:00.000"),
         ("05.03.2024 14:05:{whole:02},{ms:03}", "2024-03-05T14:05:00.000"),
-        ("Mon, 25 Mar 2024 14:05:{s:06.3f} GMT", "2024-03-25T14:05:00.000"),
+        ("Mon, 25 Mar 2024 14:05:{s:06.3f} GMT", "2024-03-25T14:05:00.000+00:00"),
         ("March 25, 2024 12:05:{s:06.3f} am", "2024-03-25T00:05:00.000"),
         ("14:05:{s:06.3f}", "14:05:00.000"),
         ("05:{s:05.2f}", "00:05:00.000"),
@@ -131,7 +138,8 @@ def test_spellings_of_time(spelling, first, tmp_path):
         write(tmp_path / "a.tsv", text("t\tx\ty\tz", stamps, *VALUES.T, separator="\t"))
     )
     np.testing.assert_allclose(series.seconds - series.seconds[0], SECONDS, atol=1e-6)
-    assert (spell(series.rows.times)[0], len(series.channels), warnings) == (first, 3, [])
+    assert spell(series.rows.times, series.scale.zone)[0] == first
+    assert (len(series.channels), warnings) == (3, [])
 
 
 def test_a_date_beside_a_time_of_day_and_the_end_of_summer_time(tmp_path):
@@ -139,7 +147,7 @@ def test_a_date_beside_a_time_of_day_and_the_end_of_summer_time(tmp_path):
     series, _ = read(
         write(tmp_path / "a.csv", text("Date,Time,x", ["2024-10-27"] * 3, times, "123"))
     )
-    assert spell(series.rows.times)[1] == "2024-10-27T03:00:00.000"
+    assert spell(series.rows.times, series.scale.zone)[1] == "2024-10-27T02:00:00.000+01:00"
     assert series.clock.rate == pytest.approx(10, 1e-4)
 
 

@@ -7,20 +7,25 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from har_jax.data.options import ReadOptions
 from har_jax.readers.parsing.cells import PADDING, as_bytes
 from har_jax.readers.parsing.sheets import Sheet
+from har_jax.readers.timebase.zones import ObservedZone, Zone, find_zone, parse_offset, spell_offset
 
 _SECOND = 10**9
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
-_ZONE = r"(?P<zone>(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)"
+_ZONE = (
+    r"(?P<offset>(?:z|utc|gmt)?(?:[-+]\d\d?:?(?:\d\d)?)?) *[\[(]?(?P<zone>[a-z][\w/ +-]*)?[\])]?"
+)
 _PIECES = (
     r"^(?P<minute>.*?\d:\d\d)(?::(?P<second>[0-5]\d|60)(?:(?P<mark>[.,:])(?P<fraction>\d{1,9})\d*)?)?"
     r"(?P<rest>(?:[^\d.,:].*)?)$"
 )
 _MINUTE = re.compile(
-    rf"(?P<date>.*?)[t_ ,]*(?<!\d)(?P<hour>\d+):(?P<minute>[0-5]\d) *(?P<half>[ap]m)? *{_ZONE}"
+    rf"(?P<date>.*?)[t_ ,]*(?<!\d)(?P<hour>\d+):(?P<minute>[0-5]\d) *"
+    rf"(?P<half>[ap]m(?![a-z]))? *{_ZONE}"
 )
 
 
@@ -28,37 +33,94 @@ class Stamps:
     """Converts the blocks of one column to `datetime64`, or to `timedelta64` if it has no dates.
 
     Attributes:
-        offset: The seconds by which the first stamp is ahead of UTC, if it says. All are given in
-            that zone, so that they read as the file's do and yet run on when summer time ends.
+        zone: That of its local times, if the stamps, their heading or `--time-zone` give one. The
+            dates are then in UTC, so that they run on when the clocks change.
     """
 
-    def __init__(self, sheet: Sheet, date_order: str) -> None:
-        self._sheet, self._order = sheet, sheet.date_order or date_order.replace("auto", "")
-        self.offset: int | None = None
+    def __init__(self, sheet: Sheet, options: ReadOptions, heading: str = "") -> None:
+        self._sheet, self._order = sheet, sheet.date_order or options.date_order.replace("auto", "")
+        declared = re.search(
+            r"(?i)(?<![a-z])(utc|gmt)(?![a-z])(?:[-+][\d:]+)?|[-+]\d\d:?\d\d", heading
+        )
+        self._declared = parse_offset(declared[0]) if declared else None
+        self.zone: Zone | None = find_zone(options.time_zone) if options.time_zone else None
+        self._abbreviations: set[str] = set()
+        self._fraction_digits = 0  # How many there should be, if leading zeros are left out.
+        self._latest, self._fall, self._first_offset = -np.inf, -np.inf, np.nan
 
     def __call__(self, column: pa.Array, lines: Int[np.ndarray, " rows"]) -> np.ndarray:
         if pa.types.is_timestamp(column.type):
-            if column.type.tz and self.offset is None:
-                first = column[:1].cast(pa.timestamp("s", column.type.tz), safe=False)[0].as_py()
-                self.offset = int(first.utcoffset().total_seconds())
-            return self._from_utc(column.cast(pa.timestamp("ns", column.type.tz)))
+            times = column.cast(pa.timestamp("ns", column.type.tz)).to_numpy(zero_copy_only=False)
+            if not column.type.tz:
+                return self._in_utc(times, lines)
+            self.zone = self.zone or find_zone(column.type.tz)
+            return times
         if pa.types.is_duration(column.type):
             return column.to_numpy(zero_copy_only=False)
         text = pc.ascii_trim(column, PADDING)
         first = as_bytes(text[:1])[0].decode(errors="replace")
         if re.fullmatch(r"\d+:\d\d[.,]\d+", first):  # A spreadsheet shows only minutes and seconds.
             text = pc.binary_join_element_wise("0", text, ":")
+        shortest, longest = pc.min_max(pc.binary_length(text)).as_py().values()
+        times = None
         with contextlib.suppress(pa.ArrowInvalid):  # The ISO form is ten times as quick.
             if re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:]{8}(\.\d+)?", first):
-                return self._from_utc(text.cast(pa.timestamp("ns")))
-            is_colon = re.fullmatch(r"\d{4}-\d\d-\d\d [\d:]{8}:\d{3}", first)
-            if is_colon and pc.min(pc.binary_length(text)).as_py() == len(first):
-                pointed = pc.binary_replace_slice(text, 19, 20, ".")
-                return self._from_utc(pointed.cast(pa.timestamp("ns")))
-        return self._parse(text, lines)
+                times = text.cast(pa.timestamp("ns")).to_numpy()
+            elif re.fullmatch(r"\d{4}-\d\d-\d\d [\d:]{8}:\d{3}", first) and shortest == len(first):
+                times = (
+                    pc.binary_replace_slice(text, 19, 20, ".").cast(pa.timestamp("ns")).to_numpy()
+                )
+        if times is None or (shortest < longest and (self._fraction_digits or _disorder(times))):
+            return self._parse(text, lines)
+        return self._in_utc(times, lines)
 
-    def _from_utc(self, column: pa.Array) -> np.ndarray:
-        return column.to_numpy(zero_copy_only=False) + np.timedelta64(self.offset or 0, "s")
+    def _in_utc(
+        self,
+        local: np.ndarray,
+        lines: np.ndarray,
+        offsets: Float[np.ndarray, " rows"] | None = None,
+    ) -> np.ndarray:
+        """Subtracts each stamp's own offset, or for one without, that of the zone."""
+        if offsets is None and self.zone is None and self._declared is None:
+            return local
+        seconds = local.view(np.int64) // _SECOND
+        offsets = np.full(len(local), np.nan) if offsets is None else offsets
+        if self._declared is not None:
+            offsets = np.nan_to_num(offsets, nan=self._declared)
+        if (is_own := ~np.isnan(offsets)).any():
+            self.zone = self.zone or ObservedZone()
+            if isinstance(self.zone, ObservedZone):
+                utc, rows = np.unique((seconds - offsets)[is_own] // 60 * 60, return_index=True)
+                self.zone.observe(utc.astype(int), offsets[is_own][rows].astype(int))
+        if self.zone is None:
+            return local
+        if not is_own.all():
+            offsets = np.where(is_own, offsets, self._zone_offsets(self.zone, seconds, lines))
+        return local - offsets.astype(np.int64).astype("m8[s]")
+
+    def _zone_offsets(self, zone: Zone, local: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        if self._sheet.is_device:
+            if np.isnan(self._first_offset):
+                self._first_offset = float(local[0] - zone.to_utc(local[:1])[0])
+            return np.full(len(local), self._first_offset)
+        # When the clocks go back, the hour that repeats shows as a fall.
+        latest = np.maximum.accumulate(np.r_[self._latest, local])
+        behind = latest[:-1] - local
+        has_fallen = np.maximum.accumulate(
+            np.where((behind > 1500) & (behind <= 3600), local, self._fall)
+        )
+        self._latest, self._fall = latest[-1], has_fallen[-1]
+        utc = zone.to_utc(local, (local - has_fallen < 3600) & (behind <= 3600))
+        if len(lost := np.flatnonzero(zone.to_local(utc) != local)) and not isinstance(
+            zone, ObservedZone
+        ):
+            raise self._sheet.error(
+                lines[lost[0]],
+                f"{np.datetime64(int(local[lost[0]]), 's')} does not exist in {zone}, where the "
+                "clocks went forward. If this clock did not, pass its fixed offset, as in "
+                "--time-zone=+01:00.",
+            )
+        return local - utc
 
     def _parse(self, text: pa.Array, lines: np.ndarray) -> np.ndarray:
         """Reads the seconds in bulk, and each distinct date, hour, minute and zone in Python."""
@@ -82,11 +144,55 @@ class Stamps:
                 starts.append(self._minute(match, date))
             except ValueError:
                 raise self._refusal(text, lines, int(np.argmax(codes == code))) from None
-        # After a colon come milliseconds, which some loggers do not pad.
-        fraction = pc.if_else(pc.equal(mark, ":"), pc.ascii_lpad(fraction, 3, "0"), fraction)
-        digits = pc.binary_join_element_wise(second, pc.ascii_rpad(fraction, 9, "0"), "")
-        nanoseconds = np.array(starts)[codes] * _SECOND + digits.cast(pa.int64()).to_numpy()
-        return nanoseconds.view("M8[ns]" if dates[0] else "m8[ns]")
+        whole = np.array(starts)[codes] + pc.ascii_lpad(second, 1, "0").cast(pa.int64()).to_numpy()
+        nanoseconds = whole * _SECOND + self._nanoseconds(whole, mark, fraction)
+        offsets = self._offsets([match for match in matches if match], lines[0])[codes]
+        if dates[0]:
+            return self._in_utc(nanoseconds.view("M8[ns]"), lines, offsets)
+        if np.isnan(self._first_offset):  # Times of day stay in the first one's zone.
+            self._first_offset = offsets[0]
+        shifts = np.nan_to_num(self._first_offset - offsets).astype(np.int64)
+        return (nanoseconds + shifts * _SECOND).view("m8[ns]")
+
+    def _nanoseconds(self, whole: np.ndarray, mark: pa.Array, fraction: pa.Array) -> np.ndarray:
+        """Reads `:20` as 20 ms, and `.20` too if only that puts the stamps in order."""
+
+        def read(digits: int) -> np.ndarray:
+            padded = pc.if_else(pc.equal(mark, ":"), pc.ascii_lpad(fraction, 3, "0"), fraction)
+            return (
+                pc.ascii_rpad(pc.ascii_lpad(padded, digits, "0"), 9, "0")
+                .cast(pa.int64())
+                .to_numpy()
+            )
+
+        plain = read(self._fraction_digits)
+        if not self._fraction_digits and (falls := _disorder(whole * _SECOND + plain)):
+            digits = -(-pc.max(pc.binary_length(fraction)).as_py() // 3) * 3
+            if 4 * _disorder(whole * _SECOND + read(digits)) < falls:
+                self._fraction_digits = digits
+                return read(digits)
+        return plain
+
+    def _offsets(self, matches: list[re.Match[str]], line: int) -> Float[np.ndarray, " n"]:
+        """Returns each spelling's offset from UTC, or NaN, and takes on a zone that they name."""
+        offsets = np.array([parse_offset(match["offset"]) for match in matches], float)
+        for match, offset in zip(matches, offsets, strict=True):
+            if "/" in (name := match["zone"] or ""):
+                self.zone = self.zone or find_zone(name)
+            elif name and np.isnan(offset):
+                self._abbreviations.add(name.upper())
+        has_others = len(self._abbreviations) > 1 or not np.isnan(offsets).all()
+        if (
+            self._abbreviations
+            and has_others
+            and (not self.zone or isinstance(self.zone, ObservedZone))
+        ):
+            raise self._sheet.error(
+                line,
+                f"the clocks change in this file, and {min(self._abbreviations)} may stand for "
+                "several zones. Name its zone, as in --time-zone=Europe/London.",
+            )
+        return offsets
 
     def _settle_order(self, dates: list[list[str]], texts: list[str], line: int) -> None:
         doubtful = [(d, t) for d, t in zip(dates, texts, strict=True) if _is_doubtful(d)]
@@ -102,16 +208,11 @@ class Stamps:
                 )
 
     def _minute(self, match: re.Match[str], date: list[str]) -> int:
-        """Returns the seconds since 1970, or since midnight without a date."""
+        """Returns the local seconds since 1970, or since midnight without a date."""
         hour = int(match["hour"])
         if match["half"]:
             hour = hour % 12 + 12 * (match["half"] == "pm")
         seconds = 3600 * hour + 60 * int(match["minute"])
-        if match["zone"]:
-            ahead = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
-            ahead *= -1 if match["sign"] == "-" else 1
-            self.offset = ahead if self.offset is None else self.offset
-            seconds += self.offset - ahead
         if not date:
             return seconds
         first, second, third = date
@@ -136,13 +237,29 @@ class Stamps:
         )
 
 
-def spell(times: np.ndarray) -> list[str]:
-    """Writes out a file's own times: numbers in full, and dates in the ISO form."""
+def spell(times: np.ndarray, zone: Zone | None = None) -> list[str]:
+    """Writes out a file's own times: numbers in full, and ISO dates with any offset."""
     if times.dtype.kind not in "mM":
         return [repr(time) for time in times.tolist()]
-    stamps = np.datetime_as_string(times.astype(np.int64).view("M8[ns]")).tolist()
+    nanoseconds, endings = times.astype(np.int64), [""] * len(times)
+    if zone and times.dtype.kind == "M":
+        offsets = zone.offsets(nanoseconds // _SECOND)
+        spellings = {offset: spell_offset(offset) for offset in np.unique(offsets).tolist()}
+        nanoseconds, endings = (
+            nanoseconds + offsets * _SECOND,
+            [spellings[offset] for offset in offsets.tolist()],
+        )
+    stamps = np.datetime_as_string(nanoseconds.view("M8[ns]")).tolist()
     first = len("1970-01-01T") if times.dtype.kind == "m" else 0
-    return [stamp[first:].removesuffix("000").removesuffix("000") for stamp in stamps]
+    return [
+        stamp[first:].removesuffix("000").removesuffix("000") + ending
+        for stamp, ending in zip(stamps, endings, strict=True)
+    ]
+
+
+def _disorder(times: np.ndarray) -> int:
+    """Counts the steps against the direction in which most of them go."""
+    return int(min(np.sum(times[1:] < times[:-1]), np.sum(times[1:] > times[:-1])))
 
 
 def _date_fields(date: str) -> list[str]:

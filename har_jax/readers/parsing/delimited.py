@@ -190,7 +190,7 @@ def _start_and_rate(rows: list[Cells]) -> dict[str, object]:
         with contextlib.suppress(ValueError):
             start, rate = (float(row[0]) for row in rows)
             if 1e9 < start < 4e9 and 0 < rate < 1e4:
-                return {"start": str(np.datetime64(round(start * 1000), "ms")), "rate": rate}
+                return {"start": str(np.datetime64(round(start * 1000), "ms")) + "Z", "rate": rate}
     return {}
 
 

@@ -3,17 +3,19 @@
 import collections
 import csv
 import dataclasses
+import itertools
 import re
 from collections.abc import Sequence
 
-from har_jax.errors import HarError
+from har_jax.errors import HarError, abridge
 from har_jax.readers import limits
-from har_jax.readers.naming import role_of, split_unit
+from har_jax.readers.naming import role_of, sensor_and_axis, split_unit
 from har_jax.readers.parsing.cells import is_missing, is_number, is_value
-from har_jax.readers.units import looks_like_unit
+from har_jax.readers.units import find_unit, looks_like_unit
 
 _SEPARATORS = "\t;,| "
 _SAMPLE_LINES = 12
+_MIXED_LINES = 400
 _STRAY_LINES = 3  # How many messages may stand between a header and its rows.
 
 Cells = list[str]
@@ -71,6 +73,11 @@ def find_dialect(lines: Sequence[str], place: str) -> Dialect:
     """Finds the separator and header, searching upwards from the last lines to skip a preamble."""
     sample = [x for x in lines if re.search(r"\d", x) and not is_comment(x)][-_SAMPLE_LINES:]
     separator = max(_SEPARATORS, key=lambda mark: _fit(sample, mark))
+    if not any(len(split(line, separator)) > 1 for line in sample):  # Only a header can show it.
+        separator = max(
+            _SEPARATORS[:-1], key=lambda mark: sum(line.count(mark) for line in lines[:1])
+        )
+    _refuse_mixed_rows(lines, separator, place)
     rows = [cells for line in sample if any(map(is_value, cells := split(line, separator)))]
     if not rows:
         raise HarError(
@@ -88,7 +95,17 @@ def find_dialect(lines: Sequence[str], place: str) -> Dialect:
     written = [k for k, line in enumerate(lines) if line.strip(f" \t{separator}")]
     first = _first_full_row(lines, written, dialect)
     above = [index for index in written if index < first]
-    found = _with_header(lines, above, dialect) or _without_header(lines, [*above, first], dialect)
+    found = _with_header(lines, above, dialect)
+    if not (found and all(found.headings[k : k + 1] != [""] for k in columns if k)):
+        found = _with_stacked_header(lines, first, dialect) or found
+    found = found or _without_header(lines, [*above, first], dialect)
+    widths = (
+        {line.count(separator) + 1 for line in lines[first:] if _is_full(line, dialect)}
+        if len(found.headings) == usual + 1
+        else set()
+    )
+    if widths == {usual} and _begins_with_a_tag(lines[found.header], found.headings):
+        return dataclasses.replace(found, headings=found.headings[1:])
     if len(found.headings) >= usual:
         return found
     has_row_numbers = all(row[0].isdigit() for row in rows) and not rows[0][-1].isdigit()
@@ -98,6 +115,60 @@ def find_dialect(lines: Sequence[str], place: str) -> Dialect:
         f"{place}, line {found.header + 1}: the header has {len(found.headings)} names, and the "
         f"rows have {usual} cells. If commas mark both cells and decimals, export it with "
         "semicolons. Otherwise name every column."
+    )
+
+
+def _refuse_mixed_rows(lines: Sequence[str], separator: str, place: str) -> None:
+    """Refuses a log whose lines begin with their kind, where each kind has its own columns."""
+    kinds = []
+    for line in lines[-_MIXED_LINES:]:
+        cells = split(line, separator)
+        tag = next((cell for cell in cells[:2] if cell and not is_value(cell)), "")
+        if tag and not is_missing(tag) and not is_comment(line) and sum(map(is_value, cells)) > 1:
+            kinds.append((tag, len(cells) if separator == " " else line.count(separator) + 1))
+    common = dict(kind for kind, count in collections.Counter(kinds).items() if count > 2)
+    turns = sum(one[1] != other[1] for one, other in itertools.pairwise(kinds))
+    if len(set(common.values())) > 1 and turns > 4:
+        widths = abridge(f"{tag[:20]} has {width} cells" for tag, width in common.items())
+        raise HarError(
+            f"{place} mixes the rows of several sensors, with different widths: {widths}. Save "
+            "each kind of row in its own file under a header, as in walk_acc.csv and "
+            "walk_pressure.csv. They are then merged on time."
+        )
+
+
+def _begins_with_a_tag(line: str, headings: Cells) -> bool:
+    """Tells whether the first cell of a header says what the line is, as in `;Headers,time,x`."""
+    is_marked = bool(re.match(r"\s*[#;%$/@!*]", line)) or headings[0].endswith(":")
+    first, second = (role_of(split_unit(heading)[0]) for heading in headings[:2])
+    return first == "channel" and (
+        second == "time" or (is_marked and not sensor_and_axis(headings[0])[1])
+    )
+
+
+def _with_stacked_header(lines: Sequence[str], first: int, dialect: Dialect) -> Dialect | None:
+    """Joins a header whose names run over several lines, with units and legends below them."""
+    stack: list[Cells] = []
+    for line in reversed(lines[:first]):
+        cells = split(line, dialect.separator)
+        if dialect.values_in(cells) or not cells or dialect.separator == " ":
+            break
+        stack.insert(0, cells)
+    top = max(range(len(stack)), key=lambda k: dialect.names_in(stack[k]), default=0)
+    columns = list(itertools.zip_longest(*stack[top:], fillvalue=""))
+    if len(stack) - top < 2 or any(
+        k >= len(columns) or not any(columns[k]) for k in dialect.value_columns if k
+    ):
+        return None
+    headings = []
+    for pieces in columns:
+        unit = next((cell for cell in pieces[1:] if find_unit(cell) and len(cell) < 7), "")
+        words = (
+            cell for cell in pieces if cell and cell != unit and not re.search("^[([]|[=/]", cell)
+        )
+        headings.append(_with_unit(" ".join(words) or pieces[0], unit))
+    return dataclasses.replace(
+        dialect, headings=headings, header=first - len(stack) + top, body=first
     )
 
 

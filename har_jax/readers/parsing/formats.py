@@ -28,6 +28,7 @@ _PARQUET = (".parquet", ".pq")
 SUFFIXES = (*_TEXT, *_WORKBOOKS, *_PARQUET, ".json")
 
 _CELLS_IN_A_WORKBOOK = 50_000_000
+_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")  # A tenth of random bytes.
 
 
 def stem_and_suffix(path: Path) -> tuple[str, str]:
@@ -45,7 +46,27 @@ def open_sheet(path: Path, encoding: str, notes: Notes) -> Sheet:
         return _read_parquet(path)
     if suffix == ".json":
         return _read_edge_impulse(path, read_json(path, encoding, notes))
-    return read_delimited(whole_lines(file_chunks(path), str(path)), str(path), encoding, notes)
+    lines = whole_lines(file_chunks(path), str(path))
+    return read_delimited(_refusing_binary(lines, str(path)), str(path), encoding, notes)
+
+
+def is_edge_impulse(path: Path) -> bool:
+    """Tells a JSON file of samples from one that describes something."""
+    with contextlib.closing(file_chunks(path)) as chunks:
+        return b"interval_ms" in next(chunks, b"").replace(b"\0", b"").lower()
+
+
+def _refusing_binary(blocks: Iterator[bytes], place: str) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    head = first[: 1 << 16]
+    if len(_CONTROLS.findall(head)) > max(0.02 * len(head), 8):
+        raise HarError(
+            f"{place} is a binary file in a format that is not read. Those that are read are "
+            "Axivity .cwa, ActiGraph .gt3x, GENEActiv .bin, EDF, Parquet and workbooks. "
+            "Export it as CSV with its maker's software."
+        )
+    yield first
+    yield from blocks
 
 
 def read_json(path: Path, encoding: str, notes: Notes) -> Any:

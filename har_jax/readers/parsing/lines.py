@@ -9,7 +9,7 @@ import os
 import re
 import types
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ _ARCHIVE_MARKS = (b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z
 _MARK_SAVED_TWICE = codecs.BOM_UTF8.decode("cp1252").encode()
 
 
-def file_chunks(path: Path) -> Iterator[bytes]:
+def file_chunks(path: Path) -> Generator[bytes, None, None]:
     """Yields a file's contents, unpacked, after checking that they will be within the limits."""
     with path.open("rb") as file:
         if file.peek(2)[:2] != b"\x1f\x8b":

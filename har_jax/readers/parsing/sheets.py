@@ -29,6 +29,7 @@ class Sheet:
         start: The date and time of its first row, as the file spells them.
         date_order: `dmy` or `mdy`, if the file declares it.
         is_text: Whether it was typed or exported, rather than built by a program.
+        is_device: Whether its times are those of a device's clock, which ignores summer time.
     """
 
     place: str
@@ -39,6 +40,7 @@ class Sheet:
     date_order: str = ""
     separator: str = ""
     is_text: bool = False
+    is_device: bool = False
 
     def error(self, line: int, message: str) -> HarError:
         """Returns an error that begins with the place of a row."""

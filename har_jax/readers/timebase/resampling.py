@@ -5,7 +5,7 @@ Every stage keeps only the rows that it cannot settle yet, so no result depends 
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,12 +13,29 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from har_jax.readers.timebase.sampling_rate import Clock
+from har_jax.readers.timebase.time_units import Scale
 
 SAME_RATE = 0.02  # Two devices set to one rate differ by less, and are not resampled.
 _RATIO_ERROR = 0.01
 _FILTER_REACH = 10  # Samples of the slower rate, to either side.
 
 Signal = Float[np.ndarray, "time channels"]
+
+
+class Timed(NamedTuple):
+    """Some rows, as `Regulariser.push` takes them."""
+
+    times: np.ndarray
+    seconds: Float[np.ndarray, " rows"]
+    values: Float[np.ndarray, "rows channels"]
+    breaks: Bool[np.ndarray, " rows"]
+
+    @classmethod
+    def join(cls, batches: Sequence["Timed"]) -> "Timed":
+        return cls._make(map(np.concatenate, zip(*batches, strict=True)))
+
+    def take(self, rows: np.ndarray | slice) -> "Timed":
+        return Timed._make(field[rows] for field in self)
 
 
 class Stretch(NamedTuple):
@@ -29,12 +46,18 @@ class Stretch(NamedTuple):
         times: The file's own times of the rows that these samples stand for.
         samples: Each such row's nearest sample, counted from the start of the piece.
         is_last: Whether a gap or the end follows.
+        scale: What the times mean.
+        period: The seconds from one of the file's rows to the next.
+        is_worn: False for rows that are left out as non-wear, which have no signal.
     """
 
     signal: Signal
     times: np.ndarray
     samples: Int[np.ndarray, " rows"]
     is_last: bool
+    scale: Scale = Scale()
+    period: float = 0.0
+    is_worn: bool = True
 
 
 @dataclasses.dataclass
@@ -88,6 +111,12 @@ class Regulariser:
         positions = np.cumsum(np.r_[self._position, steps])[1:]
         self._second, self._position = seconds[-1], positions[-1]
         yield from self._cut(self._filler.push(_Placed(times, positions, values)))
+
+    def run(self, batches: Iterable[Timed]) -> Iterator[Stretch]:
+        """Takes all the rows of a recording, batch by batch, and flushes."""
+        for batch in batches:
+            yield from self.push(*batch)
+        yield from self.flush()
 
     def flush(self) -> Iterator[Stretch]:
         """Yields the rest."""

@@ -119,7 +119,12 @@ def _rough_clock(steps: Steps) -> Clock:
     pause = float(usual[np.searchsorted(np.cumsum(usual), usual.sum() / 2)])
     # Jitter makes stamps as late as it makes others early, and those are no losses.
     pause = max(pause, float(2 * np.median(usual) - np.quantile(usual, 0.05)))
-    kept = steps[np.abs(steps) <= _LATE * pause]
+    is_kept = np.abs(steps) <= _LATE * pause
+    if steps[is_kept].mean() < pause / 2:  # The bursts on either side of a gap may be incomplete.
+        bursts = np.cumsum(np.r_[0, np.abs(steps[:-1]) > pause / 2])
+        is_whole = ~np.isin(bursts, np.r_[bursts[~is_kept], bursts[~is_kept] + 1])
+        is_kept &= is_whole if steps[is_whole].sum() > 0 else True
+    kept = steps[is_kept]
     return Clock(float(kept.mean() if kept.sum() > 0 else pause), "rough", pause)
 
 

@@ -1,0 +1,1 @@
+"""The binary files of wearable devices, one module for each format."""

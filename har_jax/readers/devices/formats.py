@@ -1,0 +1,80 @@
+"""Recognises a device's file by its first bytes or its suffix, and opens it."""
+
+import contextlib
+import gzip
+import re
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from har_jax.errors import HarError, first_line
+from har_jax.readers import limits
+from har_jax.readers.devices.actigraph import read_gt3x
+from har_jax.readers.devices.axivity import read_cwa
+from har_jax.readers.devices.edf import read_edf
+from har_jax.readers.devices.geneactiv import read_bin
+from har_jax.readers.notes import Notes
+from har_jax.readers.parsing.formats import stem_and_suffix
+from har_jax.readers.parsing.lines import file_chunks
+from har_jax.readers.parsing.sheets import Sheet
+
+DEVICE_SUFFIXES = (".cwa", ".gt3x", ".bin", ".edf")
+
+_MAKERS = {".cwa": "Axivity", ".gt3x": "ActiGraph", ".bin": "GENEActiv", ".edf": "EDF"}
+_SIGNATURES = {
+    ".cwa": rb"MD\xfc\x03",
+    ".gt3x": rb"PK\x03\x04.{26}(log\.bin|activity\.bin)",
+    ".bin": rb"(\xef\xbb\xbf)?Device Identity\s*\n",
+    ".edf": rb"0 {7}.{160}(\d\d.\d\d.\d\d){2}",
+}
+
+
+def device_format(path: Path) -> str:
+    """Returns the usual suffix of a device's file, or nothing for any other file."""
+    if not path.is_file():
+        return ""
+    head, suffix = b"", stem_and_suffix(path)[1]
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    with contextlib.suppress(EOFError, gzip.BadGzipFile, zlib.error), opener(path, "rb") as file:
+        head = file.read(256)
+    found = next((key for key, start in _SIGNATURES.items() if re.match(start, head, re.S)), "")
+    # Many makers call their files .bin.
+    return found or (suffix if suffix in DEVICE_SUFFIXES and suffix != ".bin" else "")
+
+
+def open_device_file(path: Path, wanted: Sequence[str], notes: Notes) -> Sheet:
+    """Reads calibrated samples. `wanted` names the channels, where a file has several rates."""
+    kind, place = device_format(path), str(path)
+    with _unpacked(path) as plain, _explaining(place, _MAKERS[kind]):
+        limits.check(place, plain.stat().st_size, limits.TEXT_BYTES, "bytes")
+        if kind == ".edf":
+            return read_edf(plain, place, wanted, notes)
+        return {".cwa": read_cwa, ".gt3x": read_gt3x, ".bin": read_bin}[kind](plain, place, notes)
+
+
+@contextlib.contextmanager
+def _unpacked(path: Path) -> Iterator[Path]:
+    """The readers need a plain file. They have opened or read it by the time they return."""
+    if path.suffix.lower() != ".gz":
+        yield path
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        with (plain := Path(folder, path.stem)).open("wb") as file:
+            for chunk in file_chunks(path):
+                limits.check(f"{path}, unpacked,", file.tell(), limits.TEXT_BYTES, "bytes")
+                file.write(chunk)
+        yield plain
+
+
+@contextlib.contextmanager
+def _explaining(place: str, maker: str) -> Iterator[None]:
+    try:
+        yield
+    except (HarError, KeyboardInterrupt, MemoryError, OSError, SystemExit):
+        raise
+    except BaseException as error:  # A panic in a Rust extension is no Exception.
+        raise HarError(
+            f"{place} is damaged, or no {maker} file ({first_line(error)}). "
+            "Copy it again, or export it as CSV with the maker's software."
+        ) from error
