@@ -18,6 +18,7 @@ _ACTIVITY = re.compile(
 )
 _WRAPPER = re.compile(r".*data.*|raw|recordings?|csv|files|subjects|participants", re.I)
 _WORDS = re.compile(r"[^\W\d_](?:\D*[^\W\d_])?")
+_SPLIT = re.compile(r"(train|test)(ing)?|val(id|idation)?", re.I)
 _MANY_SUBJECTS = 5
 
 
@@ -53,8 +54,11 @@ def check_layout(found: Sequence[Read], wrappers: int, root: Path, notes: Notes)
     subject_at, is_sure = _subject_level(levels)
     label_at = next((k for k, names in enumerate(levels) if _are_activities(names)), None)
     is_by_class = has_labels and depth > 1 and _are_the_classes(levels[0], found)
-    if is_by_class or (label_at is None and not has_labels and depth == 2 and subject_at == 1):
+    if is_by_class or (label_at is None and not has_labels and subject_at == 1):
         label_at = 0
+    has_spare_folder = depth > (2 if has_labels else 3) and label_at != 1
+    if subject_at is None and has_spare_folder and all(map(_SPLIT.fullmatch, levels[0])):
+        subject_at = 1
     has_folders = depth > 1
     is_subject_off = not has_subjects and (
         subject_at not in (None, 0) or (label_at == 0 if has_folders else subject_at == 0)

@@ -157,18 +157,20 @@ def on_device(series: Series, device: str) -> Series:
 
 
 def _without_cut_label(rows: Rows, table: Table, notes: Notes) -> Rows:
-    """Leaves out a last row whose label is the beginning of the label before it."""
+    """Leaves out a last row whose label is only the beginning of another."""
     if rows.labels is None or len(rows.labels) < 3 or rows.labels[-2:].min() < 0:
         return rows
-    before, last = (table.classes.names[code] for code in rows.labels[-2:])
-    if before == last or not before.casefold().startswith(last.casefold()):
+    names, (before, last) = table.classes.names, rows.labels[-2:]
+    is_new = last not in rows.labels[:-1]
+    longer = [name for name in (names if is_new else [names[before]]) if name != names[last]]
+    if not any(name.casefold().startswith(names[last].casefold()) for name in longer):
         return rows
     notes.warn(
         "last line",
-        f"{table.sheet.place}: the last line is cut short inside its label {before}, and left out.",
+        f"{table.sheet.place}: the last line is cut short inside its label, and left out.",
     )
-    if rows.labels[-1] == len(table.classes.names) - 1 and rows.labels[-1] not in rows.labels[:-1]:
-        table.classes.names.pop()
+    if is_new:
+        names.pop()
     return rows.take(slice(-1))
 
 

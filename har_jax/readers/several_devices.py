@@ -9,6 +9,8 @@ import dataclasses
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from har_jax.errors import abridge, counted
 from har_jax.readers.naming import is_device_word, role_of, subject_word
 from har_jax.readers.reading import Reading
@@ -69,7 +71,9 @@ def _groups(found: list[Read]) -> Iterator[dict[str, Read]]:
         words, entry = _words(read), read.entry
         for word in dict.fromkeys(words):
             rest = tuple("" if other == word else other for other in words)
-            owner = entry.fields[1:] if entry.fields else entry.folders
+            # Other folders are other activities, unless the files have their own labels.
+            folders = entry.folders[:1] if read.members[0].classes else entry.folders
+            owner = entry.fields[1:] if entry.fields else folders
             groups[rest, owner][word] = read
     return (group for group in groups.values() if len(group) > 1)
 
@@ -84,15 +88,32 @@ def _verdict(group: dict[str, Read]) -> str:
     classes = [{name.casefold() for name in series.classes} for series in members if series.classes]
     if classes and 2 * len(set.intersection(*classes)) < len(set.union(*classes)):
         return ""
-    if all(map(is_device_word, group)):
-        return "devices" if _are_simultaneous(members) else ""
-    if not (all(series.scale.is_dated for series in members) and _are_simultaneous(members)):
+    if not _are_simultaneous(members):
         return ""
+    are_sides = set(group) <= {"left", "right", "l", "r"} and any(
+        map(is_device_word, _words(first))
+    )
+    if are_sides or all(map(is_device_word, group)):
+        return "devices"
+    are_words = all(word.isalpha() and len(word) > 1 for word in group)
+    if not all(series.scale.is_dated for series in members):
+        return "doubtful" if are_words and _have_one_story(members) else ""
     # Without a subject and a recording in common, they could be people who were recorded together.
     has_recording = len(_WORD.findall(first.entry.name.rpartition("/")[2])) > 1
     has_subject = first.entry.folders or first.entry.fields or members[0].subject
-    are_words = all(word.isalpha() and len(word) > 1 for word in group)
-    return "devices" if has_recording and has_subject and are_words else "doubtful"
+    are_beside = len({read.entry.folders for read in group.values()}) == 1
+    return "devices" if has_recording and has_subject and are_words and are_beside else "doubtful"
+
+
+def _have_one_story(members: Sequence[Series]) -> bool:
+    """Tells whether several activities follow one another at the same times in all of them."""
+    stories = []
+    for series in members:
+        if series.rows.labels is None or len(series.classes) < 2:
+            return False
+        moments = np.linspace(0, len(series) - 1, 100, dtype=int)
+        stories.append(np.array([*series.classes, ""])[series.rows.labels[moments]])
+    return all(np.mean(story == stories[0]) > 0.95 for story in stories)
 
 
 def _is_numbering(word: str) -> bool:

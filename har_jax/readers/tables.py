@@ -15,13 +15,14 @@ from jaxtyping import Bool, Float, Int
 from har_jax.data.options import ReadOptions
 from har_jax.errors import HarError
 from har_jax.readers import limits
-from har_jax.readers.columns import Column, assign_roles, name_columns
+from har_jax.readers.columns import Column, name_columns
 from har_jax.readers.naming import is_unnamed, name_channels, split_unit, squash
 from har_jax.readers.notes import Notes
 from har_jax.readers.parsing.cells import MISSING, Numbers, as_bytes, decimal_marks, tidy
 from har_jax.readers.parsing.dates import Stamps
 from har_jax.readers.parsing.lines import decode
 from har_jax.readers.parsing.sheets import Block, Sheet
+from har_jax.readers.roles import assign_roles
 from har_jax.readers.units import find_unit
 
 UNLABELLED = -1

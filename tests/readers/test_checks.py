@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from har_jax import HarError
+from har_jax import HarError, load_dataset
 from har_jax.cli import main
 from har_jax.readers.stillness import mark_sleep
 from har_jax.readers.timebase.resampling import Timed
@@ -79,6 +79,7 @@ def test_the_warning_reaches_the_results_and_the_model_needs_no_such_column(tmp_
         lambda frame: frame,
         lambda frame: frame.set_axis(ROWS + 1500),
         lambda frame: frame.set_axis(ROWS % 80),
+        lambda frame: frame.set_axis(ROWS * 10),
         lambda frame: frame.set_axis(np.random.default_rng(0).permutation(200)),
         lambda frame: frame.reset_index(names="Unnamed: 0"),
     ],
@@ -89,10 +90,20 @@ def test_a_data_frames_index_is_no_label_time_or_channel(change, tmp_path):
     assert (found["channels"], found["labels"], found["warnings"]) == (AXES, {}, [])
 
 
+def test_a_first_column_of_raw_counts_is_no_index(tmp_path):
+    counts = np.random.default_rng(0).integers(1800, 2200, (200, 3))
+    pd.DataFrame(counts).assign(label=LABELS).to_csv(tmp_path / "a.csv", index=False)
+    for data in (load_dataset((counts, LABELS), rate=50), load(tmp_path / "a.csv", rate=50)):
+        assert data.signal.shape[1] == 3
+
+
 def test_a_label_with_a_value_for_each_row_is_none(tmp_path):
     counts = np.random.default_rng(0).permutation(200)
     found = look(path := write(tmp_path / "a.csv", table(motion() | {"activity": counts})))
     assert (found["channels"], found["labels"]) == ([*AXES, "activity"], {})
+    assert not look(write(tmp_path / "b.csv", table(motion() | {"activity": counts % 30})))[
+        "labels"
+    ]
     with pytest.raises(HarError, match="holds no classes"):
         look(path, columns=("acc_x=label",))
     flickering = motion() | {"label": np.random.default_rng(0).choice([*"abcd"], 200)}
@@ -132,6 +143,41 @@ def test_a_long_table_is_merged_on_time(heading, kinds, shift, packet, tmp_path)
     np.testing.assert_allclose(found["mean"], [0] * 3 + [20] * 3, atol=0.2)
 
 
+def test_sensors_in_blocks_or_under_a_labels_name_are_merged_too(tmp_path):
+    twice = {name: np.tile(column, 2) for name, column in motion(names="xyz").items()}
+    in_turns = {name: np.repeat(column[:200], 2) for name, column in twice.items()}
+    for columns in (
+        twice | {"source": np.repeat(["acc", "gyro"], 200)},
+        in_turns | {"category": np.tile(["A", "G"], 200)},
+    ):
+        found = look(write(tmp_path / "a.csv", table(columns)))
+        assert (found["rows"], len(found["channels"]), found["labels"]) == (200, 6, {})
+
+
+def test_what_may_be_people_is_not_merged_and_not_passed_over(tmp_path):
+    twice = {name: np.tile(column, 2) for name, column in motion().items()}
+    found = look(write(tmp_path / "a.csv", table(twice | {"cow": np.repeat([7, 3], 200)})))
+    assert mentions(found, "start again wherever cow", "cow=subject")
+    in_turns = {name: np.repeat(column, 2) for name, column in motion().items()}
+    in_turns |= {"label": np.tile(["fly", "sit"], 200)}
+    found = look(
+        write(
+            tmp_path / "a.csv",
+            table(in_turns | {"user": np.tile([*"ab"], 200), "sex": np.tile([1, 2], 200)}),
+        )
+    )
+    assert (found["subjects"], found["channels"], found["labels"]) == (
+        ["a", "b"],
+        AXES,
+        {"fly": 200, "sit": 200},
+    )
+    in_turns["label"] = "sit"
+    found = look(
+        write(tmp_path / "a.csv", table(in_turns | {"device": np.tile(["d1", "d2"], 200)}))
+    )
+    assert mentions(found, "ran at the same time", "device=sensor")
+
+
 def test_a_row_for_each_sensor_and_axis(tmp_path):
     values = np.random.default_rng(0).normal(np.arange(6), 0.01, (200, 6)).round(3)
     columns = {"t": np.repeat(ROWS / 50, 6), "what": np.tile(np.repeat(["acc", "gyro"], 3), 200)}
@@ -151,7 +197,7 @@ def test_a_flag_or_a_packets_sample_number_makes_no_long_table(tmp_path):
         look(write(tmp_path / "a.csv", table(motion() | {"slot": ROWS % 2})))
 
 
-@pytest.mark.parametrize(("last", "kept"), [("wal", 199), ("w", 199), ("sit", 200)])
+@pytest.mark.parametrize(("last", "kept"), [("wal", 199), ("w", 199), ("si", 199), ("sit", 200)])
 def test_a_label_that_is_cut_short_is_no_class(last, kept, tmp_path):
     labels = ["sit"] * 100 + ["walk"] * 99 + [last]
     found = look(write(tmp_path / "a.csv", table(motion() | {"label": labels}).rstrip()))
@@ -211,6 +257,7 @@ def test_headers_with_a_tag_or_of_several_lines(header, tmp_path):
     ("contents", "message"),
     [
         ("t,X,Y,Z\n" + text("", ROWS / 50), "X, Y, Z hold no values"),
+        ("t,X,Y,Z\n" + text("", ROWS, ROWS, ROWS), "has 4 names, and the rows have 3"),
         ("t;X;Y;Z\n" + text("", [f"{k / 50};;;" for k in ROWS]), "X, Y, Z hold no values"),
         (
             "".join(f"{k},A,1,2,3\n{k},A,1,2,3\n{k},HR,70\n" for k in ROWS),
@@ -218,7 +265,7 @@ def test_headers_with_a_tag_or_of_several_lines(header, tmp_path):
         ),
         (np.random.default_rng(0).bytes(5000), "binary file.*Axivity"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_file_without_a_signal_is_named_for_what_it_is(contents, message, tmp_path):
     with pytest.raises(HarError, match=message):

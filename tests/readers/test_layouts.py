@@ -74,6 +74,7 @@ def test_a_pattern_overrules_guesses_and_counts_what_it_skips(tmp_path):
         ("{label}_1/sub_{subject}.csv", False, True),
         ("{label}/subject{subject}/1.csv", False, True),
         ("{label}/x{subject}/1.csv", False, True),
+        ("train/x{subject}/{label}.csv", True, False),
         ("{label}/participant-{subject}.csv", True, True),
         ("{label}/s{subject}_trial1.csv", False, False),
         ("s{subject}_{label}_1.csv", False, False),
@@ -119,6 +120,7 @@ def test_a_plain_layout_is_read_without_a_word(template, label_column, tmp_path)
         ("s{{subject}}/{{label}}/{}/a.csv", ("Accelerometer", "Gyroscope"), ""),
         ("{0}/s{{subject}}/{{label}}/a_{0}.csv", ("phone", "watch"), ""),
         ("s{{subject}}/{{label}}/{}.csv", ("wrist", "ankle"), ""),
+        ("s{{subject}}/{{label}}/{}_foot.csv", ("left", "right"), ""),
         ("s{{subject}}/{{label}}/t1_{}.csv", ("sp", "sw"), ""),
         ("s{{subject}}/{{label}}/{}.csv", ("7", "8"), "{subject}/{label}/{device}.csv"),
         ("{}/{{subject}}-{{label}}.csv", ("a", "b"), "{sensor}/{subject}-{label}.csv"),
@@ -146,6 +148,8 @@ def test_sensors_and_devices_are_merged_on_time(template, parts, pattern, tmp_pa
     [
         (("a_phone", "b_watch"), (0, 50), ""),
         (("imu1", "imu2"), (0, 0), ""),
+        (("sp/a", "sw/a"), (0, 0), ""),
+        (("a_sp", "a_sw"), (-EPOCH, -EPOCH), ""),
         (("a_sp", "a_sw"), (0, 0), "{subject}/*.csv"),
     ],
 )

@@ -99,13 +99,8 @@ def find_dialect(lines: Sequence[str], place: str) -> Dialect:
     if not (found and all(found.headings[k : k + 1] != [""] for k in columns if k)):
         found = _with_stacked_header(lines, first, dialect) or found
     found = found or _without_header(lines, [*above, first], dialect)
-    widths = (
-        {line.count(separator) + 1 for line in lines[first:] if _is_full(line, dialect)}
-        if len(found.headings) == usual + 1
-        else set()
-    )
-    if widths == {usual} and _begins_with_a_tag(lines[found.header], found.headings):
-        return dataclasses.replace(found, headings=found.headings[1:])
+    if len(found.headings) == usual + 1 and separator != " ":
+        found = _without_surplus_heading(lines, found, place)
     if len(found.headings) >= usual:
         return found
     has_row_numbers = all(row[0].isdigit() for row in rows) and not rows[0][-1].isdigit()
@@ -137,13 +132,22 @@ def _refuse_mixed_rows(lines: Sequence[str], separator: str, place: str) -> None
         )
 
 
-def _begins_with_a_tag(line: str, headings: Cells) -> bool:
-    """Tells whether the first cell of a header says what the line is, as in `;Headers,time,x`."""
-    is_marked = bool(re.match(r"\s*[#;%$/@!*]", line)) or headings[0].endswith(":")
-    first, second = (role_of(split_unit(heading)[0]) for heading in headings[:2])
-    return first == "channel" and (
-        second == "time" or (is_marked and not sensor_and_axis(headings[0])[1])
-    )
+def _without_surplus_heading(lines: Sequence[str], dialect: Dialect, place: str) -> Dialect:
+    """Drops the tag of a header such as `;Headers,time,x`, which would shift every name."""
+    headings, rows = dialect.headings, (x for x in lines[dialect.body :] if _is_full(x, dialect))
+    if any(row.count(dialect.separator) + 1 >= len(headings) for row in rows):
+        return dialect
+    first, second, last = (split_unit(headings[k])[0] for k in (0, 1, -1))
+    is_marked = re.match(r"\s*[#;%$/@!*]", lines[dialect.header]) or first.endswith(":")
+    is_tag = role_of(second) == "time" or (is_marked and not sensor_and_axis(first)[1])
+    if is_tag and role_of(first) == "channel":
+        return dataclasses.replace(dialect, headings=headings[1:])
+    if sensor_and_axis(last)[1]:  # Only a last column of labels or notes may well be empty.
+        raise HarError(
+            f"{place}, line {dialect.header + 1}: the header has {len(headings)} names, and the "
+            f"rows have {len(headings) - 1} cells. Remove the name that has no column."
+        )
+    return dialect
 
 
 def _with_stacked_header(lines: Sequence[str], first: int, dialect: Dialect) -> Dialect | None:

@@ -126,17 +126,18 @@ def _checked_unit(table: Table, first: float, step: float, reading: Reading) -> 
 def _check_epoch_seconds(table: Table, first: float, steps: np.ndarray, reading: Reading) -> None:
     """Asks about times that could be seconds since 1970, or milliseconds since a start."""
     step = float(np.median(steps)) if len(steps) else 0
-    if reading.options.rate or table.sheet.rate or epoch_unit(first) != 1 or not _usual_units(step):
+    known = reading.options.rate or table.sheet.rate or reading.usual_rate
+    if known or epoch_unit(first) != 1 or _usual_units(step) != [UNITS["ms"]]:
         return
-    if (
-        step in _EPOCH_LENGTHS
-        and (step > 10 or np.mean(steps == step) > 0.9)
-        and not reading.usual_rate
-    ):
-        raise HarError(
-            f"{table.sheet.place}: the times could be seconds since 1970, with one row in "
-            f"{step:g} s, or milliseconds at {1000 / step:.3g} Hz. Pass --time-unit=s or ms."
-        )
+    is_regular = np.mean(steps == step) > 0.9
+    doubt = (
+        f"{table.sheet.place}: the times could be seconds since 1970, with one row in {step:g} s, "
+        f"or milliseconds at {1000 / step:.3g} Hz"
+    )
+    if step in _EPOCH_LENGTHS and (step > 10 or is_regular):
+        raise HarError(f"{doubt}. Pass --time-unit=s or ms.")
+    if is_regular:
+        reading.notes.warn("time unit", f"{doubt}, as is assumed. If not, pass --time-unit=s.")
 
 
 def _guess_unit(table: Table, first: float, step: float, reading: Reading) -> float:
