@@ -31,6 +31,7 @@ nav:
       - installing.md
       - tutorial.md
       - own_data.md
+      - reading.md
       - deploying.md
       - export.md
       - report.md

@@ -19,7 +19,7 @@ from har_jax.readers.parsing.formats import is_edge_impulse, open_sheet, stem_an
 from har_jax.readers.series import Series
 
 _NUMBERS = re.compile(rb"(?m)^[^a-z\n]*?(?:\d[\d.]*[,;\t| ]+-?){2}\d")
-_ROWS_OF_A_RECORDING = 32
+_FEWEST_ROWS = 32  # A shorter table with axes is more likely a calibration.
 
 
 class Read(NamedTuple):
@@ -50,16 +50,17 @@ def keep_recordings(attempts: Iterator[Attempt], root: Path, notes: Notes) -> li
         done.append(attempt)
     good = [Read(a.entry, a.outcome) for a in done if not isinstance(a.outcome, HarError)]
     if not good:
-        raise max(done, key=lambda attempt: _size(attempt.entry)).outcome  # type: ignore[misc]
-    main = max(good, key=lambda read: (_has_axes(read.channels), sum(map(len, read.members))))
+        errors = {_size(a.entry): a.outcome for a in done if isinstance(a.outcome, HarError)}
+        raise errors[max(errors)]
+    main = max(good, key=lambda read: (_is_a_signal(read), sum(map(len, read.members))))
     shapes = {_shape(read.entry) for read in good if _is_alike(read.channels, main.channels)}
     kept, skipped = [], []
     for entry, outcome, held in done:
         if isinstance(outcome, HarError):
-            is_large = not _has_axes(main.channels) and _size(entry) >= _size(main.entry)
+            is_large = not _is_a_signal(main) and _size(entry) >= _size(main.entry)
             if is_large or _shape(entry) in shapes or _is_alike(_headed(entry), main.channels):
                 raise outcome
-        elif _shape(entry) in shapes or _has_axes(outcome[0].channels):
+        elif _shape(entry) in shapes or _is_a_signal(Read(entry, outcome)):
             kept.append(Read(entry, outcome))
             notes.absorb(held)
             continue
@@ -80,12 +81,12 @@ def _resembles_a_recording(entry: Entry) -> bool:
         return True
     if suffix == ".json":
         return is_edge_impulse(entry.path)
-    if channels := _headed(entry):
-        return _has_axes(channels)
     with entry.path.open("rb") as file:
-        head = file.read(1 << 16)
-    is_packed = suffix in (".parquet", ".pq") or entry.path.suffix.lower() == ".gz"
-    return is_packed or len(_NUMBERS.findall(head.replace(b"\0", b""))) >= _ROWS_OF_A_RECORDING
+        head = file.read(1 << 16).replace(b"\0", b"")
+    is_packed = suffix in (".parquet", ".pq", ".xlsx") or entry.path.suffix.lower() == ".gz"
+    if channels := _headed(entry):
+        return _has_axes(channels) and (is_packed or len(head.splitlines()) > _FEWEST_ROWS)
+    return is_packed or len(_NUMBERS.findall(head)) >= _FEWEST_ROWS
 
 
 def _headed(entry: Entry) -> tuple[Channel, ...]:
@@ -99,15 +100,18 @@ def _headed(entry: Entry) -> tuple[Channel, ...]:
     return name_channels([heading.strip() for heading in headings if heading.strip()])
 
 
+def _is_a_signal(read: Read) -> bool:
+    return _has_axes(read.channels) and sum(map(len, read.members)) >= _FEWEST_ROWS
+
+
 def _has_axes(channels: Sequence[Channel]) -> bool:
     return len({identity(channel)[1] for channel in channels} & {"x", "y", "z"}) > 1
 
 
 def _is_alike(channels: Sequence[Channel], main: Sequence[Channel]) -> bool:
-    if any(all(map(is_unnamed, side)) for side in (channels, main)):
-        return (len(channels) >= min(len(main), 3) and any(map(is_unnamed, channels))) or len(
-            channels
-        ) == len(main)
+    if any(all(map(is_unnamed, side)) for side in (channels, main)):  # Only the count can tell.
+        has_a_sensor = len(channels) >= 3 and any(map(is_unnamed, channels))
+        return has_a_sensor or len(channels) == len(main)
     return not {*map(identity, channels)}.isdisjoint(map(identity, main))
 
 

@@ -192,7 +192,7 @@ def test_a_model_of_two_devices_finds_the_other_file_and_its_layout_again(tmp_pa
 
 SIDE_FILES = {
     "subjects.csv": SECRET,
-    "s1/calibration.csv": "gain,offset,Zzyzx\n" + "1.5,0.25,3\n" * 5,
+    "s1/calibration.csv": "bias_x,bias_y,Zzyzx\n" + "1.5,0.25,3\n" * 5,
     "s1/sit/a.json": '{"operator": "Zzyzx", "rate": 50}',
     "settings.json": '["Zzyzx"]',
     "meta/time.csv": "event,time,note\nSTART,0.0,Zzyzx\nPAUSE,5.0,Zzyzx\n",
