@@ -1,6 +1,8 @@
 """Importing this package registers every benchmark with TFDS."""
 
 from . import (  # noqa: F401
+    actrectut,
+    chest_accel,
     daphnet,
     dsads,
     hapt,
@@ -9,6 +11,7 @@ from . import (  # noqa: F401
     opportunity,
     pamap2,
     skoda,
+    tug,
     usc_had,
     utd_mhad,
     watch,
