@@ -58,6 +58,8 @@ class BlendedClassifier(Classifier):
 
     def blend(self, network: Any, companion: Any) -> Any:
         """Averages the rows. A class that the companion never met is left to the network."""
+        if companion.shape[1] < network.shape[1]:  # Classes were enrolled.
+            companion = companion @ np.eye(companion.shape[1], network.shape[1], dtype=np.float32)
         is_known = np.isin(np.arange(network.shape[1]), self.companion.classes)
         shared = network * is_known[None].astype(np.float32)
         return network + (shared.sum(axis=1, keepdims=True) * companion - shared) / 2

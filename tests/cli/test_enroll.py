@@ -70,6 +70,16 @@ def test_adapts_to_a_person_whose_walk_was_mistaken(toy_run, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_default_methods_trees_leave_a_new_class_to_its_network(tmp_path):
+    config = {"data.name": "hospital", "model.name": "recommended", "model.trees": 3}
+    har_jax.train(nest(config | {"model.filters": 8, "train.epochs": 1}), source := tmp_path / "a")
+    data, output = examples(tmp_path / "new", {"Rowing": -2 * LEVELS[0]}), tmp_path / "b"
+    assert enroll(source, data, output) == 0
+    assert (verdict(output, -2 * LEVELS[0]), verdict(output, LEVELS[3])) == ("Rowing", "Walking")
+    assert har_jax.export(output, tmp_path / "model.onnx").difference < 1e-4
+
+
+@pytest.mark.slow
 def test_a_per_sample_ensemble_with_another_head_and_several_seeds(tmp_path):
     changes = {"model.name": "ensemble_lstm", "model.head": "mlp", "model.hidden_size": 16}
     training = {"train.epochs": 3, "train.snapshots": 2, "train.learning_rate": 0.02}
