@@ -32,7 +32,7 @@ Fraction = Annotated[float, Rule("at least 0 and below 1", lambda value: 0 <= va
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 # Linen adds the first two to every module; the data set supplies the others.
-_NOT_OPTIONS = ("parent", "name", "sensor_groups", "num_classes")
+_NOT_OPTIONS = ("parent", "name", "sensor_groups", "num_classes", "rate_hz")
 
 
 def defaults(cls: type) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 from har_jax import options
 from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions, is_own
 from har_jax.data.recordings import Description
-from har_jax.data.samplers import Streams, WarpedWindows
+from har_jax.data.samplers import SplicedSequences, Streams, WarpedWindows
 from har_jax.data.tfds import benchmarks
 from har_jax.errors import ConfigWarning, HarError, abridge, unknown_name, warn
 from har_jax.layers.network import Network
@@ -59,7 +59,9 @@ class Settings:
     def build(self, description: Description) -> Network | FeatureModel:
         """Returns the method's model for a data set, untrained."""
         sensors = [channel.sensor for channel in description.channels]
-        return registry.build(self.method, len(description.classes), sensors, self.model)
+        return registry.build(
+            self.method, len(description.classes), sensors, self.model, description.rate_hz
+        )
 
 
 def default_config(data: str | os.PathLike[str], method: str | None = None) -> ConfigDict:
@@ -186,7 +188,7 @@ def _ignored_by_method(settings: Settings, keys: Iterable[str]) -> list[str]:
         return not has_episodes and (issubclass(method.sampler, kind) or not is_shipped_sampler)
 
     is_heeded = {
-        "train.warping": may_sample_like(WarpedWindows),
+        "train.warping": may_sample_like(WarpedWindows) or may_sample_like(SplicedSequences),
         "train.carry_probability": may_sample_like(Streams),
         "train.sequence_length": getattr(method.model, "PER_SAMPLE", False) and not has_episodes,
         "train.supports": has_episodes,

@@ -79,7 +79,8 @@ class Plan(NamedTuple):
     """The stretches of data for each step and row. A `length` of zero marks padding.
 
     `reach` is the number of source samples per window. If it differs from the window length, the
-    window is resampled (time warping).
+    window is resampled (time warping). `rows` lists every sample of a sequence that is spliced from
+    several stretches.
     """
 
     start: Int[np.ndarray, "*steps batch"]
@@ -88,6 +89,7 @@ class Plan(NamedTuple):
     continues: Bool[np.ndarray, "*steps batch"] | None = None
     is_support: Bool[np.ndarray, "*steps batch"] | None = None
     reach: Int[np.ndarray, "*steps batch"] | None = None
+    rows: Int[np.ndarray, "*steps batch time"] | None = None
 
     @classmethod
     def of(cls, start: np.ndarray, length: np.ndarray, **flags: np.ndarray) -> "Plan":
@@ -103,7 +105,9 @@ class Plan(NamedTuple):
     def padded(self, steps: int, rows: int) -> "Plan":
         """Adds empty steps and rows up to that shape."""
         padding = [(0, to - now) for to, now in zip((steps, rows), self.start.shape, strict=True)]
-        return jax.tree.map(lambda field: np.pad(field, padding), self)
+        return jax.tree.map(
+            lambda field: np.pad(field, padding + [(0, 0)] * (field.ndim - 2)), self
+        )
 
 
 class Samples(NamedTuple):
@@ -122,7 +126,7 @@ class Samples(NamedTuple):
         offsets = xp.minimum(offsets, xp.maximum(plan.length, 1)[..., None] - 1)
         if plan.reach is not None:
             offsets = resampled_offsets(offsets, plan.reach[..., None], window)
-        rows = plan.start[..., None] + offsets
+        rows = plan.start[..., None] + offsets if plan.rows is None else plan.rows
         return Samples(*(xp.take(field, rows, axis=0, mode="clip") for field in self))
 
 

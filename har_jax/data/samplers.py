@@ -15,6 +15,9 @@ from har_jax.data.recordings import DataSet
 
 KeyData = UInt32[np.ndarray, " words"]
 
+_SPLICE_SECONDS = (4, 20)
+_SHORT_SHARE = 0.15
+
 
 @dataclasses.dataclass(frozen=True)
 class Sampler(abc.ABC):
@@ -24,8 +27,8 @@ class Sampler(abc.ABC):
         length: The samples in a row: the window, or a chunk of a stream.
         carry_probability: How often `Streams` keeps its state after a step.
         supports: The examples per class in each of the `Episodes`.
-        steps: How many batches `WarpedWindows` draws; zero for as many windows as the split has.
-        warping: The standard deviation of the logarithm of their speed.
+        steps: How many batches a sampler draws at random; zero for about one pass over the split.
+        warping: The standard deviation of the logarithm of their playback speed.
     """
 
     length: int
@@ -79,6 +82,47 @@ class Subsequences(Sampler):
         row, first, stop = _locate(split, position)
         start = np.maximum(first, np.minimum(row - self.length // 2, stop - self.length))
         return Plan.of(start, np.minimum(self.length, stop - start))
+
+
+class SplicedSequences(Sampler):
+    """Sequences of one person's stretches, each of 4 to 20 s and from anywhere, end to end.
+
+    A network then meets boundaries even if every recording holds one activity, and can learn
+    nothing from a recording's length or a session's order. Some sequences end early, as short
+    recordings do.
+    """
+
+    def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
+        rng, time = np.random.default_rng(key), np.arange(self.length)[None]
+        steps = self.steps or max(split.samples // (self.length * self.batch_size), 1)
+        count = steps * self.batch_size
+        subjects = [
+            data.recordings[index].subject for index in data.recording_at(split.spans[:, 0])
+        ]
+        owners = np.unique(subjects, return_inverse=True)[1]
+        by_owner = Split(split.spans[np.argsort(owners, kind="stable")], split.windowing)
+        bounds = np.cumsum([0, *np.bincount(owners, np.diff(split.spans)[:, 0])]).astype(int)
+        owner = np.searchsorted(bounds, rng.integers(split.samples, size=count), "right") - 1
+        speed = rng.lognormal(0, self.warping, count)
+        rows, filled = np.zeros((count, self.length), np.int32), np.zeros(count, int)
+        while len(short := np.flatnonzero(filled < self.length)):
+            middle, first, stop = _locate(
+                by_owner, rng.integers(*bounds[[owner[short], owner[short] + 1]])
+            )
+            half = rng.uniform(*_SPLICE_SECONDS, len(short)) * data.description.rate_hz / 2
+            start, stop = np.maximum(first, middle - half), np.minimum(stop, middle + 1 + half)
+            # A sequence begins anywhere in its first stretch.
+            start = np.where(filled[short], start, rng.uniform(start, middle + 1)).astype(int)
+            offsets = (time - filled[short, None]) * speed[short, None]
+            wanted = np.minimum(start[:, None] + offsets, np.ceil(stop[:, None]) - 1).astype(
+                np.int32
+            )
+            rows[short] = np.where(offsets >= 0, wanted, rows[short])
+            filled[short] += np.ceil((stop - start) / speed[short]).astype(int)
+        early = rng.integers(min(split.windowing.window, self.length), self.length + 1, count)
+        length = np.where(rng.random(count) < _SHORT_SHARE, early, self.length)
+        batches = rows.reshape(steps, self.batch_size, self.length)
+        return Plan.of(batches[..., 0], length.reshape(steps, -1), rows=batches)
 
 
 class Streams(Sampler):

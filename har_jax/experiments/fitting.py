@@ -215,7 +215,9 @@ def make_trainer(
     return Trainer(
         method.objective(model, **settings.objective),
         sampler(
-            (options.sequence_length or window) if is_sequence else window,
+            (options.sequence_length or model.sequence_length() or window)
+            if is_sequence
+            else window,
             options.batch_size,
             options.carry_probability,
             options.supports,

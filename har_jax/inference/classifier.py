@@ -20,11 +20,13 @@ class Classifier(abc.ABC):
     Attributes:
         per_sample: Whether it labels the samples of a stream directly, through `advance`.
         block: How many samples `advance` must have at once, unless the stream ends sooner.
+        lookahead: How many of the latest samples `advance` holds back, for want of later ones.
     """
 
     window: int
     per_sample = False
     block = 1
+    lookahead = 0
 
     @abc.abstractmethod
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
@@ -35,7 +37,11 @@ class Classifier(abc.ABC):
         return self.classify(signal, np.arange(len(signal) - self.window + 1))
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
-        """Returns a row for every sample, and the carry for the next ones; at first it is None."""
+        """Returns the rows that are final, and the carry for the next ones; at first it is None."""
+        raise NotImplementedError
+
+    def finish(self, carry: Any) -> Probabilities:
+        """Returns the rows that were held back for the `lookahead`."""
         raise NotImplementedError
 
     def backbone(self) -> "Backbone | None":
@@ -68,6 +74,7 @@ class CalibratedClassifier(Classifier):
     def __post_init__(self) -> None:
         inner = self.inner
         self.window, self.per_sample, self.block = inner.window, inner.per_sample, inner.block
+        self.lookahead = inner.lookahead
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         return temper(self.inner.classify(signal, starts), self.temperature)
@@ -78,3 +85,6 @@ class CalibratedClassifier(Classifier):
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
         rows, carry = self.inner.advance(signal, carry)
         return temper(rows, self.temperature), carry
+
+    def finish(self, carry: Any) -> Probabilities:
+        return temper(self.inner.finish(carry), self.temperature)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.windows import cut_windows
+from har_jax.inference import sequences
 from har_jax.inference.classifier import Classifier, Head, Probabilities, Signal
 from har_jax.layers.context import DEVICE_AXIS, Context
 from har_jax.layers.network import Network
@@ -36,12 +37,14 @@ class NetworkClassifier(Classifier):
     ) -> None:
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
+        self.lookahead = field.after if (field := model.receptive_field()) else 0
         self.model, self.normalisation = model, normalisation
         self.snapshots, self._batch_size = list(snapshots), batch_size
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out what belongs to this machine's devices."""
-        return {k: v for k, v in vars(self).items() if k not in ("_mesh", "_placed", "_share")}
+        local = ("_mesh", "_placed", "_on_one_device", "_share")
+        return {key: value for key, value in vars(self).items() if key not in local}
 
     @functools.cached_property
     def _mesh(self) -> Mesh:
@@ -50,6 +53,10 @@ class NetworkClassifier(Classifier):
     @functools.cached_property
     def _placed(self) -> list[Variables]:
         return devices.place(self.snapshots, self._mesh, PartitionSpec())
+
+    @functools.cached_property
+    def _on_one_device(self) -> list[Variables]:
+        return jax.tree.map(lambda x: x.addressable_data(0), self._placed)
 
     @functools.cached_property
     def _share(self) -> int:
@@ -89,7 +96,8 @@ class NetworkClassifier(Classifier):
         classifier = NetworkClassifier(
             model, snapshots, self.normalisation, self.window, self._share
         )
-        classifier.per_sample, classifier.block = False, 1  # The head was made for lone windows.
+        # The head was made for lone windows.
+        classifier.per_sample, classifier.block, classifier.lookahead = False, 1, 0
         return classifier
 
     def slide(self, signal: Signal) -> Probabilities:
@@ -105,8 +113,12 @@ class NetworkClassifier(Classifier):
         return np.concatenate(rows)[:count]
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
+        if self.model.receptive_field():
+            history = carry or sequences.History(signal[:0])
+            longer = np.concatenate([history.signal, signal])
+            return self._label_sequence(sequences.History(longer, history.labelled), is_last=False)
         size = _FEW if self.model.CAUSAL and len(signal) <= _FEW else _STREAM_BLOCK
-        snapshots = jax.tree.map(lambda x: x.addressable_data(0), self._placed)
+        snapshots = self._on_one_device
         carries, rows = carry or [None] * len(snapshots), []
         for first in range(0, len(signal), size):
             wanted = first + np.arange(size)
@@ -120,6 +132,25 @@ class NetworkClassifier(Classifier):
             )
             rows.append(np.mean(probabilities, axis=0))
         return np.concatenate(rows)[: len(signal)], carries
+
+    def finish(self, carry: Any) -> Probabilities:
+        return self._label_sequence(carry, is_last=True)[0]
+
+    def _label_sequence(
+        self, history: sequences.History, *, is_last: bool
+    ) -> tuple[Probabilities, sequences.History]:
+        def label(signal: Signal, valid: np.ndarray) -> Probabilities:
+            block = self.normalisation(signal)
+            each = (
+                _stream_probabilities(self.model, v, block, valid, None)
+                for v in self._on_one_device
+            )
+            return np.mean([rows for rows, _ in each], axis=0)
+
+        field = self.model.receptive_field()
+        assert field
+        rows, history = sequences.advance(label, field, history, is_last=is_last)
+        return np.concatenate([np.empty((0, self.model.num_classes), np.float32), *rows]), history
 
     def _on_windows(
         self, function: Callable[..., Array], signal: Signal, starts: np.ndarray

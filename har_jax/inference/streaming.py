@@ -41,7 +41,8 @@ class Stream:
         self._smoother = Smoother(hmm) if hmm else None
         self._monitor = ScaleMonitor(magnitudes, description) if magnitudes else None
         self._nothing = np.empty((0, len(description.classes)), np.float32)
-        self.delay = classifier.block - 1 + (self._smoother.delay if self._smoother else 0)
+        self.delay = classifier.block - 1 + classifier.lookahead
+        self.delay += self._smoother.delay if self._smoother else 0
         self._restart()
 
     def push(self, chunk: ArrayLike) -> Probabilities:
@@ -57,6 +58,8 @@ class Stream:
         rows = self._nothing
         if self._classifier.per_sample:
             rows = self._advance(self._recent, len(self._recent))
+        if self._classifier.lookahead and self._carry is not None:
+            rows = np.concatenate([rows, self._classifier.finish(self._carry)])
         if self._smoother:
             rows = np.concatenate([self._smoother.push(rows), self._smoother.flush()])
         if self._monitor:

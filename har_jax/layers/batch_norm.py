@@ -26,8 +26,9 @@ class BatchNorm(nn.Module):
         )
         values, (mean, variance) = x.reshape(-1, filters).astype(jnp.float32), running.value
         if context.train:
-            is_real = jnp.ones(batch) if context.valid is None else context.valid[0]
-            weight = jnp.broadcast_to(is_real[None, :, None], (time, batch, channels)).ravel()
+            valid = jnp.ones((1, batch)) if context.valid is None else context.valid
+            is_real = valid if len(valid) == time else valid[:1]
+            weight = jnp.broadcast_to(is_real[:, :, None], (time, batch, channels)).ravel()
             weight = weight / context.total(weight.sum())
             mean, square = context.total(jnp.stack([weight @ values, weight @ values**2]))
             variance = jnp.maximum(square - mean**2, 0)

@@ -1,7 +1,7 @@
 """The base class of the networks."""
 
 import dataclasses
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,6 +37,20 @@ class Encoding:
     values: Array
     attention: dict[str, Array] = dataclasses.field(default_factory=dict)
     extras: dict[str, Array] = dataclasses.field(default_factory=dict)
+
+
+class ReceptiveField(NamedTuple):
+    """The samples on which the label of one can depend.
+
+    Attributes:
+        before: How many earlier ones.
+        after: How many later ones.
+        alignment: Shifting a sequence by a multiple of this many only shifts its labels.
+    """
+
+    before: int
+    after: int
+    alignment: int
 
 
 class Network(nn.Module):
@@ -114,6 +128,16 @@ class Network(nn.Module):
         Prediction then takes a batch in pieces. So does the train step, unless the windows affect
         one another through batch norm or prototypes.
         """
+        return None
+
+    @nn.nowrap
+    def receptive_field(self) -> ReceptiveField | None:
+        """Returns the bounded context of a `PER_SAMPLE` network that carries no state."""
+        return None
+
+    @nn.nowrap
+    def sequence_length(self) -> int | None:
+        """Returns the default length of a `PER_SAMPLE` network's batches, if not the window."""
         return None
 
     @nn.nowrap

@@ -13,7 +13,12 @@ __all__ = ["FeatureModel", "Method", "create"]
 
 
 def create(
-    name: str, *, num_classes: int, sensor_groups: Sequence[Hashable] = (), **options: Any
+    name: str,
+    *,
+    num_classes: int,
+    sensor_groups: Sequence[Hashable] = (),
+    rate_hz: float | None = None,
+    **options: Any,
 ) -> nn.Module:
     """Returns a method's network as a plain linen module.
 
@@ -24,6 +29,7 @@ def create(
         name: A method, as `har-jax list` prints them.
         num_classes: The number of logits.
         sensor_groups: The sensor of each channel, for methods that weigh sensors.
+        rate_hz: The sampling rate, for methods whose layers span fixed times.
         **options: The method's `model.*` config keys.
 
     Examples:
@@ -31,7 +37,7 @@ def create(
         >>> network.apply(network.init(key, windows), windows).logits.shape
         (8, 3)
     """
-    model = registry.build(name, num_classes, sensor_groups, options)
+    model = registry.build(name, num_classes, sensor_groups, options, rate_hz)
     if not isinstance(model, nn.Module):
         raise HarError(f"{name} is a scikit-learn method, with no network. Use har_jax.train.")
     return model

@@ -18,6 +18,7 @@ from har_jax.models.method import FeatureModel, Method, WindowEstimator
 # The file that holds each method, under its name in capitals. It is imported on first use.
 METHODS = {
     "recommended": "recommended",
+    "unet": "unet",
     "attend": "attend",
     "continuous_attention": "continuous_attention",
     "dharer": "dharer",
@@ -120,6 +121,7 @@ def build(
     num_classes: int,
     sensor_groups: Sequence[Hashable],
     values: Mapping[str, Any],
+    rate_hz: float | None = None,
 ) -> Network | FeatureModel:
     """Returns a method's model, with `values` checked and put over its defaults."""
     method = find_method(method) if isinstance(method, str) else method
@@ -128,6 +130,8 @@ def build(
     groups = tuple(sensors.index(sensor) for sensor in sensor_groups)
     if "sensor_groups" in _field_names(method.model):
         parsed["sensor_groups"] = groups
+    if rate_hz and "rate_hz" in _field_names(method.model):
+        parsed["rate_hz"] = rate_hz
     model = (method.create or method.model)(num_classes=num_classes, **parsed)
     return as_network(model, groups) if isinstance(model, nn.Module) else model
 

@@ -4,7 +4,7 @@ from har_jax.objectives.classification import Classification
 from har_jax.objectives.continuity import Continuity
 from har_jax.objectives.discriminative import Discriminative
 from har_jax.objectives.losses import centre_loss, total_variation, unit_length, update_centres
-from har_jax.objectives.per_sample import PerSample
+from har_jax.objectives.per_sample import PerSample, Segmentation
 from har_jax.objectives.perturbation import Perturbed
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Discriminative",
     "PerSample",
     "Perturbed",
+    "Segmentation",
     "centre_loss",
     "total_variation",
     "unit_length",

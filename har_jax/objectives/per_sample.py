@@ -8,6 +8,7 @@ from flax import linen as nn
 from har_jax.data.batches import Batch
 from har_jax.layers.context import Output
 from har_jax.objectives.classification import Classification, Losses
+from har_jax.options import Fraction, NonNegative, Probability
 
 
 class PerSample(Classification):
@@ -26,6 +27,11 @@ class PerSample(Classification):
         per_sample = batch.target.reshape(len(batch.target), -1, self.model.num_classes)
         return jnp.broadcast_to(per_sample, (*batch.signal.shape[:2], self.model.num_classes))
 
+    @nn.nowrap
+    def weighted_targets(self, batch: Batch) -> jax.Array:
+        """Returns the targets, each multiplied by its sample's weight in the loss."""
+        return self.targets(batch)
+
     @nn.compact
     def __call__(self, batch: Batch) -> tuple[Losses, Output]:
         assert batch.valid is not None
@@ -37,7 +43,7 @@ class PerSample(Classification):
         if self.is_initializing() and "carry" in output.extras:
             self.variable("streams", "carry", jnp.zeros, output.extras["carry"].shape)
         logits = output.extras["sample_logits"]
-        entropy = optax.softmax_cross_entropy(logits, self.targets(batch))
+        entropy = optax.softmax_cross_entropy(logits, self.weighted_targets(batch))
         per_row = entropy.sum(axis=1, where=batch.valid) / jnp.maximum(batch.valid.sum(axis=1), 1)
         return {"loss": jnp.sum(batch.weight * per_row)}, output
 
@@ -48,3 +54,32 @@ class PerSample(Classification):
             if batch.axis_name:
                 new = jax.lax.all_gather(new, batch.axis_name, tiled=True)
             self.put_variable("streams", "carry", new[: len(old)].astype(old.dtype))
+
+
+class Segmentation(PerSample):
+    """`PerSample` with mild augmentation, and more weight on the samples of rare classes.
+
+    Attributes:
+        balance: A sample's weight is its class's share of the batch to the minus this power. Zero
+            weighs all samples alike, and one all classes.
+
+    Examples:
+        >>> objective = Segmentation(har_jax.models.create("unet", num_classes=3), balance=1.0)
+        >>> batch = har_jax.training.Batch.of(windows[:4], jnp.array([0, 0, 0, 1]))
+        >>> objective.weighted_targets(batch)[:, 0].sum(axis=1).round(1).tolist()[3]
+        2.0
+    """
+
+    rotation: NonNegative = 10.0
+    scaling: NonNegative = 0.05
+    label_smoothing: Fraction = 0.02
+    balance: Probability = 0.5
+
+    @nn.nowrap
+    def weighted_targets(self, batch: Batch) -> jax.Array:
+        assert batch.valid is not None
+        targets = self.targets(batch)
+        classes = jax.nn.one_hot(targets.argmax(axis=2), self.model.num_classes)
+        counts = self.context(batch).total(classes.sum(axis=(0, 1), where=batch.valid[..., None]))
+        weights = jnp.maximum(counts, 1) ** -self.balance
+        return targets * (classes @ (weights * counts.sum() / (weights @ counts)))[..., None]

@@ -1,0 +1,53 @@
+"""Runs a network with a bounded receptive field along a stream, as if it saw all of it at once."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Bool
+
+from har_jax.inference.classifier import Probabilities, Signal
+from har_jax.layers.network import ReceptiveField
+
+# The new samples in one call: few for a live stream, and many for a recording.
+_FEW_STEPS, _MANY_STEPS = 4, 256
+
+Label = Callable[[Signal, Bool[np.ndarray, " rows"]], Probabilities]
+
+
+@dataclasses.dataclass(frozen=True)
+class History:
+    """The samples that later labels still depend on, of which the first `labelled` are done."""
+
+    signal: Signal
+    labelled: int = 0
+
+
+def advance(
+    label: Label, field: ReceptiveField, history: History, *, is_last: bool
+) -> tuple[list[Probabilities], History]:
+    """Labels the samples whose look-ahead has arrived, or at the end all that are left.
+
+    Args:
+        label: Maps some samples, and which of them are not padding, to a row for each.
+        field: That of the network behind it.
+        history: With the newest samples appended.
+        is_last: Whether the stream ends here.
+    """
+    signal, done = history.signal, history.labelled
+    rows: list[Probabilities] = []
+    ready = len(signal) if is_last else len(signal) - field.after
+    while True:
+        # Dropping whole multiples of the alignment keeps the strides in phase.
+        spent = max(done - field.before, 0) // field.alignment * field.alignment
+        signal, done, ready = signal[spent:], done - spent, ready - spent
+        if done >= ready:
+            return rows, History(signal.copy(), done)
+        is_few = ready - done <= _FEW_STEPS * field.alignment
+        count = (_FEW_STEPS if is_few else _MANY_STEPS) * field.alignment
+        wanted = np.arange(field.before + field.alignment + count + field.after)
+        stop = min(done + count, ready)
+        rows.append(
+            label(signal.take(wanted, axis=0, mode="clip"), wanted < len(signal))[done:stop]
+        )
+        done = stop

@@ -1,0 +1,160 @@
+"""A one-dimensional U-Net, which labels every sample from many seconds of context."""
+
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from flax import linen as nn
+from jaxtyping import Array, Bool, Float
+
+from har_jax.data.samplers import SplicedSequences
+from har_jax.layers.batch_norm import BatchNorm
+from har_jax.layers.context import Context
+from har_jax.layers.convolution import Convolution, relu
+from har_jax.layers.network import Encoding, Network, ReceptiveField
+from har_jax.models.method import Method
+from har_jax.objectives.per_sample import Segmentation
+from har_jax.options import Count, NonNegative
+
+_BASE_RATE_HZ = 25  # The first layer strides down to about this, so later ones span fixed times.
+_TAPS = 5
+_SEQUENCE_SECONDS = 12.8
+
+
+class _Layer(NamedTuple):
+    """A convolution of inputs that are `period` samples apart, with `ahead` taps on later ones."""
+
+    period: int
+    stride: int = 1
+    taps: int = _TAPS
+    ahead: int = 0
+
+
+class UNet(Network):
+    """Convolutions at about 6, 3 and 1.5 Hz, joined again on the way up.
+
+    Attributes:
+        filters: Those of most layers.
+        lookahead: The most seconds by which a sample's label may depend on later samples. Zero is
+            causal. The network has no use for more than about four.
+        rate_hz: The sampling rate. The data set supplies it.
+    """
+
+    PER_SAMPLE: ClassVar[bool] = True
+
+    filters: Count = 64
+    lookahead: NonNegative = 4.0
+    rate_hz: float = _BASE_RATE_HZ
+
+    def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
+        valid = jnp.ones(steps.shape[:2], bool) if context.valid is None else context.valid
+        layers, interpolates = self._layers()
+        remaining = enumerate(layers)
+
+        def block(x: Array, filters: int = self.filters) -> Array:
+            index, (period, stride, taps, ahead) = next(remaining)
+            # Beyond a sequence's end lie zeros, so that padding changes nothing.
+            x = jnp.where(valid[::period, :, None, None], x, 0)
+            x = jnp.pad(x, ((taps - 1 - ahead, ahead), (0, 0), (0, 0), (0, 0)))
+            x = Convolution(filters, taps, self.init_scheme, 1, stride, name=f"conv_{index}")(x)
+            steps_context = context.replace(valid=valid[:: period * stride])
+            return relu(BatchNorm(name=f"norm_{index}")(x, steps_context))
+
+        def join(coarse: Array, fine: Array) -> Array:
+            return jnp.concatenate([_repeat(coarse, 2)[: len(fine)], fine], axis=-1)
+
+        x = block(self._with_movement(steps)[:, :, None], max(self.filters // 2, 1))
+        fine = block(block(x, max(self.filters * 3 // 4, 1)))
+        middle = block(block(fine))
+        coarse = block(block(middle))
+        top = block(join(block(join(coarse, middle)), fine))[:, :, 0]
+        period = layers[-1].period
+        return Encoding(_upsample(top, valid[::period], period, interpolates)[: len(steps)])
+
+    @nn.nowrap
+    def receptive_field(self) -> ReceptiveField:
+        layers, interpolates = self._layers()
+        coarsest = max(layer.period for layer in layers)
+        before = sum((layer.taps - 1 - layer.ahead) * layer.period for layer in layers)
+        after = sum(layer.ahead * layer.period for layer in layers)
+        return ReceptiveField(
+            before + coarsest + self._mean_length(),
+            after + interpolates * layers[-1].period,
+            coarsest,
+        )
+
+    @nn.nowrap
+    def sequence_length(self) -> int:
+        step = self.receptive_field().alignment
+        return max(round(_SEQUENCE_SECONDS * self.rate_hz / step), 8) * step
+
+    @nn.nowrap
+    def _layers(self) -> tuple[list[_Layer], bool]:
+        """Returns the convolutions in order, and whether the output is interpolated.
+
+        The look-ahead is spent on the finest layers first, until each is centred.
+        """
+        base = max(round(self.rate_hz / _BASE_RATE_HZ), 1)
+        down = [_Layer(base, 2), _Layer(2 * base, 2), _Layer(4 * base, 2), _Layer(8 * base)]
+        across = [_Layer(8 * base, 2), _Layer(16 * base), _Layer(8 * base), _Layer(4 * base)]
+        layers = [_Layer(1, base, (_TAPS - 1) * base + 1), *down, *across]
+        left = int(self.lookahead * self.rate_hz + 1e-9)
+        interpolates = left >= 4 * base
+        left -= interpolates * 4 * base
+        for index in sorted(range(len(layers)), key=lambda index: layers[index].period):
+            ahead = min(layers[index].taps // 2, left // layers[index].period)
+            layers[index] = layers[index]._replace(ahead=ahead)
+            left -= ahead * layers[index].period
+        return layers, interpolates
+
+    @nn.nowrap
+    def _mean_length(self) -> int:
+        return 2 ** max(round(np.log2(self.rate_hz)), 2)
+
+    @nn.nowrap
+    def _with_movement(
+        self, signal: Float[Array, "time batch channels"]
+    ) -> Float[Array, "time batch inputs"]:
+        """Adds each channel without its mean over the last second, and each sensor's magnitude."""
+        total, length = signal, self._mean_length()
+        for shift in (1 << k for k in range(length.bit_length() - 1)):  # A running sum would drift.
+            total = total + jnp.pad(total, ((shift, 0), (0, 0), (0, 0)))[: len(signal)]
+        counts = np.minimum(np.arange(len(signal)) + 1, length).astype(signal.dtype)
+        movement = signal - total / counts[:, None, None]
+        groups = self.sensor_groups or tuple(range(signal.shape[2]))
+        members = np.eye(max(groups) + 1, dtype=signal.dtype)[list(groups)]
+        return jnp.concatenate([signal, movement, jnp.sqrt(movement**2 @ members + 1e-6)], axis=2)
+
+
+def _repeat(x: Float[Array, "steps *rest"], times: int) -> Float[Array, "time *rest"]:
+    return jnp.broadcast_to(x[:, None], (len(x), times, *x.shape[1:])).reshape(-1, *x.shape[1:])
+
+
+def _upsample(
+    x: Float[Array, "steps batch features"],
+    valid: Bool[Array, "steps batch"],
+    period: int,
+    interpolates: bool,
+) -> Float[Array, "time batch features"]:
+    """Holds each step's features until the next, or interpolates towards it where there is one."""
+    if not interpolates:
+        return _repeat(x, period)
+    change = jnp.where(valid[1:, :, None], x[1:] - x[:-1], 0)
+    change = jnp.pad(change, ((0, 1), (0, 0), (0, 0)))
+    shares = (np.arange(period) / period).astype(x.dtype)[None, :, None, None]
+    return (x[:, None] + shares * change[:, None]).reshape(-1, *x.shape[1:])
+
+
+UNET = Method(
+    UNet,
+    Segmentation,
+    SplicedSequences,
+    train={
+        "epochs": 15,
+        "steps_per_epoch": 100,
+        "batch_size": 24,
+        "learning_rate": 5e-3,
+        "cosine_decay": True,
+        "select_by": "epoch",
+    },
+)
