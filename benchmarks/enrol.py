@@ -92,7 +92,7 @@ def people(model: Model, data: DataSet, split: Split, step: int) -> Iterator[Per
                 first_seconds(r, seconds, data.description.rate_hz) for r in personal.recordings
             ]
             is_example = np.concatenate(marks)
-            # The rest of the samples go to a class of their personal, whose windows are dropped.
+            # The rest of the samples go to a class of their own, whose windows are dropped.
             marked = dataclasses.replace(personal, labels=np.where(is_example, personal.labels, -1))
             starts = example_windows(marked, window)
             starts = starts[is_example[starts]]

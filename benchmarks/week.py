@@ -83,7 +83,7 @@ def main() -> None:
     """Trains a model at 25 Hz on noise, and prints each file's size, time and peak memory."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=7 * 24)
-    parser.add_argument("--method", default="recommended")
+    parser.add_argument("--method", default="unet")
     parser.add_argument("--files", nargs="+", default=["ax3.cwa", "ax6.cwa", "table.csv"])
     arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:

@@ -39,7 +39,8 @@ FIRST_PROBED = checking.probe_windows(SCALE, WINDOW, 64)[0, 0, 0]
 
 SMALL = {"filters": 4, "hidden_size": 8, "conv_layers": 2, "blocks": 1, "glimpses": 3, "trees": 5}
 CASES = {name: (name, {}) for name in registry.METHODS} | {
-    "lstm_s with prototypes": ("lstm_s", {"head": "prototypes"})
+    "lstm_s with prototypes": ("lstm_s", {"head": "prototypes"}),
+    "unet": ("unet", {"filters": 32}),  # Few units of so deep a network survive random weights.
 }
 ALONE = """
 import sys

@@ -16,6 +16,7 @@ import pytest
 from benchmarks.week import cwa_blocks, cwa_header
 from har_jax import HarError
 from har_jax.readers.devices import samples
+from har_jax.readers.parsing import lines
 from har_jax.readers.parsing.dates import spell
 from tests.readers.files import look, mentions, motion, read, table, write
 
@@ -95,6 +96,7 @@ FILES = {
 @pytest.fixture(autouse=True)
 def _several_blocks(monkeypatch):
     monkeypatch.setattr(samples, "BLOCK_ROWS", 1000)
+    monkeypatch.setattr(lines, "_BLOCK_BYTES", 5000)
 
 
 @pytest.mark.parametrize("form", ["plain", "gzipped", "renamed"])

@@ -1,6 +1,7 @@
 """Recognises a device's file by its first bytes or its suffix, and opens it."""
 
 import contextlib
+import dataclasses
 import gzip
 import re
 import tempfile
@@ -17,7 +18,7 @@ from har_jax.readers.devices.geneactiv import read_bin
 from har_jax.readers.notes import Notes
 from har_jax.readers.parsing.formats import stem_and_suffix
 from har_jax.readers.parsing.lines import file_chunks
-from har_jax.readers.parsing.sheets import Sheet
+from har_jax.readers.parsing.sheets import Block, Sheet
 
 DEVICE_SUFFIXES = (".cwa", ".gt3x", ".bin", ".edf")
 
@@ -46,16 +47,29 @@ def device_format(path: Path) -> str:
 def open_device_file(path: Path, wanted: Sequence[str], notes: Notes) -> Sheet:
     """Reads calibrated samples. `wanted` names the channels, where a file has several rates."""
     kind, place = device_format(path), str(path)
-    with _unpacked(path) as plain, _explaining(place, _MAKERS[kind]):
-        limits.check(place, plain.stat().st_size, limits.TEXT_BYTES, "bytes")
-        if kind == ".edf":
-            return read_edf(plain, place, wanted, notes)
-        return {".cwa": read_cwa, ".gt3x": read_gt3x, ".bin": read_bin}[kind](plain, place, notes)
+
+    def explained(blocks: Iterator[Block]) -> Iterator[Block]:
+        with _explaining(place, _MAKERS[kind]):
+            yield from blocks
+
+    with _explaining(place, _MAKERS[kind]):
+        if kind in (".cwa", ".bin"):
+            sheet = (read_cwa if kind == ".cwa" else read_bin)(file_chunks(path), place, notes)
+        else:
+            with _unpacked(path) as plain:
+                limits.check(place, plain.stat().st_size, limits.TEXT_BYTES, "bytes")
+                is_edf = kind == ".edf"
+                sheet = (
+                    read_edf(plain, place, wanted, notes)
+                    if is_edf
+                    else read_gt3x(plain, place, notes)
+                )
+    return dataclasses.replace(sheet, blocks=explained(sheet.blocks))
 
 
 @contextlib.contextmanager
 def _unpacked(path: Path) -> Iterator[Path]:
-    """The readers need a plain file. They have opened or read it by the time they return."""
+    """For readers that need a plain file. They have opened it by the time they return."""
     if path.suffix.lower() != ".gz":
         yield path
         return
@@ -71,7 +85,7 @@ def _unpacked(path: Path) -> Iterator[Path]:
 def _explaining(place: str, maker: str) -> Iterator[None]:
     try:
         yield
-    except (HarError, KeyboardInterrupt, MemoryError, OSError, SystemExit):
+    except (GeneratorExit, HarError, KeyboardInterrupt, MemoryError, OSError, SystemExit):
         raise
     except BaseException as error:  # A panic in a Rust extension is no Exception.
         raise HarError(

@@ -1,7 +1,9 @@
 """GENEActiv's .bin files, through actfast."""
 
+import itertools
 import re
-from pathlib import Path
+from collections.abc import Iterator
+from typing import Any
 
 from har_jax.readers import limits
 from har_jax.readers.devices import samples
@@ -9,27 +11,40 @@ from har_jax.readers.notes import Notes
 from har_jax.readers.parsing.sheets import Sheet
 from har_jax.readers.timebase.zones import parse_offset
 
-_PAGE_SAMPLES = 300
-_SAMPLE_BYTES = 13  # Twelve hexadecimal digits, and a share of the page's header.
+_PAGE, _PAGE_SAMPLES = b"Recorded Data", 300
 
 
-def read_bin(path: Path, place: str, notes: Notes) -> Sheet:
+def read_bin(chunks: Iterator[bytes], place: str, notes: Notes) -> Sheet:
     """Returns the acceleration, with the gains and offsets of the file's header applied."""
-    limits.check(place, path.stat().st_size / _SAMPLE_BYTES, limits.ROWS, "rows")
-    recording = samples.require("actfast", place).read(path, lenient=True)
-    motion = recording["timeseries"]["high_frequency"]
-    times, values = motion["datetime"], motion["acceleration"]
-    header = {key: text for part in recording["metadata"].values() for key, text in part.items()}
+    parts = _parts(chunks, place)
+    first = next(parts)
+    header = {key: text for section in first["metadata"].values() for key, text in section.items()}
     expected = _PAGE_SAMPLES * int(header.get("Number of Pages", "").strip() or 0)
-    if len(times) < expected:
-        loss = f"{expected - len(times):,} of its {expected:,} samples are lost"
-        samples.warn_of_loss(place, loss, notes)
-    rate = re.match(r"[\d.]*", header.get("Measurement Frequency", "").replace(",", "."))
-    blocks = (slice(k, k + samples.BLOCK_ROWS) for k in range(0, len(times), samples.BLOCK_ROWS))
+
+    def blocks() -> Iterator[samples.Samples]:
+        found = 0
+        for part in itertools.chain([first], parts):
+            motion = part["timeseries"]["high_frequency"]
+            if len(motion["datetime"]):
+                found += len(motion["datetime"])
+                yield motion["datetime"], motion["acceleration"]
+        if found < expected:
+            loss = f"{expected - found:,} of its {expected:,} samples are lost"
+            samples.warn_of_loss(place, loss, notes)
+
+    rate = re.match(r"[\d.]+", header.get("Measurement Frequency", "").replace(",", "."))
+    offset = parse_offset(header.get("Time Zone", "").replace(" ", ""))
     return samples.device_sheet(
-        place,
-        samples.ACCELERATION,
-        ((times[rows], values[rows]) for rows in blocks),
-        float((rate and rate[0]) or 0),
-        parse_offset(header.get("Time Zone", "").replace(" ", "")),
+        place, samples.ACCELERATION, blocks(), float(rate[0]) if rate else 0, offset
     )
+
+
+def _parts(chunks: Iterator[bytes], place: str) -> Iterator[Any]:
+    """Decodes the whole pages of each chunk."""
+    header, start, pending = next(chunks, b"").partition(_PAGE)
+    pending = start + pending
+    for chunk in chunks:
+        pages, start, pending = (pending + chunk).rpartition(_PAGE)
+        limits.check(place, len(pending := start + pending), limits.LINE_BYTES, "bytes in a page")
+        yield samples.decode(header + pages, place)
+    yield samples.decode(header + pending, place)

@@ -2,8 +2,11 @@
 
 import dataclasses
 import importlib
+import tempfile
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +35,17 @@ def require(package: str, place: str) -> ModuleType:
         raise HarError(
             f'Reading {place} needs {package}. In the har-jax folder, run: pip install ".[devices]"'
         ) from None
+
+
+def decode(contents: bytes, place: str) -> Any:
+    """Returns what actfast makes of a file's header and some of its blocks.
+
+    It reads only files, and only whole ones, which for a week would take up to 4 GB.
+    """
+    actfast = require("actfast", place)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "part")).write_bytes(contents)
+        return actfast.read(path, lenient=True)
 
 
 def device_sheet(
