@@ -143,6 +143,7 @@ def test_a_damaged_block_is_a_gap_and_so_is_idle_sleep(tmp_path):
     for name, contents, lost in (("a.cwa", spoil(cwa()), 120), ("a.gt3x", gt3x(spoil=spoil), 25)):
         found = look(write(tmp_path / name, contents))
         assert (found["rows"], found["gaps"], mentions(found, "damaged")) == (3600 - lost, 1, True)
+    assert mentions(look(write(tmp_path / "a.gt3x", gt3x()[:9000] + gt3x()[9100:])), "damaged")
     found = look(write(tmp_path / "a.gt3x", gt3x(True, asleep=300)))
     assert (found["rows"], found["gaps"], found["warnings"]) == (3600, 1, [])
 

@@ -91,6 +91,15 @@ def test_stamps_come_back_as_pandas_spells_them(zone, change, before, form, tmp_
     assert spell(series.rows.times, series.scale.zone) == expected
 
 
+def test_a_repeated_hour_asks_for_the_zone_and_a_heading_can_give_the_offset(tmp_path):
+    stamps = pd.date_range("2024-10-27 00:30", periods=200, freq="min", tz="Europe/London")
+    naive = list(stamps.tz_localize(None).astype(str))
+    assert mentions(look(with_times(tmp_path, naive)), "fall back by an hour", "--time-zone")
+    for heading, ending in (("time (-0500)", "-05:00"), ("time_utc", "+00:00"), ("time-1230", "")):
+        series, _ = read(with_times(tmp_path, naive[:30], heading))
+        assert spell(series.rows.times, series.scale.zone)[0] == f"2024-10-27T00:30:00.000{ending}"
+
+
 def test_a_zone_that_does_not_fit_the_stamps(tmp_path):
     steady = list(pd.date_range("2024-03-31 00:30", periods=90, freq="min").astype(str))
     path = with_times(tmp_path, steady)

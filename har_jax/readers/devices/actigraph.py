@@ -79,7 +79,8 @@ def _contents(path: Path, place: str) -> tuple[dict[str, str], int]:
             text = file.read(1 << 16).decode(errors="replace")
         log = archive.getinfo("log.bin")
     limits.check(f"{place}, unpacked,", log.file_size / 4.5, limits.ROWS, "rows")
-    return dict(re.findall(r"(?m)^(.+?): *(.*?)\s*$", text)), log.header_offset
+    # Where bytes are missing from the archive, its directory points too early.
+    return dict(re.findall(r"(?m)^(.+?): *(.*?)\s*$", text)), max(log.header_offset, 0)
 
 
 def _log(file: BinaryIO, start: int, place: str, notes: Notes) -> Iterator[bytes]:

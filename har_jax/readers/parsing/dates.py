@@ -7,12 +7,13 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from har_jax.data.options import ReadOptions
 from har_jax.readers.parsing.cells import PADDING, as_bytes
+from har_jax.readers.parsing.local_times import LocalTimes
 from har_jax.readers.parsing.sheets import Sheet
-from har_jax.readers.timebase.zones import ObservedZone, Zone, find_zone, parse_offset, spell_offset
+from har_jax.readers.timebase.zones import Zone, spell_offset
 
 _SECOND = 10**9
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
@@ -32,28 +33,25 @@ _MINUTE = re.compile(
 class Stamps:
     """Converts the blocks of one column to `datetime64`, or to `timedelta64` if it has no dates.
 
-    Attributes:
-        zone: That of its local times, if the stamps, their heading or `--time-zone` give one. The
-            dates are then in UTC, so that they run on when the clocks change.
+    If they have a zone, the dates are in UTC, so that they run on when the clocks change.
     """
 
     def __init__(self, sheet: Sheet, options: ReadOptions, heading: str = "") -> None:
         self._sheet, self._order = sheet, sheet.date_order or options.date_order.replace("auto", "")
-        declared = re.search(
-            r"(?i)(?<![a-z])(utc|gmt)(?![a-z])(?:[-+][\d:]+)?|[-+]\d\d:?\d\d", heading
-        )
-        self._declared = parse_offset(declared[0]) if declared else None
-        self.zone: Zone | None = find_zone(options.time_zone) if options.time_zone else None
-        self._abbreviations: set[str] = set()
+        self._local = LocalTimes(sheet, options.time_zone, heading)
         self._fraction_digits = 0  # How many there should be, if leading zeros are left out.
-        self._latest, self._fall, self._first_offset = -np.inf, -np.inf, np.nan
+        self._first_offset = np.nan
+
+    @property
+    def zone(self) -> Zone | None:
+        return self._local.zone
 
     def __call__(self, column: pa.Array, lines: Int[np.ndarray, " rows"]) -> np.ndarray:
         if pa.types.is_timestamp(column.type):
             times = column.cast(pa.timestamp("ns", column.type.tz)).to_numpy(zero_copy_only=False)
             if not column.type.tz:
-                return self._in_utc(times, lines)
-            self.zone = self.zone or find_zone(column.type.tz)
+                return self._local.in_utc(times, lines)
+            self._local.adopt(column.type.tz)
             return times
         if pa.types.is_duration(column.type):
             return column.to_numpy(zero_copy_only=False)
@@ -67,66 +65,16 @@ class Stamps:
             if re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:]{8}(\.\d+)?", first):
                 times = text.cast(pa.timestamp("ns")).to_numpy()
             elif re.fullmatch(r"\d{4}-\d\d-\d\d [\d:]{8}:\d{3}", first) and shortest == len(first):
-                times = (
-                    pc.binary_replace_slice(text, 19, 20, ".").cast(pa.timestamp("ns")).to_numpy()
-                )
+                pointed = pc.binary_replace_slice(text, 19, 20, ".")
+                times = pointed.cast(pa.timestamp("ns")).to_numpy()
         if times is None or (shortest < longest and (self._fraction_digits or _disorder(times))):
             return self._parse(text, lines)
-        return self._in_utc(times, lines)
-
-    def _in_utc(
-        self,
-        local: np.ndarray,
-        lines: np.ndarray,
-        offsets: Float[np.ndarray, " rows"] | None = None,
-    ) -> np.ndarray:
-        """Subtracts each stamp's own offset, or for one without, that of the zone."""
-        if offsets is None and self.zone is None and self._declared is None:
-            return local
-        seconds = local.view(np.int64) // _SECOND
-        offsets = np.full(len(local), np.nan) if offsets is None else offsets
-        if self._declared is not None:
-            offsets = np.nan_to_num(offsets, nan=self._declared)
-        if (is_own := ~np.isnan(offsets)).any():
-            self.zone = self.zone or ObservedZone()
-            if isinstance(self.zone, ObservedZone):
-                utc, rows = np.unique((seconds - offsets)[is_own] // 60 * 60, return_index=True)
-                self.zone.observe(utc.astype(int), offsets[is_own][rows].astype(int))
-        if self.zone is None:
-            return local
-        if not is_own.all():
-            offsets = np.where(is_own, offsets, self._zone_offsets(self.zone, seconds, lines))
-        return local - offsets.astype(np.int64).astype("m8[s]")
-
-    def _zone_offsets(self, zone: Zone, local: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        if self._sheet.is_device:
-            if np.isnan(self._first_offset):
-                self._first_offset = float(local[0] - zone.to_utc(local[:1])[0])
-            return np.full(len(local), self._first_offset)
-        # When the clocks go back, the hour that repeats shows as a fall.
-        latest = np.maximum.accumulate(np.r_[self._latest, local])
-        behind = latest[:-1] - local
-        has_fallen = np.maximum.accumulate(
-            np.where((behind > 1500) & (behind <= 3600), local, self._fall)
-        )
-        self._latest, self._fall = latest[-1], has_fallen[-1]
-        utc = zone.to_utc(local, (local - has_fallen < 3600) & (behind <= 3600))
-        if len(lost := np.flatnonzero(zone.to_local(utc) != local)) and not isinstance(
-            zone, ObservedZone
-        ):
-            raise self._sheet.error(
-                lines[lost[0]],
-                f"{np.datetime64(int(local[lost[0]]), 's')} does not exist in {zone}, where the "
-                "clocks went forward. If this clock did not, pass its fixed offset, as in "
-                "--time-zone=+01:00.",
-            )
-        return local - utc
+        return self._local.in_utc(times, lines)
 
     def _parse(self, text: pa.Array, lines: np.ndarray) -> np.ndarray:
         """Reads the seconds in bulk, and each distinct date, hour, minute and zone in Python."""
-        dated = pc.replace_substring_regex(
-            text, r"^([^:]+)$", r"\1 0:00"
-        )  # Midnight, in a workbook.
+        # A workbook writes midnight as a bare date.
+        dated = pc.replace_substring_regex(text, r"^([^:]+)$", r"\1 0:00")
         pieces = pc.extract_regex(pc.ascii_lower(dated), _PIECES)
         if pieces.null_count:
             raise self._refusal(text, lines, pc.index(pieces.is_null(), True).as_py())
@@ -146,9 +94,10 @@ class Stamps:
                 raise self._refusal(text, lines, int(np.argmax(codes == code))) from None
         whole = np.array(starts)[codes] + pc.ascii_lpad(second, 1, "0").cast(pa.int64()).to_numpy()
         nanoseconds = whole * _SECOND + self._nanoseconds(whole, mark, fraction)
-        offsets = self._offsets([match for match in matches if match], lines[0])[codes]
+        endings = [(match["offset"], match["zone"] or "") for match in matches if match]
+        offsets = self._local.read_offsets(endings, lines[0])[codes]
         if dates[0]:
-            return self._in_utc(nanoseconds.view("M8[ns]"), lines, offsets)
+            return self._local.in_utc(nanoseconds.view("M8[ns]"), lines, offsets)
         if np.isnan(self._first_offset):  # Times of day stay in the first one's zone.
             self._first_offset = offsets[0]
         shifts = np.nan_to_num(self._first_offset - offsets).astype(np.int64)
@@ -172,27 +121,6 @@ class Stamps:
                 self._fraction_digits = digits
                 return read(digits)
         return plain
-
-    def _offsets(self, matches: list[re.Match[str]], line: int) -> Float[np.ndarray, " n"]:
-        """Returns each spelling's offset from UTC, or NaN, and takes on a zone that they name."""
-        offsets = np.array([parse_offset(match["offset"]) for match in matches], float)
-        for match, offset in zip(matches, offsets, strict=True):
-            if "/" in (name := match["zone"] or ""):
-                self.zone = self.zone or find_zone(name)
-            elif name and np.isnan(offset):
-                self._abbreviations.add(name.upper())
-        has_others = len(self._abbreviations) > 1 or not np.isnan(offsets).all()
-        if (
-            self._abbreviations
-            and has_others
-            and (not self.zone or isinstance(self.zone, ObservedZone))
-        ):
-            raise self._sheet.error(
-                line,
-                f"the clocks change in this file, and {min(self._abbreviations)} may stand for "
-                "several zones. Name its zone, as in --time-zone=Europe/London.",
-            )
-        return offsets
 
     def _settle_order(self, dates: list[list[str]], texts: list[str], line: int) -> None:
         doubtful = [(d, t) for d, t in zip(dates, texts, strict=True) if _is_doubtful(d)]

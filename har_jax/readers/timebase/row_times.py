@@ -69,6 +69,8 @@ class Timeline:
         if found and seconds is not None and not self.is_counted:
             self.clock = dataclasses.replace(found, period=1 / given) if given else found
             _warn_of_stamps(seconds, self.clock, table.sheet.rate, place, reading)
+            if scale.is_dated and not scale.zone:
+                _warn_of_repeated_hour(seconds, self.clock, place, reading)
         else:
             self.clock = Clock(1 / _rate_without_stamps(table, found, rows, reading))
             if seconds is not None:
@@ -156,6 +158,16 @@ def _declared_start(table: Table, options: ReadOptions) -> tuple[np.datetime64, 
     except HarError:  # Seconds from the first row serve as well.
         return None
     return (start[0], stamps.zone) if start.dtype.kind == "M" else None
+
+
+def _warn_of_repeated_hour(seconds: Seconds, clock: Clock, place: str, reading: Reading) -> None:
+    falls = np.flatnonzero(seconds[1:] < seconds[:-1])
+    if (np.abs(seconds[falls] - seconds[falls + 1] - 3600) <= 2 * max(clock.period, 1)).any():
+        reading.notes.warn(
+            "repeated hour",
+            f"{place}: the times fall back by an hour, which is taken as a gap. If the clocks "
+            "changed, name their zone, as in --time-zone=Europe/London.",
+        )
 
 
 def _warn_of_stamps(
