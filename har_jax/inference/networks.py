@@ -37,7 +37,8 @@ class NetworkClassifier(Classifier):
     ) -> None:
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
-        self.lookahead = field.after if (field := model.receptive_field()) else 0
+        self._field = model.receptive_field()
+        self.lookahead = self._field.after if self._field else 0
         self.model, self.normalisation = model, normalisation
         self.snapshots, self._batch_size = list(snapshots), batch_size
 
@@ -113,7 +114,7 @@ class NetworkClassifier(Classifier):
         return np.concatenate(rows)[:count]
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
-        if self.model.receptive_field():
+        if self._field:
             history = carry or sequences.History(signal[:0])
             longer = np.concatenate([history.signal, signal])
             return self._label_sequence(sequences.History(longer, history.labelled), is_last=False)
@@ -147,9 +148,8 @@ class NetworkClassifier(Classifier):
             )
             return np.mean([rows for rows, _ in each], axis=0)
 
-        field = self.model.receptive_field()
-        assert field
-        rows, history = sequences.advance(label, field, history, is_last=is_last)
+        assert self._field
+        rows, history = sequences.advance(label, self._field, history, is_last=is_last)
         return np.concatenate([np.empty((0, self.model.num_classes), np.float32), *rows]), history
 
     def _on_windows(

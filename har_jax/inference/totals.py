@@ -12,10 +12,9 @@ from har_jax.errors import DataWarning, warn
 from har_jax.inference.labelling import NOT_WORN, Labelled, text_cell
 from har_jax.readers.parsing.dates import spell
 from har_jax.readers.timebase.time_units import Scale
-from har_jax.readers.timebase.zones import DAY, Seconds
+from har_jax.readers.timebase.zones import DAY, SLACK, Seconds
 
 _LENGTHS = {"hour": 3600, "day": DAY}
-_SLACK = 2e-6  # Seconds since 1970 are only this exact.
 _LONGEST_FILLED_GAP = 31 * DAY  # A longer one is more likely a clock that was set.
 
 
@@ -31,7 +30,7 @@ class _Grid:
             self._origin = -float(scale.zone.offsets(np.array([first]))[0])
 
     def numbers(self, seconds: Seconds) -> np.ndarray:
-        local = self._zone.to_local(seconds + _SLACK) if self._zone else seconds + _SLACK
+        local = self._zone.to_local(seconds + SLACK) if self._zone else seconds + SLACK
         return ((local - self._origin) // self._length).astype(np.int64)
 
     def start(self, number: int) -> float:
@@ -139,4 +138,4 @@ def _gap(before: _Total, after: _Total) -> Iterator[_Total]:
         empty = (
             _Total(before.grid, k, before.sums * 0) for k in itertools.count(before.number + 1)
         )
-        yield from itertools.takewhile(lambda total: _start(total) < _start(after) - _SLACK, empty)
+        yield from itertools.takewhile(lambda total: _start(total) < _start(after) - SLACK, empty)

@@ -12,12 +12,11 @@ from har_jax.readers.reading import Reading
 from har_jax.readers.series import Series
 from har_jax.readers.tables import UNLABELLED
 from har_jax.readers.timebase.time_units import Scale, epoch_unit
-from har_jax.readers.timebase.zones import DAY, UTC
+from har_jax.readers.timebase.zones import DAY, SLACK, UTC
 from har_jax.readers.units import find_unit
 
 Bounds = Float[np.ndarray, "intervals 2"]
 
-_SLACK = 2e-6  # Seconds since 1970 are only this exact.
 _GOOD_FIT, _POOR_FIT = 0.9, 0.6
 _OVERRUN = 4  # Intervals may outlast a recording whose battery ran out, but not this many times.
 _UNIT_WORDS = "s, ms, samples, mm:ss, or a video's frame rate such as 30fps"
@@ -34,7 +33,7 @@ class _Span(NamedTuple):
         """Returns the time that both cover, as a share of the time that either covers."""
         start, end = bounds.min(), bounds.max()
         shared = max(min(end, self.last) - max(start, self.first), 0)
-        return shared / (max(end, self.last) - min(start, self.first) + _SLACK)
+        return shared / (max(end, self.last) - min(start, self.first) + SLACK)
 
     def holds(self, bounds: Bounds) -> bool:
         margin = max(0.02 * (self.last - self.first), 1)
@@ -48,9 +47,9 @@ def label(series: Series, intervals: Intervals, reading: Reading) -> Series:
     bounds = _in_seconds(intervals, series, span, reading)
     order = np.argsort(bounds[:, 0], kind="stable")
     starts, ends = bounds[order, 0], np.maximum.accumulate(bounds[order, 1])
-    latest = np.searchsorted(starts - _SLACK, seconds, "right") - 1
-    is_inside = (latest >= 0) & (seconds < ends[latest] - _SLACK)
-    is_inside[-1] |= latest[-1] >= 0 and seconds[-1] <= ends[latest[-1]] + _SLACK
+    latest = np.searchsorted(starts - SLACK, seconds, "right") - 1
+    is_inside = (latest >= 0) & (seconds < ends[latest] - SLACK)
+    is_inside[-1] |= latest[-1] >= 0 and seconds[-1] <= ends[latest[-1]] + SLACK
     recording = f"the {span.last - span.first:,.1f} s of {series.place}"
     if not is_inside.any():
         raise HarError(

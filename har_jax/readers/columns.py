@@ -68,6 +68,6 @@ def name_columns(sheet: Sheet, block: Block, given: Sequence[str], notes: Notes)
     return columns
 
 
-def with_role(columns: list[Column], *roles: str) -> list[Column]:
-    """Returns the columns that have one of these roles."""
-    return [column for column in columns if column.role in roles]
+def with_role(columns: list[Column], role: str) -> list[Column]:
+    """Returns the columns that have this role."""
+    return [column for column in columns if column.role == role]

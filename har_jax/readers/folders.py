@@ -97,7 +97,7 @@ def list_file(path: Path, options: ReadOptions, siblings: Sequence[Path] = ()) -
     stem, around = stem_and_suffix(path)[0], path.parent.iterdir() if path.is_file() else ()
     intervals = [other for other in around if is_intervals_file(other) and other != path]
     if siblings:
-        groups = _by_recording(sorted({path, *siblings}))
+        groups = _by_recording(dict.fromkeys(sorted({path, *siblings}), ""))
         return Listing([Entry(name or stem, files) for name, files in groups.items()], intervals)
     fields = None
     if options.pattern:
@@ -120,7 +120,8 @@ def find_siblings(path: Path, devices: Sequence[str]) -> list[Path]:
         return [word for word in words if word not in devices], suffix
 
     others = (other for other in path.parent.iterdir() if other != path and _is_data(other))
-    return [other for other in others if recording(other) == recording(path)]
+    wanted = recording(path)
+    return [other for other in others if recording(other) == wanted]
 
 
 def has_match(root: Path, pattern: str) -> bool:
@@ -191,7 +192,7 @@ def _by_folder(root: Path, paths: list[Path], options: ReadOptions) -> list[Entr
     return [
         Entry("/".join(filter(None, [*named, name])) or root.name, files, folders)
         for (named, folders), sensors in places.items()
-        for name, files in _by_recording(list(sensors), sensors).items()
+        for name, files in _by_recording(sensors).items()
     ]
 
 
@@ -228,16 +229,13 @@ def _by_pattern(root: Path, paths: list[Path], pattern: Pattern, notes: Notes) -
     return list(entries.values())
 
 
-def _by_recording(
-    files: list[Path], folder_sensors: dict[Path, str] | None = None
-) -> dict[str, dict[str, Path]]:
-    """Groups the files whose names, or whose folders, differ only in a sensor."""
+def _by_recording(folder_sensors: dict[Path, str]) -> dict[str, dict[str, Path]]:
+    """Groups files that differ only in a sensor: that of their name, or else of their folder."""
     groups: dict[str, dict[str, Path]] = {}
-    splits = {path: split_sensor(stem_and_suffix(path)[0]) for path in files}
-    splits = {
-        path: (name, sensor or (folder_sensors or {}).get(path, ""))
-        for path, (name, sensor) in splits.items()
-    }
+    splits = {}
+    for path, folder_sensor in folder_sensors.items():
+        name, sensor = split_sensor(stem_and_suffix(path)[0])
+        splits[path] = name, sensor or folder_sensor
     whole = {name for name, sensor in splits.values() if not sensor}
     for path, (name, sensor) in splits.items():
         if sensor and name in whole:  # Beside walk.csv, walk_acc.csv is a recording of its own.

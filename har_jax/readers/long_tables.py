@@ -29,6 +29,8 @@ def find_sensor_columns(sheet: Sheet, block: Block, columns: list[Column], notes
     keys = [block.columns[key.index] for key in with_role(columns, "subject")]
     for column in filter(_may_name_sensors, columns):
         cells = block.columns[column.index]
+        if cells.null_count or any(_follows(cells, key) for key in keys):
+            continue
         remedy = (
             f"If it names a sensor, axis or device, pass --columns='{column.name}=sensor'. "
             f"If it names people, pass {column.name}=subject, and otherwise {column.name}=-."
@@ -36,8 +38,6 @@ def find_sensor_columns(sheet: Sheet, block: Block, columns: list[Column], notes
         are_sensors = all(
             split_sensor(cell)[1] and not split_sensor(cell)[0] for cell in column.cells
         )
-        if cells.null_count or any(_follows(cells, key) for key in keys):
-            continue
         if are_sensors and column.role == "ignored" and len(set(column.cells)) > 1:
             column.role = "sensor"
         elif _takes_turns(cells, times):
@@ -109,7 +109,7 @@ def _takes_turns(column: pa.Array, times: pa.Array | None) -> bool:
     """Tells whether a column's few values recur steadily, or each have a clock of their own."""
     codes = _codes(column)
     kinds = codes.max() + 1
-    if column[:_ROWS].null_count or not 1 < kinds <= min(_MOST_KINDS, len(codes) / _FEWEST_TURNS):
+    if not 1 < kinds <= min(_MOST_KINDS, len(codes) / _FEWEST_TURNS):
         return False
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     turns = [np.diff(starts[codes[starts] == kind]) for kind in range(kinds)]

@@ -66,9 +66,9 @@ def read_source(
 def open_table(path: Path, reading: Reading, sensor: str = "") -> Table:
     """Opens a file of any format that is read."""
     options, notes = reading.options, reading.notes
-    if device_format(path):
+    if kind := device_format(path):
         wanted = options.channels or [channel.name for channel in reading.model_channels]
-        return Table(open_device_file(path, wanted, notes), options, notes)
+        return Table(open_device_file(path, kind, wanted, notes), options, notes)
     return Table(open_sheet(path, options.encoding, notes), options, notes, sensor)
 
 
@@ -108,8 +108,9 @@ def _from_files(
         ]
     if root.is_dir() and options.checks and not (options.pattern or reading.model_channels):
         layouts.check_layout(found, wrappers, root, notes)
+    has_intervals = any(intervals)
     return [
-        _placed(series, read.entry, wrappers, any(intervals), notes)
+        _placed(series, read.entry, wrappers, has_intervals, notes)
         for read in found
         for series in read.members
     ]
@@ -193,9 +194,8 @@ def _placed(
     if exported and not activity:
         activity, origin = exported[1], "the file names, as Edge Impulse writes them"
     elif has_intervals and not entry.fields and entry.name.endswith(_join(subject, activity)):
-        activity = (
-            ""  # Among recordings with intervals, this folder of sensors is one that lacks them.
-        )
+        # Among recordings with intervals, this folder of sensors is one that lacks them.
+        activity = ""
     if entry.fields and activity and series.classes:
         notes.warn("both", f"The pattern's label replaces the labels of {series.place}.")
     if activity and (entry.fields or not series.classes):

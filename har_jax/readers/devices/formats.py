@@ -44,9 +44,9 @@ def device_format(path: Path) -> str:
     return found or (suffix if suffix in DEVICE_SUFFIXES and suffix != ".bin" else "")
 
 
-def open_device_file(path: Path, wanted: Sequence[str], notes: Notes) -> Sheet:
-    """Reads calibrated samples. `wanted` names the channels, where a file has several rates."""
-    kind, place = device_format(path), str(path)
+def open_device_file(path: Path, kind: str, wanted: Sequence[str], notes: Notes) -> Sheet:
+    """Reads a file of a `device_format`. `wanted` names the channels, if it has several rates."""
+    place = str(path)
 
     def explained(blocks: Iterator[Block]) -> Iterator[Block]:
         with _explaining(place, _MAKERS[kind]):

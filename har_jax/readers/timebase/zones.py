@@ -14,6 +14,7 @@ from har_jax.errors import HarError, unknown_name
 Seconds = Float[np.ndarray, "*shape"]  # Since 1970.
 
 DAY = 86400
+SLACK = 2e-6  # Seconds since 1970 are only this exact.
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _QUARTER_HOUR = 900  # Clocks change only on these.
