@@ -97,7 +97,10 @@ def people(model: Model, data: DataSet, split: Split, step: int) -> Iterator[Per
             starts = example_windows(marked, window)
             starts = starts[is_example[starts]]
             examples.append(
-                Examples(model.backbone.embed(personal.signal, starts), personal.labels[starts])
+                Examples(
+                    model.backbone.embed(personal.signal, starts, personal.spans),
+                    personal.labels[starts],
+                )
             )
         windowing = dataclasses.replace(split.windowing, stride=step)
         starts = Split.of_recordings(personal, windowing, range(len(personal.recordings))).windows

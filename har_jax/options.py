@@ -28,11 +28,13 @@ Positive = Annotated[float, Rule("above 0", lambda value: value > 0)]
 NonNegative = Annotated[float, Rule("at least 0", lambda value: value >= 0)]
 Probability = Annotated[float, Rule("from 0 to 1", lambda value: 0 <= value <= 1)]
 Fraction = Annotated[float, Rule("at least 0 and below 1", lambda value: 0 <= value < 1)]
+# A model's field of this type is no option: the data set supplies it.
+SamplingRate = Annotated[float, "supplied"]
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 # Linen adds the first two to every module; the data set supplies the others.
-_NOT_OPTIONS = ("parent", "name", "sensor_groups", "num_classes", "rate_hz")
+_NOT_OPTIONS = ("parent", "name", "sensor_groups", "num_classes")
 
 
 def defaults(cls: type) -> dict[str, Any]:
@@ -43,6 +45,8 @@ def defaults(cls: type) -> dict[str, Any]:
 def _type_of(field: dataclasses.Field) -> Any:
     """Returns the type to convert to, or None for a field that a config cannot hold."""
     if field.default is dataclasses.MISSING or field.name in _NOT_OPTIONS:
+        return None
+    if field.type is SamplingRate:
         return None
     origin, arguments = typing.get_origin(field.type), typing.get_args(field.type)
     is_our_rule = origin is Annotated and isinstance(arguments[-1], Rule)

@@ -12,6 +12,9 @@ from har_jax.data.windows import resampled_offsets
 from har_jax.errors import HarError
 
 Strength = float | Float[Array, ""]
+Vectors = Sequence[Sequence[int]]  # The x, y and z channels of each sensor.
+
+_DEVIATIONS_ABOVE_ZERO = 2
 
 
 def rotate(
@@ -26,7 +29,8 @@ def rotate(
 
     Args:
         key: A random key.
-        x: Windows in physical units, not standardised: `[batch, time, channels]`.
+        x: Windows in physical units, `[batch, time, channels]`. They are rotated about zero, so
+            they must be neither standardised nor raw counts with an offset.
         degrees: The standard deviation of the angle about each axis.
         sensor_groups: The sensor of each channel. By default, every three channels are one. A
             sensor with another number of channels stays as it is.
@@ -45,7 +49,7 @@ def rotate(
         if x.shape[2] % 3:
             raise HarError(f"{x.shape[2]} channels are not three-axis sensors. Pass sensor_groups.")
         sensor_groups = [channel // 3 for channel in range(x.shape[2])]
-    return rotate_by(x, jnp.radians(degrees) * _normals(key, x, rows)[:, :3], sensor_groups)
+    return rotate_by(x, random_angles(key, x, degrees, rows), triples(sensor_groups))
 
 
 def scale(
@@ -103,15 +107,42 @@ def time_warp(
     return jnp.take_along_axis(x, offsets[..., None], axis=1)
 
 
+def triples(sensor_groups: Sequence[int]) -> Vectors:
+    """Returns the channels of each sensor that has three."""
+    return [axes for axes in sensor_channels(sensor_groups) if len(axes) == 3]
+
+
+def origins(
+    mean: Float[Array, "*rows channels"], std: Float[Array, "*rows channels"], vectors: Vectors
+) -> Float[Array, "*rows channels"]:
+    """Returns the point about which each channel is rotated, from the training data's statistics.
+
+    That is zero, unless all three axes of a sensor stay well above it, as unsigned counts do. Their
+    true zero is unknown, so they are rotated about their mean.
+    """
+    together = np.eye(mean.shape[-1], dtype=np.float32)
+    for axes in vectors:
+        together[np.ix_(axes, axes)] = 1
+    is_near_zero = (mean < _DEVIATIONS_ABOVE_ZERO * std).astype(np.float32)
+    return jnp.where(is_near_zero @ together > 0, 0, mean)
+
+
+def random_angles(
+    key: PRNGKeyArray, x: Array, degrees: Strength, rows: Array | None
+) -> Float[Array, "batch 3"]:
+    """Draws a rotation vector for each window, in radians."""
+    return jnp.radians(degrees) * _normals(key, x, rows)[:, :3]
+
+
 def rotate_by(
     windows: Float[Array, "batch time channels"],
     rotations: Float[Array, "batch 3"],
-    sensor_groups: Sequence[int],
+    vectors: Vectors,
 ) -> Float[Array, "batch time channels"]:
-    """Rotates every three-axis sensor by its window's rotation vector (Rodrigues' formula)."""
+    """Rotates every vector by its window's rotation vector (Rodrigues' formula)."""
     # Where each entry of a 3 x 3 matrix goes in one that acts on all channels.
     places = np.zeros((3, 3, windows.shape[2], windows.shape[2]), np.float32)
-    for axes in (axes for axes in sensor_channels(sensor_groups) if len(axes) == 3):
+    for axes in vectors:
         for row, column in np.ndindex(3, 3):
             places[row, column, axes[row], axes[column]] = 1
 

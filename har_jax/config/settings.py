@@ -45,6 +45,11 @@ class Settings:
     def seeds(self) -> range:
         return range(self.seed, self.seed + self.num_seeds)
 
+    @property
+    def form(self) -> Method:
+        """The method, or the variant of it that these settings ask for."""
+        return self.method.form(self.model, self.data.score_per)
+
     def to_dict(self) -> dict[str, Any]:
         """Returns the config that `parse_settings` turns back into these settings."""
         return {
@@ -59,9 +64,8 @@ class Settings:
     def build(self, description: Description) -> Network | FeatureModel:
         """Returns the method's model for a data set, untrained."""
         sensors = [channel.sensor for channel in description.channels]
-        return registry.build(
-            self.method, len(description.classes), sensors, self.model, description.rate_hz
-        )
+        classes, rate = len(description.classes), description.rate_hz
+        return registry.build(self.method, classes, sensors, self.model, rate, self.data.score_per)
 
 
 def default_config(data: str | os.PathLike[str], method: str | None = None) -> ConfigDict:
@@ -177,20 +181,23 @@ def warn_of_ignored_keys(settings: Settings) -> None:
 
 
 def _ignored_by_method(settings: Settings, keys: Iterable[str]) -> list[str]:
-    method = settings.method
+    method = settings.form
     if not method.is_network:
         heeded = ("train.track_test", "train.feed")
         return [k for k in keys if k.startswith(("train.", "objective.")) and k not in heeded]
     has_episodes = settings.model.get("head") == "prototypes"
+    is_shipped_model = settings.method_name in registry.METHODS
     is_shipped_sampler = method.sampler.__module__ == Streams.__module__
 
     def may_sample_like(kind: type) -> bool:
         return not has_episodes and (issubclass(method.sampler, kind) or not is_shipped_sampler)
 
+    labels_samples = getattr(method.model, "PER_SAMPLE", False)
     is_heeded = {
+        "model.lookahead": labels_samples or not is_shipped_model,
         "train.warping": may_sample_like(WarpedWindows) or may_sample_like(SplicedSequences),
         "train.carry_probability": may_sample_like(Streams),
-        "train.sequence_length": getattr(method.model, "PER_SAMPLE", False) and not has_episodes,
+        "train.sequence_length": labels_samples and not has_episodes,
         "train.supports": has_episodes,
         "train.prototype_examples": has_episodes,
         "model.classifier_dropout": not has_episodes,

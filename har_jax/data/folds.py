@@ -25,8 +25,7 @@ class Split:
 
     @classmethod
     def of_recordings(cls, data: DataSet, windowing: Windowing, indices: Iterable[int]) -> "Split":
-        chosen = np.array(sorted(indices), int)
-        return cls(np.stack([data.offsets[chosen], data.offsets[chosen + 1]], axis=1), windowing)
+        return cls(data.spans[np.array(sorted(indices), int)], windowing)
 
     @classmethod
     def of_all(cls, data: DataSet, windowing: Windowing) -> "Split":

@@ -134,10 +134,9 @@ class DataSet:
         """
         window = convert(window, Count, "window")
         stride = max(window // 2, 1) if stride is None else convert(stride, Count, "stride")
-        cutter, lengths = Windowing(window, stride), np.diff(self.offsets)
-        if window > lengths.max():
+        if window > np.diff(self.offsets).max():
             raise HarError(f"No recording of {self.name} has {window} samples. Lower the window.")
-        starts = cutter.starts_in(np.stack([self.offsets[:-1], self.offsets[1:]], axis=1))
+        starts = Windowing(window, stride).starts_in(self.spans)
         subjects = np.array([recording.subject for recording in self.recordings])
         labels = np.array(self.description.classes)[self.labels[starts + window - 1]]
         return cut_windows(self.signal, starts, window), labels, subjects[self.recording_at(starts)]
@@ -157,6 +156,10 @@ class DataSet:
             for recording, start, stop in zip(ordered, offsets[:-1], offsets[1:], strict=True)
         )
         return cls(name, description, views, signal, labels, offsets, **details)
+
+    @property
+    def spans(self) -> Int[np.ndarray, "recordings 2"]:
+        return np.stack([self.offsets[:-1], self.offsets[1:]], axis=1)
 
     @property
     def subjects(self) -> list[str]:

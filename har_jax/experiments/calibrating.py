@@ -79,7 +79,7 @@ def _prototypes(
     backbone: Backbone, data: DataSet, fold: Fold, priors: Priors, temperature: float
 ) -> Prototypes:
     def examples(split: Split, chosen: np.ndarray) -> Examples:
-        embeddings = backbone.embed(data.signal, split.windows[chosen])
+        embeddings = backbone.embed(data.signal, split.windows[chosen], split.spans)
         return Examples(embeddings, split.labels(data)[chosen])
 
     chosen = balanced_sample(fold.train.labels(data), per_class=EXAMPLES_PER_CLASS)

@@ -98,7 +98,7 @@ def _enrol_model(
     monitor.add(data.signal)
     monitor.judge()
 
-    examples = Examples(backbone.embed(data.signal, starts), data.labels[starts])
+    examples = Examples(backbone.embed(data.signal, starts, data.spans), data.labels[starts])
     prototypes, seen = (
         enrol(model.prototypes, examples),
         usual_magnitudes(data, starts, model.window),

@@ -22,6 +22,7 @@ from har_jax.inference.networks import NetworkClassifier
 from har_jax.inference.scoring import validation_scores
 from har_jax.layers.network import Network
 from har_jax.models.method import FeatureModel
+from har_jax.readers.naming import vector_axes
 from har_jax.runs import estimator_files, job_files
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.estimator_files import COMPANION, ESTIMATOR
@@ -86,7 +87,7 @@ class Fitter:
                 hosts.on_first(functools.partial(self._fit_alone, model, job, receive))
             return
         # First, so that a stored model is whole from its network's first checkpoint on.
-        if companion := self._settings.method.companion(model):
+        if companion := self._settings.form.companion(model):
             for job in self._jobs:
                 hosts.on_first(functools.partial(self._fit_companion, companion, job))
         for trainer, jobs in self._trainers:
@@ -138,7 +139,8 @@ class Fitter:
                 return {}
             split, labels = job.fold.train, job.fold.train.labels(self._data)
             chosen = balanced_sample(labels, per_class=options.prototype_examples, seed=job.seed)
-            embeddings = classifier(variables).embed(self._data.signal, split.windows[chosen])
+            starts = split.windows[chosen]
+            embeddings = classifier(variables).embed(self._data.signal, starts, split.spans)
             sums, counts = Examples(embeddings, labels[chosen]).sums(model.num_classes)
             head = {"sums": sums.astype(np.float32), "counts": counts.astype(np.float32)}
             return {"prototypes": {"classifier": head}}
@@ -209,11 +211,13 @@ def make_trainer(
     settings: Settings, model: Network, data: DataSet, window: int, models: int = 1
 ) -> Trainer:
     """Puts a method's objective and sampler around its network."""
-    method, options = settings.method, settings.train
+    method, options = settings.form, settings.train
     sampler = Episodes if model.head == "prototypes" else method.sampler
     is_sequence = model.PER_SAMPLE and sampler is not Episodes
     return Trainer(
-        method.objective(model, **settings.objective),
+        method.objective(
+            model, **settings.objective, vectors=vector_axes(data.description.channels)
+        ),
         sampler(
             (options.sequence_length or model.sequence_length() or window)
             if is_sequence

@@ -65,7 +65,7 @@ def train(
     warn_of_ignored_keys(settings)
     prepare_runtime()
     run = RunDirectory(workdir)
-    settings = run.as_it_was_read(settings)
+    settings = run.as_it_began(settings)
     run.check_settings(settings)  # Early, to fail before the data is prepared.
     if not isinstance(data, DataSet):
         data = load_data(settings.data, None if is_path(data) else data)

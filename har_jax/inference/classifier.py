@@ -7,11 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 from jaxtyping import Float, Int
 
+from har_jax.layers.network import ReceptiveField
 from har_jax.metrics.calibration import temper
 from har_jax.training.enrolment import Embeddings, Head
 
 Signal = Float[np.ndarray, "rows channels"]
 Probabilities = Float[np.ndarray, "n classes"]
+Spans = Int[np.ndarray, "spans 2"]
 
 
 class Classifier(abc.ABC):
@@ -20,13 +22,18 @@ class Classifier(abc.ABC):
     Attributes:
         per_sample: Whether it labels the samples of a stream directly, through `advance`.
         block: How many samples `advance` must have at once, unless the stream ends sooner.
-        lookahead: How many of the latest samples `advance` holds back, for want of later ones.
+        field: The samples on which a label depends, if it labels samples and they are bounded.
     """
 
     window: int
     per_sample = False
     block = 1
-    lookahead = 0
+    field: ReceptiveField | None = None
+
+    @property
+    def lookahead(self) -> int:
+        """How many of the latest samples `advance` holds back, for want of later ones."""
+        return self.field.after if self.field else 0
 
     @abc.abstractmethod
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
@@ -52,8 +59,8 @@ class Classifier(abc.ABC):
 class Backbone(Protocol):
     """A learnt feature extractor, on which another head can be put."""
 
-    def embed(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Embeddings:
-        """Returns the embeddings of the windows that begin at `starts`."""
+    def embed(self, signal: Signal, starts: Int[np.ndarray, " n"], spans: Spans) -> Embeddings:
+        """Returns the embeddings of the windows at `starts`, which lie in the unbroken `spans`."""
 
     def head(self) -> Head | None:
         """Returns the trained head, if it is linear."""
@@ -61,7 +68,7 @@ class Backbone(Protocol):
     def with_head(
         self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
     ) -> Classifier:
-        """Returns a classifier of windows with that head."""
+        """Returns a classifier with that head."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -74,7 +81,7 @@ class CalibratedClassifier(Classifier):
     def __post_init__(self) -> None:
         inner = self.inner
         self.window, self.per_sample, self.block = inner.window, inner.per_sample, inner.block
-        self.lookahead = inner.lookahead
+        self.field = inner.field
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         return temper(self.inner.classify(signal, starts), self.temperature)

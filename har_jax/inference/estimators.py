@@ -1,17 +1,36 @@
 """Fitted estimators as classifiers, alone or beside a network."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from har_jax.inference.classifier import Classifier, Embeddings, Head, Probabilities, Signal
+from har_jax.inference.classifier import Classifier, Embeddings, Head, Probabilities, Signal, Spans
 from har_jax.inference.networks import NetworkClassifier
+from har_jax.layers.network import ReceptiveField
 from har_jax.models.estimators import probabilities_of
 from har_jax.models.method import FeatureModel
 
 _WINDOWS_PER_CALL = 1 << 10  # Bounds an SVM's kernel matrix.
+
+
+class _Progress(NamedTuple):
+    """How far an estimator has come along a stream.
+
+    Attributes:
+        signal: The samples that are still needed, which end with the latest.
+        rows: The answers that are still needed, which end with that of the latest window.
+        received: How many samples have come.
+        answered: How many windows have been classified.
+        labelled: How many samples have had their rows.
+    """
+
+    signal: Signal
+    rows: Probabilities
+    received: int = 0
+    answered: int = 0
+    labelled: int = 0
 
 
 @dataclasses.dataclass(eq=False)
@@ -28,6 +47,13 @@ class EstimatorClassifier(Classifier):
     classes: Int[np.ndarray, " columns"]
     window: int
 
+    def __post_init__(self) -> None:
+        self.placement = placement = self.model.placement(self.window)
+        if placement:
+            self.per_sample = True
+            before = self.window + 2 * placement.hop
+            self.field = ReceptiveField(before, placement.lookahead, placement.hop)
+
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         rows = np.zeros((len(starts), self.model.num_classes), np.float32)
         for first in range(0, len(starts), _WINDOWS_PER_CALL):
@@ -36,6 +62,36 @@ class EstimatorClassifier(Classifier):
             # A class that the training split lacks keeps its column, at zero.
             rows[block, self.classes] = probabilities_of(self.estimator, features)
         return rows
+
+    def advance(self, signal: Signal, carry: _Progress | None) -> tuple[Probabilities, _Progress]:
+        assert self.placement
+        nothing = np.empty((0, self.model.num_classes), np.float32)
+        earlier, rows, received, answered, labelled = carry or _Progress(signal[:0], nothing)
+        signal, received = np.concatenate([earlier, signal]), received + len(signal)
+        origin = received - len(signal)
+        starts = np.arange(
+            answered * self.placement.hop, received - self.window + 1, self.placement.hop
+        )
+        rows = np.concatenate([rows, self.classify(signal, starts - origin)])
+        progress = _Progress(
+            signal[-self.window :].copy(), rows, received, answered + len(starts), labelled
+        )
+        return self._spread(progress, max(received - self.lookahead, 0))
+
+    def finish(self, carry: _Progress) -> Probabilities:
+        return self._spread(carry, carry.received)[0]
+
+    def _spread(self, progress: _Progress, stop: int) -> tuple[Probabilities, _Progress]:
+        """Returns the rows of the samples before `stop`, and drops the answers that are spent."""
+        assert self.placement
+        samples, rows = np.arange(progress.labelled, stop), progress.rows
+        progress = progress._replace(labelled=stop)
+        if not len(rows):
+            return np.zeros((len(samples), rows.shape[1]), np.float32), progress
+        first = progress.answered - len(rows)
+        spread: Any = self.placement.spread(rows, samples, first, progress.answered - 1)
+        spent = min(max(int(self.placement.newest(stop)) - 1 - first, 0), len(rows) - 1)
+        return spread, progress._replace(rows=rows[spent:])
 
 
 @dataclasses.dataclass(eq=False)
@@ -46,29 +102,51 @@ class BlendedClassifier(Classifier):
     companion: EstimatorClassifier
 
     def __post_init__(self) -> None:
-        self.window = self.network.window
+        self.window, self.per_sample = self.network.window, self.companion.per_sample
+        if self.network.field and self.companion.field:
+            self.field = ReceptiveField(*map(max, self.network.field, self.companion.field))
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
-        return self.blend(
-            *(member.classify(signal, starts) for member in (self.network, self.companion))
-        )
+        return self.blend(*(member.classify(signal, starts) for member in self._members))
 
     def slide(self, signal: Signal) -> Probabilities:
         return self.blend(self.network.slide(signal), self.companion.slide(signal))
 
+    def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
+        """Each member's carry goes with those of its rows that wait for the other's."""
+        states = []
+        for member, (waiting, state) in zip(self._members, carry or [([], None)] * 2, strict=True):
+            rows, state = member.advance(signal, state)
+            states.append((np.concatenate([waiting, rows]) if len(waiting) else rows, state))
+        count = min(len(rows) for rows, _ in states)
+        blended = self.blend(*(rows[:count] for rows, _ in states))
+        return blended, [(rows[count:], state) for rows, state in states]
+
+    def finish(self, carry: Any) -> Probabilities:
+        pairs = zip(self._members, carry, strict=True)
+        return self.blend(*(np.concatenate([rows, m.finish(state)]) for m, (rows, state) in pairs))
+
+    @property
+    def _members(self) -> tuple[Classifier, Classifier]:
+        return self.network, self.companion
+
     def blend(self, network: Any, companion: Any) -> Any:
-        """Averages the rows. A class that the companion never met is left to the network."""
+        """Averages the rows.
+
+        A class that the companion never met is left to the network, and so is a row of zeros.
+        """
         if companion.shape[1] < network.shape[1]:  # Classes were enrolled.
             companion = companion @ np.eye(companion.shape[1], network.shape[1], dtype=np.float32)
-        is_known = np.isin(np.arange(network.shape[1]), self.companion.classes)
-        shared = network * is_known[None].astype(np.float32)
+        is_known = np.zeros((1, network.shape[1]), np.float32)
+        is_known[0, self.companion.classes] = 1
+        shared = network * is_known * companion.sum(axis=1, keepdims=True)
         return network + (shared.sum(axis=1, keepdims=True) * companion - shared) / 2
 
     def backbone(self) -> "BlendedClassifier":
         return BlendedClassifier(self.network.backbone(), self.companion)
 
-    def embed(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Embeddings:
-        return self.network.embed(signal, starts)
+    def embed(self, signal: Signal, starts: Int[np.ndarray, " n"], spans: Spans) -> Embeddings:
+        return self.network.embed(signal, starts, spans)
 
     def head(self) -> Head | None:
         return self.network.head()

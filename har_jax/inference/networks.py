@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.windows import cut_windows
 from har_jax.inference import sequences
-from har_jax.inference.classifier import Classifier, Head, Probabilities, Signal
+from har_jax.inference.classifier import Classifier, Embeddings, Head, Probabilities, Signal, Spans
 from har_jax.layers.context import DEVICE_AXIS, Context
 from har_jax.layers.network import Network
 from har_jax.layers.platform import tuned_for_cpu
@@ -22,6 +22,7 @@ from har_jax.training.state import Variables
 
 _STREAM_BLOCK = 256  # Hammerla et al. test in chunks of this many samples.
 _FEW = 8  # Up to this many new samples take a small program, to keep a live stream quick.
+_SEQUENCES = 32  # To embed at once.
 
 
 class NetworkClassifier(Classifier):
@@ -37,8 +38,7 @@ class NetworkClassifier(Classifier):
     ) -> None:
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
-        self._field = model.receptive_field()
-        self.lookahead = self._field.after if self._field else 0
+        self.field = model.receptive_field()
         self.model, self.normalisation = model, normalisation
         self.snapshots, self._batch_size = list(snapshots), batch_size
 
@@ -68,11 +68,23 @@ class NetworkClassifier(Classifier):
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         return self._on_windows(_window_probabilities, signal, starts)
 
-    def embed(
-        self, signal: Signal, starts: Int[np.ndarray, " n"]
-    ) -> Float[np.ndarray, "n features"]:
-        """Returns the embeddings of the windows that begin at `starts`."""
-        return self._on_windows(_window_features, signal, starts)
+    def embed(self, signal: Signal, starts: Int[np.ndarray, " n"], spans: Spans) -> Embeddings:
+        """Returns the embeddings of windows, or of their last samples as a stream shows them."""
+        if not self.field:
+            return self._on_windows(_window_features, signal, starts)
+        rows, valid, places = sequences.surroundings(self.field, starts + self.window - 1, spans)
+        padded = np.pad(np.arange(len(starts)), (0, -len(starts) % _SEQUENCES), mode="edge")
+        features = [
+            _sample_features(
+                self.model,
+                self._on_one_device[0],
+                self.normalisation(signal[rows[block]]),
+                valid[block],
+                places[block],
+            )
+            for block in padded.reshape(-1, _SEQUENCES)
+        ]
+        return np.concatenate(features)[: len(starts)]
 
     def backbone(self) -> "NetworkClassifier":
         # Each snapshot has its own embeddings, so the best stands for all.
@@ -90,15 +102,15 @@ class NetworkClassifier(Classifier):
     def with_head(
         self, weights: Float[np.ndarray, "features classes"], bias: Float[np.ndarray, " classes"]
     ) -> "NetworkClassifier":
-        """Returns a classifier of windows, whose logits are `features @ weights + bias`."""
+        """Returns a classifier whose logits are `features @ weights + bias`."""
         model = self.model.clone(head="linear", num_classes=len(bias))
         head = {"classifier": {"kernel": weights, "bias": bias}}
         snapshots = [old | {"params": old["params"] | head} for old in self.snapshots]
         classifier = NetworkClassifier(
             model, snapshots, self.normalisation, self.window, self._share
         )
-        # The head was made for lone windows.
-        classifier.per_sample, classifier.block, classifier.lookahead = False, 1, 0
+        if not self.field:  # The head was made for the embeddings of lone windows.
+            classifier.per_sample, classifier.block = False, 1
         return classifier
 
     def slide(self, signal: Signal) -> Probabilities:
@@ -114,7 +126,7 @@ class NetworkClassifier(Classifier):
         return np.concatenate(rows)[:count]
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
-        if self._field:
+        if self.field:
             history = carry or sequences.History(signal[:0])
             longer = np.concatenate([history.signal, signal])
             return self._label_sequence(sequences.History(longer, history.labelled), is_last=False)
@@ -148,8 +160,8 @@ class NetworkClassifier(Classifier):
             )
             return np.mean([rows for rows, _ in each], axis=0)
 
-        assert self._field
-        rows, history = sequences.advance(label, self._field, history, is_last=is_last)
+        assert self.field
+        rows, history = sequences.advance(label, self.field, history, is_last=is_last)
         return np.concatenate([np.empty((0, self.model.num_classes), np.float32), *rows]), history
 
     def _on_windows(
@@ -188,6 +200,14 @@ def _window_probabilities(model: Any, variables: Variables, windows: Array) -> A
 
 def _window_features(model: Any, variables: Variables, windows: Array) -> Array:
     return model.apply(variables, windows).features
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _sample_features(
+    model: Any, variables: Variables, signals: Array, valid: Array, places: Array
+) -> Float[Array, "batch features"]:
+    extras = model.apply(variables, signals, context=Context(valid=valid.T)).extras
+    return extras["sample_features"][np.arange(len(places)), places].astype(np.float32)
 
 
 def sliding_probabilities(

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
-from har_jax.inference.classifier import Probabilities, Signal
+from har_jax.inference.classifier import Probabilities, Signal, Spans
 from har_jax.layers.network import ReceptiveField
 
 # The new samples in one call: few for a live stream, and many for a recording.
@@ -51,3 +51,18 @@ def advance(
             label(signal.take(wanted, axis=0, mode="clip"), wanted < len(signal))[done:stop]
         )
         done = stop
+
+
+def surroundings(
+    field: ReceptiveField, samples: Int[np.ndarray, " n"], spans: Spans
+) -> tuple[Int[np.ndarray, "n rows"], Bool[np.ndarray, "n rows"], Int[np.ndarray, " n"]]:
+    """Returns the rows that each sample's label depends on, which are real, and its place in them.
+
+    No row lies outside the sample's own span.
+    """
+    first, stop = spans[np.searchsorted(spans[:, 0], samples, side="right") - 1].T
+    first = (
+        first + np.maximum(samples - first - field.before, 0) // field.alignment * field.alignment
+    )
+    rows = first[:, None] + np.arange(field.before + field.alignment + field.after)
+    return np.minimum(rows, stop[:, None] - 1), rows < stop[:, None], samples - first

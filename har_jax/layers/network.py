@@ -117,9 +117,16 @@ class Network(nn.Module):
         features, extras = summary.values, summary.extras
         logits = self._classify(features, context).astype(jnp.float32)
         if self.PER_SAMPLE:
-            extras = extras | {"sample_logits": logits.swapaxes(0, 1)}
+            logits, features = (self.upsample(x, context)[: len(steps)] for x in (logits, features))
+            per_sample = {"sample_logits": logits, "sample_features": features}
+            extras = extras | {name: values.swapaxes(0, 1) for name, values in per_sample.items()}
             logits, features = logits[-1], features[-1]
         return Output(logits, features.astype(jnp.float32), summary.attention, extras)
+
+    @nn.nowrap
+    def upsample(self, x: Float[Array, "steps batch width"], context: Context) -> Array:
+        """Brings the logits or features of a `PER_SAMPLE` network that strides to every sample."""
+        return x
 
     @nn.nowrap
     def values_per_sample(self, channels: int) -> int | None:

@@ -48,6 +48,9 @@ def _steps(steps: Sequence[Any], features: TrainingFeatures) -> ArrayEstimator:
     first, *rest = steps
     if not rest:
         return to_arrays(first, features)
+    if _name(first) == "FirstColumns":
+        kept = None if features is None else first.transform(features)
+        return estimators.Narrowed(first.count, _steps(rest, kept))
     if _name(first) != "StandardScaler":
         raise NoArrayFormError(type(first).__name__)
     mean = first.mean_ if first.with_mean else np.zeros(first.n_features_in_)

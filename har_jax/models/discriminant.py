@@ -1,9 +1,9 @@
-"""A linear discriminant that copes with thousands of features that have outliers."""
+"""What the default recipe needs beyond scikit-learn's own estimators."""
 
 import numpy as np
 import scipy.linalg
 from jaxtyping import Int
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
 from har_jax.models.conversion import to_arrays
 from har_jax.models.estimators import Probabilities, squash
@@ -42,3 +42,16 @@ class Discriminant(ClassifierMixin, BaseEstimator):
 
     def predict_proba(self, features: Features) -> Probabilities:
         return to_arrays(self)(features)
+
+
+class FirstColumns(TransformerMixin, BaseEstimator):
+    """Keeps the first `count` features, so that the members of a vote can see different ones."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def fit(self, features: Features, labels: object = None) -> "FirstColumns":
+        return self
+
+    def transform(self, features: Features) -> Features:
+        return features[:, : self.count]

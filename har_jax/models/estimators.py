@@ -53,6 +53,17 @@ class Standardised(ArrayEstimator):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+class Narrowed(ArrayEstimator):
+    """Another estimator, applied to the first `count` features."""
+
+    count: int
+    estimator: ArrayEstimator
+
+    def __call__(self, features: Features) -> Probabilities:
+        return self.estimator(features[:, : self.count])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Vote(ArrayEstimator):
     """The weighted mean of several estimators' probabilities."""
 

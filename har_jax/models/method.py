@@ -10,7 +10,9 @@ import numpy as np
 from flax import linen as nn
 from jaxtyping import Int
 
+from har_jax.data.placement import Placement
 from har_jax.data.samplers import Sampler, ShuffledWindows
+from har_jax.data.views import ScoringUnit
 from har_jax.data.windows import cut_windows
 from har_jax.models.features import Features, Windows
 from har_jax.objectives.classification import Classification
@@ -50,6 +52,10 @@ class FeatureModel(abc.ABC):
     @abc.abstractmethod
     def estimator(self, num_features: int, seed: int) -> Any:
         """Returns the classifier, not yet fitted."""
+
+    def placement(self, window: int) -> Placement | None:
+        """Returns how it labels a stream, if not by the window that ends on each sample."""
+        return None
 
     def extract(self, signal: np.ndarray, starts: Int[np.ndarray, " n"], window: int) -> Any:
         """Returns the features of the windows at `starts`, in pieces that fit the CPU's cache."""
@@ -108,6 +114,10 @@ class Method:
         companion: Returns, for the network, any estimator that is fitted beside it and whose
             probabilities are averaged with its own.
         create: Makes the model from those keys, if calling its class does not.
+        variant: Returns, for the `model.*` values and `data.score_per`, any method with the same
+            keys whose model, objective, sampler and companion take the place of these.
+        earlier: For `model.*` keys that it gained later, the values that stand in a run which was
+            stored without them.
 
     Examples:
         >>> from har_jax.models.tinyhar import TinyHar
@@ -122,6 +132,12 @@ class Method:
     train: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     companion: Callable[[Any], FeatureModel | None] = lambda network: None
     create: Callable[..., FeatureModel] | None = None
+    variant: Callable[[Mapping[str, Any], ScoringUnit], "Method | None"] = lambda keys, unit: None
+    earlier: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def form(self, values: Mapping[str, Any], unit: ScoringUnit) -> "Method":
+        """Returns the method that is trained under these `model.*` values."""
+        return self.variant(values, unit) or self
 
     @property
     def is_network(self) -> bool:

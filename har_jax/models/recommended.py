@@ -1,46 +1,75 @@
-"""The default recipe: a small network, trees and a discriminant, which err on different windows."""
+"""The default recipe: a network, trees and a discriminant, which make different errors.
+
+The network is a U-Net where streams are labelled, and a smaller one where windows stand alone.
+"""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import jax.numpy as jnp
-import numpy as np
+from flax import linen as nn
 from jaxtyping import Array, Float
 
-from har_jax.data.samplers import WarpedWindows
+from har_jax.data.placement import BASE_RATE_HZ, Placement
+from har_jax.data.samplers import SplicedSequences, WarpedWindows
+from har_jax.data.views import ScoringUnit
 from har_jax.errors import HarError
 from har_jax.layers.batch_norm import BatchNorm
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_over_time, relu
+from har_jax.layers.movement import with_movement
 from har_jax.layers.network import Encoding, Network
-from har_jax.models import features
+from har_jax.models import features, random_convolutions
 from har_jax.models.method import FeatureModel, Method
+from har_jax.models.unet import UNet
+from har_jax.objectives.per_sample import Segmentation
 from har_jax.objectives.perturbation import Perturbed
-from har_jax.options import Count, Fraction, Natural
+from har_jax.options import Count, Fraction, Natural, NonNegative, SamplingRate
 
 _MOST_STEPS = 32  # The first layer strides down to this, so any window costs about the same.
 
 
-class Recommended(Network):
-    """Four convolutions across all channels, then the mean and maximum over time.
+class _Keys(Network):
+    """The `model.*` keys of the recipe, whichever network it trains.
 
     Attributes:
-        filters: Those of the first layer. The last has twice as many.
+        network: `auto` is `sequence` if the run is scored per sample, and else `window`.
+        lookahead: The most seconds by which a sequence's labels depend on later samples.
+        filters: Three quarters of those of the network's middle layers.
         movement: Also show it each channel without its mean, and each sensor's magnitude.
         trees: The extra trees on hand-made features that are fitted beside it.
         discriminant: Whether a linear discriminant on those features joins them.
         shapes: Whether the features include those that ignore a movement's size.
+        convolutions: The random convolutions whose responses the discriminant gets as well.
     """
 
+    network: Literal["auto", "sequence", "window"] = "auto"
+    lookahead: NonNegative = 4.0
     filters: Count = 48
     movement: bool = True
     trees: Natural = 100
     discriminant: bool = True
     shapes: bool = True
+    convolutions: Natural = 256
     classifier_dropout: Fraction = 0.1
 
+
+class RecommendedUNet(_Keys, UNet):
+    """The U-Net, under the recipe's keys."""
+
+    @nn.nowrap
+    def width(self) -> int:
+        return self.filters * 4 // 3
+
+
+class Recommended(_Keys):
+    """Four convolutions across all channels of a window, then the mean and maximum over time."""
+
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
-        x = (self._with_movement(steps) if self.movement else steps)[:, :, None]
+        if self.movement:
+            steps = with_movement(steps, steps.mean(axis=0, keepdims=True), self.sensor_groups)
+        x = steps[:, :, None]
         first, middle = -(-len(x) // _MOST_STEPS), self.filters * 4 // 3
         layers = (
             (self.filters, max(5, 2 * first), first),
@@ -56,53 +85,73 @@ class Recommended(Network):
             x = relu(BatchNorm(name=f"norm_{index}")(x, context))
         return Encoding(jnp.concatenate([x.mean(axis=0), max_over_time(x)], axis=-1)[:, 0])
 
-    def _with_movement(
-        self, signal: Float[Array, "time batch channels"]
-    ) -> Float[Array, "time batch inputs"]:
-        groups = self.sensor_groups or tuple(range(signal.shape[2]))
-        members = np.eye(max(groups) + 1, dtype=signal.dtype)[list(groups)]
-        centred = signal - signal.mean(axis=0, keepdims=True)
-        return jnp.concatenate([signal, centred, jnp.sqrt(centred**2 @ members)], axis=2)
-
 
 @dataclasses.dataclass(frozen=True)
 class FeatureBlend(FeatureModel):
-    """The mean probability of extra trees and a discriminant. `Recommended` explains the fields."""
+    """The mean probability of extra trees and a discriminant. `_Keys` explains the fields."""
 
     MOST_WINDOWS = 10_000  # Windows overlap and repeat; more cost time and size, and add little.
 
     trees: Natural = 100
     discriminant: bool = True
     shapes: bool = True
+    convolutions: Natural = 256
+    lookahead: float | None = None  # Only beside a sequence network.
+    rate_hz: SamplingRate = BASE_RATE_HZ
 
     @classmethod
-    def beside(cls, network: Recommended) -> "FeatureBlend | None":
+    def beside(cls, network: _Keys) -> "FeatureBlend | None":
         if not (network.trees or network.discriminant):
             return None
-        return cls(
-            **{field.name: getattr(network, field.name) for field in dataclasses.fields(cls)}
-        )
+        names = {field.name for field in dataclasses.fields(cls)}
+        if not isinstance(network, UNet):
+            names -= {"lookahead", "rate_hz"}
+        return cls(**{name: getattr(network, name) for name in names})
 
     def __post_init__(self) -> None:
         if not (self.trees or self.discriminant):
             raise HarError("Nothing is left to fit. Set model.trees or model.discriminant.")
 
+    def placement(self, window: int) -> Placement | None:
+        if self.lookahead is None:
+            return None
+        return Placement.centred(window, self.rate_hz, self.lookahead)
+
     def features(self, windows: features.Windows) -> features.Features:
         kinds = [features.rich_features, *([features.shape_features] if self.shapes else [])]
-        return windows.__array_namespace__().hstack([f(windows, self.sensor_groups) for f in kinds])
+        columns = [kind(windows, self.sensor_groups) for kind in kinds]
+        if self._kernels:
+            columns += [random_convolutions.responses(windows, self.sensor_groups, self._kernels)]
+        return windows.__array_namespace__().hstack(columns)
 
     def estimator(self, num_features: int, seed: int) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier, VotingClassifier
+        from sklearn.pipeline import make_pipeline
 
-        from har_jax.models.discriminant import Discriminant
+        from har_jax.models.discriminant import Discriminant, FirstColumns
 
-        forest = ExtraTreesClassifier(self.trees, random_state=seed)
+        # The responses are single precision, in which a value could slip past a tree's threshold.
+        hand_made = FirstColumns(num_features - random_convolutions.PER_KERNEL * self._kernels)
+        forest = make_pipeline(hand_made, ExtraTreesClassifier(self.trees, random_state=seed))
         members = [("trees", forest)] if self.trees else []
         members += [("discriminant", Discriminant())] if self.discriminant else []
         return VotingClassifier(members, voting="soft")
 
+    @property
+    def _kernels(self) -> int:
+        return self.convolutions if self.discriminant else 0
 
-FEATURE_BLEND = Method(FeatureBlend)
+
+def _for_streams(keys: Mapping[str, Any], unit: ScoringUnit) -> Method | None:
+    suits_streams = unit == "sample" and keys["head"] != "prototypes"
+    if keys["network"] == "sequence" or (keys["network"] == "auto" and suits_streams):
+        return Method(
+            RecommendedUNet, Segmentation, SplicedSequences, companion=FeatureBlend.beside
+        )
+    return None
+
+
+FEATURE_BLEND = Method(FeatureBlend, earlier={"convolutions": 0})
 RECOMMENDED = Method(
     Recommended,
     Perturbed,
@@ -116,4 +165,6 @@ RECOMMENDED = Method(
         "select_by": "epoch",
     },
     companion=FeatureBlend.beside,
+    variant=_for_streams,
+    earlier={"network": "window", "convolutions": 0},
 )

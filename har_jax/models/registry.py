@@ -10,6 +10,7 @@ from typing import Any
 from flax import linen as nn
 
 from har_jax import options
+from har_jax.data.views import ScoringUnit
 from har_jax.errors import HarError, unknown_name
 from har_jax.layers.network import Network
 from har_jax.layers.plain import as_network
@@ -122,16 +123,19 @@ def build(
     sensor_groups: Sequence[Hashable],
     values: Mapping[str, Any],
     rate_hz: float | None = None,
+    unit: ScoringUnit = "window",
 ) -> Network | FeatureModel:
     """Returns a method's model, with `values` checked and put over its defaults."""
     method = find_method(method) if isinstance(method, str) else method
     parsed = options.parse(method.model, {**method.options, **values}, "model.")
+    method = method.form(parsed, unit)
     sensors = list(dict.fromkeys(sensor_groups))
     groups = tuple(sensors.index(sensor) for sensor in sensor_groups)
     if "sensor_groups" in _field_names(method.model):
         parsed["sensor_groups"] = groups
-    if rate_hz and "rate_hz" in _field_names(method.model):
-        parsed["rate_hz"] = rate_hz
+    for field in dataclasses.fields(method.model):
+        if rate_hz and field.type is options.SamplingRate:
+            parsed[field.name] = rate_hz
     model = (method.create or method.model)(num_classes=num_classes, **parsed)
     return as_network(model, groups) if isinstance(model, nn.Module) else model
 

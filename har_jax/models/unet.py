@@ -5,18 +5,19 @@ from typing import ClassVar, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from flax import linen as nn
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
+from har_jax.data.placement import BASE_RATE_HZ, base_period, samples_within
 from har_jax.data.samplers import SplicedSequences
 from har_jax.layers.batch_norm import BatchNorm
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, relu
+from har_jax.layers.movement import trailing_mean, with_movement
 from har_jax.layers.network import Encoding, Network, ReceptiveField
 from har_jax.models.method import Method
 from har_jax.objectives.per_sample import Segmentation
-from har_jax.options import Count, NonNegative
+from har_jax.options import Count, NonNegative, SamplingRate
 
-_BASE_RATE_HZ = 25  # The first layer strides down to about this, so later ones span fixed times.
 _TAPS = 5
 _SEQUENCE_SECONDS = 12.8
 
@@ -37,6 +38,7 @@ class UNet(Network):
         filters: Those of most layers.
         lookahead: The most seconds by which a sample's label may depend on later samples. Zero is
             causal. The network has no use for more than about four.
+        movement: Also show it each channel without its recent mean, and each sensor's magnitude.
         rate_hz: The sampling rate. The data set supplies it.
     """
 
@@ -44,14 +46,14 @@ class UNet(Network):
 
     filters: Count = 64
     lookahead: NonNegative = 4.0
-    rate_hz: float = _BASE_RATE_HZ
+    movement: bool = True
+    rate_hz: SamplingRate = BASE_RATE_HZ
 
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
         valid = jnp.ones(steps.shape[:2], bool) if context.valid is None else context.valid
-        layers, interpolates = self._layers()
-        remaining = enumerate(layers)
+        remaining, width = enumerate(self._layers()[0]), self.width()
 
-        def block(x: Array, filters: int = self.filters) -> Array:
+        def block(x: Array, filters: int = width) -> Array:
             index, (period, stride, taps, ahead) = next(remaining)
             # Beyond a sequence's end lie zeros, so that padding changes nothing.
             x = jnp.where(valid[::period, :, None, None], x, 0)
@@ -63,13 +65,33 @@ class UNet(Network):
         def join(coarse: Array, fine: Array) -> Array:
             return jnp.concatenate([_repeat(coarse, 2)[: len(fine)], fine], axis=-1)
 
-        x = block(self._with_movement(steps)[:, :, None], max(self.filters // 2, 1))
-        fine = block(block(x, max(self.filters * 3 // 4, 1)))
+        if self.movement:
+            posture = trailing_mean(steps, self._mean_length())
+            steps = with_movement(steps, posture, self.sensor_groups, floor=1e-6)
+        x = block(steps[:, :, None], max(width // 2, 1))
+        fine = block(block(x, max(width * 3 // 4, 1)))
         middle = block(block(fine))
         coarse = block(block(middle))
-        top = block(join(block(join(coarse, middle)), fine))[:, :, 0]
+        return Encoding(block(join(block(join(coarse, middle)), fine))[:, :, 0])
+
+    @nn.nowrap
+    def upsample(self, x: Float[Array, "steps batch width"], context: Context) -> Array:
+        """Holds each step until the next, or interpolates towards that where there is one."""
+        layers, interpolates = self._layers()
         period = layers[-1].period
-        return Encoding(_upsample(top, valid[::period], period, interpolates)[: len(steps)])
+        if not interpolates:
+            return _repeat(x, period)
+        change = x[1:] - x[:-1]
+        if context.valid is not None:
+            change = jnp.where(context.valid[period::period, :, None], change, 0)
+        change = jnp.pad(change, ((0, 1), (0, 0), (0, 0)))
+        shares = (np.arange(period) / period).astype(x.dtype)[None, :, None, None]
+        return (x[:, None] + shares * change[:, None]).reshape(-1, *x.shape[1:])
+
+    @nn.nowrap
+    def width(self) -> int:
+        """Returns the filters of most layers."""
+        return self.filters
 
     @nn.nowrap
     def receptive_field(self) -> ReceptiveField:
@@ -94,11 +116,11 @@ class UNet(Network):
 
         The look-ahead is spent on the finest layers first, until each is centred.
         """
-        base = max(round(self.rate_hz / _BASE_RATE_HZ), 1)
+        base = base_period(self.rate_hz)
         down = [_Layer(base, 2), _Layer(2 * base, 2), _Layer(4 * base, 2), _Layer(8 * base)]
         across = [_Layer(8 * base, 2), _Layer(16 * base), _Layer(8 * base), _Layer(4 * base)]
         layers = [_Layer(1, base, (_TAPS - 1) * base + 1), *down, *across]
-        left = int(self.lookahead * self.rate_hz + 1e-9)
+        left = samples_within(self.lookahead, self.rate_hz)
         interpolates = left >= 4 * base
         left -= interpolates * 4 * base
         for index in sorted(range(len(layers)), key=lambda index: layers[index].period):
@@ -111,38 +133,9 @@ class UNet(Network):
     def _mean_length(self) -> int:
         return 2 ** max(round(np.log2(self.rate_hz)), 2)
 
-    @nn.nowrap
-    def _with_movement(
-        self, signal: Float[Array, "time batch channels"]
-    ) -> Float[Array, "time batch inputs"]:
-        """Adds each channel without its mean over the last second, and each sensor's magnitude."""
-        total, length = signal, self._mean_length()
-        for shift in (1 << k for k in range(length.bit_length() - 1)):  # A running sum would drift.
-            total = total + jnp.pad(total, ((shift, 0), (0, 0), (0, 0)))[: len(signal)]
-        counts = np.minimum(np.arange(len(signal)) + 1, length).astype(signal.dtype)
-        movement = signal - total / counts[:, None, None]
-        groups = self.sensor_groups or tuple(range(signal.shape[2]))
-        members = np.eye(max(groups) + 1, dtype=signal.dtype)[list(groups)]
-        return jnp.concatenate([signal, movement, jnp.sqrt(movement**2 @ members + 1e-6)], axis=2)
-
 
 def _repeat(x: Float[Array, "steps *rest"], times: int) -> Float[Array, "time *rest"]:
     return jnp.broadcast_to(x[:, None], (len(x), times, *x.shape[1:])).reshape(-1, *x.shape[1:])
-
-
-def _upsample(
-    x: Float[Array, "steps batch features"],
-    valid: Bool[Array, "steps batch"],
-    period: int,
-    interpolates: bool,
-) -> Float[Array, "time batch features"]:
-    """Holds each step's features until the next, or interpolates towards it where there is one."""
-    if not interpolates:
-        return _repeat(x, period)
-    change = jnp.where(valid[1:, :, None], x[1:] - x[:-1], 0)
-    change = jnp.pad(change, ((0, 1), (0, 0), (0, 0)))
-    shares = (np.arange(period) / period).astype(x.dtype)[None, :, None, None]
-    return (x[:, None] + shares * change[:, None]).reshape(-1, *x.shape[1:])
 
 
 UNET = Method(

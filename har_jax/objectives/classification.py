@@ -9,6 +9,7 @@ from flax import linen as nn
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from har_jax import augmentation
+from har_jax.augmentation.movement import origins, random_angles, rotate_by, triples
 from har_jax.data.batches import Batch
 from har_jax.layers.context import Context, Output
 from har_jax.layers.network import Network
@@ -30,10 +31,12 @@ class Classification(nn.Module):
         model: The network.
         mixup: Whether to blend each window and its target with another's.
         mixup_alpha: The parameter of the Beta distribution of the blend.
-        rotation: The standard deviation of a random rotation, in degrees about each axis. It
-            applies to each sensor of three channels in the network's `sensor_groups`.
+        rotation: The standard deviation of a random rotation of the `vectors`, in degrees about
+            each axis.
         scaling: The standard deviation of the logarithm of a random factor on the movement.
         label_smoothing: The share of each target that is spread over all classes.
+        vectors: The x, y and z channels of each sensor that measures a vector. The data set
+            supplies them. By default, they are the sensors of three in `model.sensor_groups`.
 
     Examples:
         >>> objective = Classification(har_jax.models.create("convlstm", num_classes=3), mixup=True)
@@ -47,13 +50,14 @@ class Classification(nn.Module):
     rotation: NonNegative = 0.0
     scaling: NonNegative = 0.0
     label_smoothing: Fraction = 0.0
+    vectors: Any = None
 
     @nn.nowrap
     def augment(self, key: PRNGKeyArray, batch: Batch) -> Batch:
         """Returns the batch to train on, with its target set."""
         signal, target = batch.signal, self.targets(batch)
         if self.rotation or self.scaling:
-            signal = augmentation.scale(key, self._rotate(key, batch), self.scaling, rows=batch.row)
+            signal = self.scaled(key, self._rotate(key, batch), batch)
             key = jax.random.fold_in(key, _BEYOND_ANY_ROW)
         if self.label_smoothing:
             target = optax.smooth_labels(target, self.label_smoothing)
@@ -77,15 +81,21 @@ class Classification(nn.Module):
         return jax.nn.one_hot(batch.label, self.model.num_classes)
 
     @nn.nowrap
+    def scaled(self, key: PRNGKeyArray, signal: Array, batch: Batch) -> Array:
+        """Returns the signal with its movement made larger or smaller."""
+        return augmentation.scale(key, signal, self.scaling, rows=batch.row)
+
+    @nn.nowrap
     def _rotate(self, key: PRNGKeyArray, batch: Batch) -> Array:
         """Axes rotate into one another only in their own unit, so standardisation is undone."""
-        mean: Any = 0
+        vectors = triples(self.model.sensor_groups) if self.vectors is None else self.vectors
+        shift: Any = 0
         std: Any = 1
         if batch.normalisation:
-            mean, std = (values[:, None] for values in batch.normalisation)
-        raw, groups = batch.signal * std + mean, self.model.sensor_groups
-        rotated = augmentation.rotate(key, raw, self.rotation, sensor_groups=groups, rows=batch.row)
-        return (rotated - mean) / std
+            mean, std = (jnp.asarray(values)[:, None] for values in batch.normalisation)
+            shift = mean - origins(mean, std, vectors)
+        angles = random_angles(key, batch.signal, self.rotation, batch.row)
+        return (rotate_by(batch.signal * std + shift, angles, vectors) - shift) / std
 
     def __call__(self, batch: Batch) -> tuple[Losses, Output]:
         """Returns these rows' share of each loss. The one named `loss` is minimised."""

@@ -4,11 +4,15 @@ import jax
 import jax.numpy as jnp
 import optax
 from flax import linen as nn
+from jaxtyping import PRNGKeyArray
 
 from har_jax.data.batches import Batch
 from har_jax.layers.context import Output
+from har_jax.layers.movement import trailing_mean
 from har_jax.objectives.classification import Classification, Losses
 from har_jax.options import Fraction, NonNegative, Probability
+
+_POSTURES_PER_SEQUENCE = 8
 
 
 class PerSample(Classification):
@@ -74,6 +78,14 @@ class Segmentation(PerSample):
     scaling: NonNegative = 0.05
     label_smoothing: Fraction = 0.02
     balance: Probability = 0.5
+
+    @nn.nowrap
+    def scaled(self, key: PRNGKeyArray, signal: jax.Array, batch: Batch) -> jax.Array:
+        """A sequence holds several postures, whose differences are gravity's and must stay."""
+        steps = signal.swapaxes(0, 1)
+        span = 1 << max(len(steps) // _POSTURES_PER_SEQUENCE, 1).bit_length()
+        posture = trailing_mean(steps, span).swapaxes(0, 1)
+        return posture + super().scaled(key, signal - posture, batch)
 
     @nn.nowrap
     def weighted_targets(self, batch: Batch) -> jax.Array:

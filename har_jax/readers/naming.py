@@ -46,6 +46,8 @@ _DEVICE = re.compile(
     r"head|pocket|earbud|ring)",
     re.I,
 )
+# These do not change with the sensor's mounting as a vector in its own frame does.
+_NOT_A_VECTOR = re.compile("quat|euler|orient|attitude|angle|tilt|vector|pos(?!t)|loc|gps", re.I)
 _PEOPLE = f"{_ROLES['subject']} individual wearer athlete".split()
 # A subject's number in a path, as in `person_3` and `s03`.
 SUBJECT_ID = re.compile(rf"(?<![a-z])({'|'.join(_PEOPLE)}|sub|[spu])([-_ ]?)\d+(?![a-z\d])", re.I)
@@ -154,6 +156,18 @@ def accelerometers(channels: Sequence[Channel]) -> list[list[int]]:
     possible = {name: axes for name, axes in triples.items() if not others.search(name)}
     named = [axes for name, axes in possible.items() if "acc" in name]
     return named or list(possible.values())[:1]
+
+
+def vector_axes(channels: Sequence[Channel]) -> tuple[tuple[int, ...], ...]:
+    """Returns the x, y and z columns of each sensor whose names show that it measures a vector."""
+    sensors: dict[str, dict[int, str]] = {}
+    for index, channel in enumerate(channels):
+        sensors.setdefault(channel.sensor, {})[index] = identity(channel)[1]
+    return tuple(
+        tuple(sorted(axes, key=axes.__getitem__))
+        for name, axes in sensors.items()
+        if sorted(axes.values()) == ["x", "y", "z"] and not _NOT_A_VECTOR.search(name)
+    )
 
 
 def is_unnamed(channel: Channel) -> bool:

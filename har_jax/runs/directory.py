@@ -14,8 +14,8 @@ from typing import Any
 import filelock
 import numpy as np
 
-from har_jax import files
-from har_jax.config.settings import Settings, flatten, parse_settings, resolve
+from har_jax import files, options
+from har_jax.config.settings import Settings, as_dict, flatten, parse_settings, resolve
 from har_jax.data.folds import Fold, Split
 from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.options import is_own
@@ -78,17 +78,24 @@ class RunDirectory:
                     "with the file that does."
                 )
         try:
-            return self.as_it_was_read(parse_settings(config))
+            return self.as_it_began(parse_settings(config))
         except HarError as error:
             raise HarError(f"{self.path / 'config.json'}: {error}") from error
 
-    def as_it_was_read(self, settings: Settings) -> Settings:
-        """Turns `data.checks` off for a run that began without them, to keep its data the same."""
-        if not (is_own(settings.data.name) and (self.path / "run.json").exists() and self.is_begun):
+    def as_it_began(self, settings: Settings) -> Settings:
+        """Keeps the data and the model of a run that began before some keys existed."""
+        if not ((self.path / "run.json").exists() and self.is_begun):
             return settings
-        if self.config["data"].get("checks"):
-            return settings
-        return dataclasses.replace(settings, data=dataclasses.replace(settings.data, checks=False))
+        data, stored = settings.data, as_dict(self.config)
+        if is_own(data.name) and not stored["data"].get("checks"):
+            data = dataclasses.replace(data, checks=False)
+        defaults = options.defaults(settings.method.model)
+        earlier = {
+            key: value
+            for key, value in settings.method.earlier.items()
+            if key not in stored["model"] and settings.model[key] == defaults[key]
+        }
+        return dataclasses.replace(settings, data=data, model={**settings.model, **earlier})
 
     @property
     def description(self) -> Description:
@@ -205,7 +212,8 @@ class RunDirectory:
             self._update_manifest()
         if settings.train != self.settings.train:  # Only the machine keys can differ.
             self.settings = dataclasses.replace(self.settings, train=settings.train)
-            files.write_json(self.path / "config.json", self.settings.to_dict())
+            train = dataclasses.asdict(settings.train)
+            files.write_json(self.path / "config.json", self.config | {"train": train})
 
     def begin_refit(self, data: DataSet, fold: Fold, facts: Mapping[str, Any]) -> None:
         """Records the model that is trained on all data."""

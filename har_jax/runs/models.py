@@ -127,7 +127,7 @@ def read_model(run: RunDirectory, fold: str, seed: int) -> TrainedModel:
     else:
         epochs = run.fold_facts(fold).get("best_epochs") or best_epochs(history, settings.train)
         snapshots = [checkpoints.read_variables(directory, epoch) for epoch in epochs]
-        if companion := settings.method.companion(untrained):
+        if companion := settings.form.companion(untrained):
             estimator = read_estimator(directory, COMPANION, companion, window)
         if settings.method_name not in METHODS:
             _check_shapes(run, untrained, snapshots[0], window)

@@ -23,11 +23,13 @@ def fit_estimator(
     """Fits on a split's windows, and returns the estimator and the class of each of its columns."""
     from sklearn.exceptions import ConvergenceWarning
 
-    labels = split.labels(data)
+    window = split.windowing.window
+    placement = model.placement(window)
+    labels = data.labels[split.windows + window - 1 - (placement.offset if placement else 0)]
     if len(np.unique(labels)) < 2:
         raise HarError("The training windows hold one class only. Supply at least two.")
     chosen = balanced_sample(labels, total=model.MOST_WINDOWS, seed=seed)
-    features = model.extract(data.signal, split.windows[chosen], split.windowing.window)
+    features = model.extract(data.signal, split.windows[chosen], window)
     estimator = model.estimator(features.shape[1], seed)
     # The published recipes fix the number of iterations.
     quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)

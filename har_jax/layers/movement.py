@@ -1,0 +1,26 @@
+"""Inputs that show a network a movement apart from the posture."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+Steps = Float[Array, "time batch channels"]
+
+
+def with_movement(
+    signal: Steps, posture: Array, sensor_groups: tuple[int, ...], floor: float = 0.0
+) -> Float[Array, "time batch inputs"]:
+    """Adds each channel without its `posture`, and the magnitude of that for each sensor."""
+    groups = sensor_groups or tuple(range(signal.shape[2]))
+    members = np.eye(max(groups) + 1, dtype=signal.dtype)[list(groups)]
+    movement = signal - posture
+    return jnp.concatenate([signal, movement, jnp.sqrt(movement**2 @ members + floor)], axis=2)
+
+
+def trailing_mean(signal: Steps, length: int) -> Steps:
+    """Returns the mean of each sample and those before it, of `length` at most: a power of two."""
+    total = signal
+    for shift in (1 << k for k in range(length.bit_length() - 1)):  # A running sum would drift.
+        total = total + jnp.pad(total, ((shift, 0), (0, 0), (0, 0)))[: len(signal)]
+    counts = np.minimum(np.arange(len(signal)) + 1, length).astype(signal.dtype)
+    return total / counts[:, None, None]
