@@ -1,4 +1,7 @@
-"""HAPT: smartphone recordings of activities and postural transitions (UCI 341)."""
+"""HAPT: smartphone recordings of activities and postural transitions (UCI 341).
+
+The view `intervals` has each labelled interval as a recording, at the full 50 Hz and without Null.
+"""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -27,6 +30,8 @@ _DESCRIPTION = Description(
     ),
     null_class=0,
 )  # fmt: skip
+_INTERVALS = Description(50.0, _DESCRIPTION.channels, _DESCRIPTION.classes[1:])
+_VALIDATION_USERS, _TEST_USERS = (28, 29, 30), (2, 4, 9, 10, 12, 13, 18, 20, 24)
 
 
 def _name(experiment: int) -> str:
@@ -57,12 +62,8 @@ class HaptHar(BenchmarkBuilder):
         ),
     )
     VIEWS = {
-        DEFAULT_VIEW: View(
-            _DESCRIPTION,
-            Windowing(24, 12),
-            validation_subjects=(28, 29, 30),
-            test_subjects=(2, 4, 9, 10, 12, 13, 18, 20, 24),
-        )
+        DEFAULT_VIEW: View(_DESCRIPTION, Windowing(24, 12), _VALIDATION_USERS, _TEST_USERS),
+        "intervals": View(_INTERVALS, Windowing(150, 75), _VALIDATION_USERS, _TEST_USERS, "window"),
     }
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
@@ -77,7 +78,13 @@ class HaptHar(BenchmarkBuilder):
             if len(acc) != len(gyro):
                 raise HarError(f"{paths[0]} has {len(acc)} rows, but {paths[1]} has {len(gyro)}.")
             labels = _label_rows(intervals, experiment, len(acc), files[_LABELS])
-            yield Recording(_name(experiment), str(user), np.hstack([acc, gyro])[::2], labels[::2])
+            name, signal = _name(experiment), np.hstack([acc, gyro])
+            if self.view_name == DEFAULT_VIEW:
+                yield Recording(name, str(user), signal[::2], labels[::2])
+                continue
+            for first, last in intervals[intervals[:, 0] == experiment, 3:]:
+                rows = slice(first - 1, last)
+                yield Recording(f"{name}/{first}", str(user), signal[rows], labels[rows] - 1)
 
 
 def _label_rows(

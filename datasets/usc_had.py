@@ -48,7 +48,8 @@ class UscHadHar(BenchmarkBuilder):
     VIEWS = {
         DEFAULT_VIEW: View(
             _DESCRIPTION, Windowing(500, 250, "strict"), (11, 12), (13, 14), "window"
-        )
+        ),
+        "spliced": View(_DESCRIPTION, Windowing(200, 100), (11, 12), (13, 14), is_spliced=True),
     }
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:

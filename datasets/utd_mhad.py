@@ -1,4 +1,4 @@
-"""UTD-MHAD's inertial part. The wrist half is the default view, and `thigh` is the other."""
+"""UTD-MHAD's inertial part. The views are the wrist half (the default), `thigh` and `all`."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,7 @@ _ACTION_AND_SUBJECT = {
     for action, subject, trial in itertools.product(range(1, 28), range(1, 9), range(1, 5))
     if (action, subject, trial) not in _NEVER_PUBLISHED
 }
-_ACTIONS_BY_VIEW = {DEFAULT_VIEW: range(1, 22), "thigh": range(22, 28)}
+_ACTIONS_BY_VIEW = {DEFAULT_VIEW: range(1, 22), "thigh": range(22, 28), "all": range(1, 28)}
 _NAMES = (
     "Swipe left", "Swipe right", "Wave", "Clap", "Throw", "Cross arms", "Basketball shot", "Draw x",
     "Circle clockwise", "Circle anticlockwise", "Triangle", "Bowling", "Boxing", "Baseball swing",

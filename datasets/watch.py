@@ -38,7 +38,10 @@ class WatchHar(BenchmarkBuilder):
     LICENCE = "BSD, as part of seglearn"
     SHA256 = "eb122f23cdf06ef6bd6c6c5312958ec5cf9d038e2e6d457b8081662c75a42537"
     SOURCES = (Source(expected=(_FILE,), url=HOMEPAGE),)
-    VIEWS = {DEFAULT_VIEW: View(_DESCRIPTION, Windowing(24, 12), (8,), (9, 10))}
+    VIEWS = {
+        DEFAULT_VIEW: View(_DESCRIPTION, Windowing(24, 12), (8,), (9, 10)),
+        "spliced": View(_DESCRIPTION, Windowing(50, 25), (8,), (9, 10), is_spliced=True),
+    }
 
     def locate(self, scratch: Path) -> Copy:
         if self.is_supplied():

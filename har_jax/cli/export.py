@@ -10,6 +10,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     parser.add_argument("--workdir", metavar="DIR", required=True, help="the run directory")
     parser.add_argument("--output", metavar="FILE.onnx", required=True, help="the file to write")
+    parser.add_argument(
+        "--sequence",
+        action="store_true",
+        help="label every sample of a signal of any length, instead of a batch of windows",
+    )
     flags.add_model_choice(parser)
 
 
@@ -19,10 +24,8 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.experiments.exporting import export_model, find_model
 
     model, origin = find_model(arguments.workdir, arguments.fold, arguments.seed)
-    agreement, output = (
-        export_model(model, origin, arguments.output),
-        files.as_path(arguments.output),
-    )
+    agreement = export_model(model, origin, arguments.output, sequence=arguments.sequence)
+    output = files.as_path(arguments.output)
     description, window = model.description, model.window
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
     ties = (
@@ -30,11 +33,16 @@ def run(arguments: argparse.Namespace) -> None:
         if agreement.ties
         else ""
     )
+    takes, rows, units = (
+        ("signal         [time", "time", "samples")
+        if arguments.sequence
+        else (f"windows        [batch, {window}", "batch", "windows")
+    )
     print(
         f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).\n"
-        f"  windows        [batch, {window}, {len(channels)}] at {description.rate_hz:g} Hz: "
+        f"  {takes}, {len(channels)}] at {description.rate_hz:g} Hz: "
         f"{abridge(channels)}\n"
-        f"  probabilities  [batch, {len(description.classes)}]: {abridge(description.classes)}\n"
+        f"  probabilities  [{rows}, {len(description.classes)}]: {abridge(description.classes)}\n"
         f"ONNX Runtime matches the trained model within {agreement.difference:.1e} on "
-        f"{agreement.windows} generated windows{ties}."
+        f"{agreement.windows} generated {units}{ties}."
     )

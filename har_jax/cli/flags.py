@@ -7,9 +7,11 @@ from typing import Any
 _PREFIX = "--config."
 
 
-def add_method_file(parser: argparse.ArgumentParser) -> None:
-    """Declares the flag by which a run of a user's own method is opened."""
-    words = "for a run of your own method: the Python file that registers it"
+def add_method_file(
+    parser: argparse.ArgumentParser,
+    words: str = "for a run of your own method: the Python file that registers it",
+) -> None:
+    """Declares the flag by which a user's own method is made known."""
     parser.add_argument("--config", dest="method_file", metavar="FILE", help=words)
 
 

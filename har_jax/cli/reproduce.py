@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from har_jax.cli.flags import accept_overrides
+from har_jax.cli.flags import accept_overrides, add_method_file
 from har_jax.cli.text import format_table
 from har_jax.errors import HarError
 
@@ -41,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--dry-run", action="store_true", help="list the runs and the missing data")
     mode.add_argument("--no-train", action="store_true", help="only print the stored results")
+    add_method_file(parser, "for methods that are not shipped: the file that registers them")
     accept_overrides(parser, "train.epochs=5")
 
 

@@ -1,4 +1,4 @@
-"""The window length for a user's data, where the config leaves it open."""
+"""The window length where the config leaves it open."""
 
 import numpy as np
 from jaxtyping import Int

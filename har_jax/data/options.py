@@ -9,7 +9,7 @@ from har_jax.data.windows import Windowing, WindowRule
 from har_jax.errors import HarError
 from har_jax.options import Natural, NonNegative, Rule
 
-Protocol = Literal["holdout", "loso", "subject_kfold", "loto", "snow", "fnow"]
+Protocol = Literal["holdout", "loso", "subject_kfold", "loto", "snow", "fnow", "whar_arena"]
 
 IN_MEMORY = "<memory>"  # The name of data that was passed from Python.
 
@@ -52,9 +52,10 @@ class DataOptions(ReadOptions):
     """Which data to use, and how to cut, split and score it. The data set supplies the defaults.
 
     Attributes:
-        window: In samples. For a user's data, zero leaves it and `stride` to the data's rate.
+        window: In samples. Zero, the default for a user's data, leaves it to the training data.
         score_per: Test on every `sample`, or on the windows at `stride`.
-        folds: How many folds `subject_kfold`, `loto`, `snow` and `fnow` make.
+        folds: How many folds `subject_kfold`, `loto`, `snow` and `fnow` make, and the most that
+            `whar_arena` does.
         split_seed: Seeds those folds. It is apart from `seed`, so that runs share their folds.
         validation_subjects: Replace the fixed holdout's own.
         test_subjects: Likewise.
@@ -77,10 +78,10 @@ class DataOptions(ReadOptions):
     unlabelled: Literal["auto", "null", "drop"] = "auto"
 
     def __post_init__(self) -> None:
-        if not ((self.window and self.stride) or is_own(self.name)):
-            raise HarError(f"data.{'stride' if self.window else 'window'} must be at least 1.")
+        if self.window and not (self.stride or is_own(self.name)):
+            raise HarError("data.stride must be at least 1.")
         # These protocols are defined on windows, and FNOW on windows that do not overlap.
-        if self.protocol in ("snow", "fnow"):
+        if self.protocol in ("snow", "fnow", "whar_arena"):
             object.__setattr__(self, "score_per", "window")
         if self.protocol == "fnow":
             object.__setattr__(self, "stride", self.window)

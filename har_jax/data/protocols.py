@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Int
 
+from har_jax.data.cleaning import changes
 from har_jax.data.default_windows import SHORTEST_WINDOW, window_for_recordings, window_for_training
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import DataOptions, Protocol, is_own
@@ -27,6 +28,7 @@ IN_WORDS: dict[Protocol, str] = {
     "loto": "folds of whole trials (LOTO), so test subjects also occur in training",
     "snow": "folds of overlapping windows (SNOW)",
     "fnow": "folds of windows that do not overlap (FNOW)",
+    "whar_arena": "WHAR Arena's folds of whole subjects",
 }
 LEAKS: dict[Protocol, str] = {
     "snow": "SNOW shares samples between training and test windows, so its scores are inflated.",
@@ -34,6 +36,7 @@ LEAKS: dict[Protocol, str] = {
 }
 
 _VALIDATION_SHARE = 9  # One in nine of the non-test windows validates: one fold's worth, of ten.
+_ARENA_VALIDATION_SHARE = 0.2
 _TEST_SHARE = 5  # One in five of a user's windows is tested.
 _TIME_SHARES = (0.65, 0.15, 0.2)
 _BY_RECORDING = (
@@ -87,7 +90,7 @@ def _with_window(options: DataOptions, window: int) -> DataOptions:
 def _with_default_windows(data: DataSet, options: DataOptions) -> list[Fold]:
     """Splits first, and then chooses each fold's window from its training data alone."""
     protocol = _PROTOCOLS[options.protocol]
-    if options.protocol in LEAKS:
+    if options.protocol in (*LEAKS, "whar_arena"):  # These split windows, so they need them first.
         window, note = window_for_recordings(data)
         folds = protocol(data, _with_window(options, window))
         return [dataclasses.replace(fold, window_note=note) for fold in folds]
@@ -206,6 +209,29 @@ def _by_window(data: DataSet, options: DataOptions) -> Iterator[Fold]:
         yield Fold(name, train, validation, test)
 
 
+def _as_whar_arena(data: DataSet, options: DataOptions) -> Iterator[Fold]:
+    """Subjects take turns to be tested, and a random fifth of the others' windows validates.
+
+    Windows overlap by half, rounded up, within sessions of one activity, and never reach a
+    session's last sample.
+    """
+    firsts = np.union1d(data.offsets[:-1], np.flatnonzero(changes(data.labels)))
+    lengths, window = np.diff([*firsts, len(data.labels)]), options.window
+    counts = np.maximum(2 * (lengths - 1 - window) // window + 1, 0)
+    numbers = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    starts = np.repeat(firsts, counts) + -(-numbers * window // 2)
+    ranks = np.array([data.subjects.index(recording.subject) for recording in data.recordings])
+    subjects = ranks[data.recording_at(starts)]
+    _require(2, len(np.unique(subjects)), "subjects", data, options)
+    folds = min(options.folds, len(data.subjects))
+    for fold in np.unique(subjects % folds):
+        is_tested = subjects % folds == fold
+        others = np.random.default_rng(options.split_seed).permutation(starts[~is_tested])
+        validation, train = np.split(others, [int(_ARENA_VALIDATION_SHARE * len(others))])
+        split = functools.partial(Split.of_windows, window=window)
+        yield Fold(f"fold_{fold + 1}", split(train), split(validation), split(starts[is_tested]))
+
+
 _PROTOCOLS: dict[Protocol, Callable[[DataSet, DataOptions], Iterator[Fold]]] = {
     "holdout": _holdout,
     "loso": _by_subject,
@@ -213,6 +239,7 @@ _PROTOCOLS: dict[Protocol, Callable[[DataSet, DataOptions], Iterator[Fold]]] = {
     "loto": _by_trial,
     "snow": _by_window,
     "fnow": _by_window,
+    "whar_arena": _as_whar_arena,
 }
 
 

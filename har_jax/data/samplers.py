@@ -12,10 +12,10 @@ from jaxtyping import Array, Int, UInt32
 from har_jax.data.batches import Plan
 from har_jax.data.folds import Split
 from har_jax.data.recordings import DataSet
+from har_jax.data.splicing import BOUT_SECONDS
 
 KeyData = UInt32[np.ndarray, " words"]
 
-_SPLICE_SECONDS = (4, 20)
 _SHORT_SHARE = 0.15
 
 
@@ -109,7 +109,7 @@ class SplicedSequences(Sampler):
             middle, first, stop = _locate(
                 by_owner, rng.integers(*bounds[[owner[short], owner[short] + 1]])
             )
-            half = rng.uniform(*_SPLICE_SECONDS, len(short)) * data.description.rate_hz / 2
+            half = rng.uniform(*BOUT_SECONDS, len(short)) * data.description.rate_hz / 2
             start, stop = np.maximum(first, middle - half), np.minimum(stop, middle + 1 + half)
             # A sequence begins anywhere in its first stretch.
             start = np.where(filled[short], start, rng.uniform(start, middle + 1)).astype(int)

@@ -19,6 +19,7 @@ class View:
         validation_subjects: Who validates in the fixed holdout.
         test_subjects: Who is tested in it.
         unit: Whether its papers score every sample, or windows.
+        is_spliced: Whether each subject's recordings are shuffled, bout by bout, into one stream.
     """
 
     description: Description
@@ -26,6 +27,7 @@ class View:
     validation_subjects: tuple[int | str, ...] = ()
     test_subjects: tuple[int | str, ...] = ()
     unit: ScoringUnit = "sample"
+    is_spliced: bool = False
 
     def part_of(self, recording: Recording) -> str:
         """Returns the holdout part of a recording: its own if it has one, else its subject's."""

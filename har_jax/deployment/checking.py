@@ -9,7 +9,7 @@ import onnxruntime
 from jaxtyping import Float
 
 from har_jax.data.normalisation import Normalisation
-from har_jax.deployment.translation import INPUT
+from har_jax.deployment.sequences import chunk_step
 from har_jax.errors import HarError
 from har_jax.inference.classifier import Classifier, Probabilities
 
@@ -27,6 +27,7 @@ class Agreement(NamedTuple):
     """How closely a file follows its classifier.
 
     Attributes:
+        windows: How many rows were compared. For the sequence form, those are samples.
         difference: The largest in any probability.
         ties: The windows left out of that, since rounding alone changes the classifier's answer.
     """
@@ -56,20 +57,41 @@ def check_file(path: Path, classifier: Classifier, windows: Windows) -> Agreemen
     if len(astray) > _MOST_TIES or not all(
         _is_tie(classifier, windows[k], found[k]) for k in astray
     ):
-        raise HarError(
-            f"The ONNX model differs from the trained one by up to {differences.max():.1e} on "
-            f"{len(astray)} of {len(windows)} windows, where {TOLERANCE:.0e} is allowed, so "
-            "nothing was written. Run it with har-jax predict, and please report this."
-        )
+        raise _mismatch(differences, "windows")
     return Agreement(len(windows), float(np.delete(differences, astray).max()), len(astray))
 
 
-def _run(path: Path, batches: list[Windows]) -> Probabilities:
+def check_sequence_file(path: Path, classifier: Classifier, scale: Normalisation) -> Agreement:
+    """Runs signals that end within, on and beyond the first chunk, and refuses a mismatch."""
+    assert classifier.field
+    window, step = classifier.window, chunk_step(classifier.field)
+    lengths = (window, step, step + 1, 5 * step // 2)
+    probes = np.concatenate([*probe_windows(scale, window, -(-max(lengths) // window))])
+    signals, expected = [probes[:length] for length in lengths], []
+    for signal in signals:
+        rows, carry = classifier.advance(signal, None)
+        expected += [rows, classifier.finish(carry)]
+    differences = _differences(_run(path, signals), np.concatenate(expected))
+    if differences.max() > TOLERANCE:
+        raise _mismatch(differences, "samples")
+    return Agreement(len(differences), float(differences.max()), 0)
+
+
+def _mismatch(differences: Float[np.ndarray, " n"], units: str) -> HarError:
+    return HarError(
+        f"The ONNX model differs from the trained one by up to {differences.max():.1e} on "
+        f"{(differences > TOLERANCE).sum()} of {len(differences)} {units}, where {TOLERANCE:.0e} "
+        "is allowed, so nothing was written. Run it with har-jax predict, and please report this."
+    )
+
+
+def _run(path: Path, inputs: list[np.ndarray]) -> Probabilities:
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4  # A failure is raised as well.
     try:
         session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
-        return np.concatenate([session.run(None, {INPUT: batch})[0] for batch in batches])
+        name = session.get_inputs()[0].name
+        return np.concatenate([session.run(None, {name: each})[0] for each in inputs])
     except Exception as error:  # Its errors have no base class of their own.
         cause = str(error).partition("\n")[0][:300]
         raise HarError(

@@ -1,4 +1,4 @@
-"""Each kind of classifier as a JAX function of raw windows."""
+"""Each kind of classifier as a JAX function of raw windows, or of a raw signal."""
 
 import functools
 from typing import Any
@@ -6,18 +6,21 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from har_jax.deployment.graph import untranslatable
 from har_jax.inference.classifier import CalibratedClassifier, Classifier
 from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
+from har_jax.layers.context import Context
 from har_jax.metrics.calibration import temper
 from har_jax.models.conversion import NoArrayFormError, to_arrays
 from har_jax.models.estimators import ArrayEstimator, Probabilities
 from har_jax.models.features import Features
 
 Windows = Float[Array, "batch time channels"]
+Signal = Float[Array, "time channels"]
+Valid = Bool[Array, " time"]
 
 
 @functools.singledispatch
@@ -54,6 +57,45 @@ def _estimator(classifier: EstimatorClassifier, windows: Windows) -> Probabiliti
         rows = predict(classifier.estimator, features).astype(jnp.float32)
     columns = np.eye(classifier.model.num_classes, dtype=np.float32)
     return rows @ columns[classifier.classes]
+
+
+@functools.singledispatch
+def label(classifier: Classifier, signal: Signal, valid: Valid) -> Probabilities:
+    """Returns the rows of a stream that consists of the `valid` samples, which come first."""
+    raise untranslatable(f"a {type(classifier).__name__}")
+
+
+@label.register
+def _calibrated_rows(classifier: CalibratedClassifier, signal: Signal, valid: Valid) -> Any:
+    rows: Any = label(classifier.inner, signal, valid)
+    return temper(rows, classifier.temperature)
+
+
+@label.register
+def _blended_rows(classifier: BlendedClassifier, signal: Signal, valid: Valid) -> Probabilities:
+    members = (classifier.network, classifier.companion)
+    return classifier.blend(*(label(member, signal, valid) for member in members))
+
+
+@label.register
+def _network_rows(classifier: NetworkClassifier, signal: Signal, valid: Valid) -> Probabilities:
+    apply = jax.jit(
+        functools.partial(classifier.model.apply, context=Context(valid=valid[:, None]))
+    )
+    standard, snapshots = classifier.normalisation(signal), jax.device_get(classifier.snapshots)
+    logits = [
+        apply(variables, standard[None]).extras["sample_logits"][0] for variables in snapshots
+    ]
+    return jax.nn.softmax(jnp.stack(logits)).mean(axis=0)
+
+
+@label.register
+def _estimator_rows(classifier: EstimatorClassifier, signal: Signal, valid: Valid) -> Probabilities:
+    assert classifier.placement
+    starts = np.arange(0, len(signal) - classifier.window + 1, classifier.placement.hop)
+    samples = starts[:, None] + np.arange(classifier.window)
+    rows, whole = classify(classifier, signal[samples]), valid[samples[:, -1]].sum()
+    return classifier.placement.spread(rows, np.arange(len(signal)), 0, whole - 1)
 
 
 def predict(estimator: Any, features: Features) -> Probabilities:

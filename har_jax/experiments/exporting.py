@@ -25,6 +25,7 @@ def export(
     *,
     fold: str | None = None,
     seed: int | None = None,
+    sequence: bool = False,
 ) -> "Agreement":
     """Writes a model as an ONNX file, which takes its place only after a check against the model.
 
@@ -36,6 +37,9 @@ def export(
         output: A file name that ends in `.onnx`.
         fold: As in `load`.
         seed: As in `load`.
+        sequence: Whether the file instead maps a whole `signal` `[time, channels]` to
+            `probabilities` `[time, classes]`, as `predict_proba` does. This is for `unet`, and for
+            `recommended` where it is scored per sample.
 
     Returns:
         The number of `windows` that were checked, and the largest `difference` in a probability.
@@ -44,7 +48,7 @@ def export(
         >>> har_jax.export(run, "model.onnx").difference < 1e-4
         True
     """
-    return export_model(*find_model(workdir, fold, seed), output)
+    return export_model(*find_model(workdir, fold, seed), output, sequence=sequence)
 
 
 def find_model(
@@ -61,18 +65,33 @@ def find_model(
     return model, {"method": model.method, "fold": fold, "seed": str(seed)}
 
 
-def export_model(model: TrainedModel, origin: dict[str, str], output: PathLike) -> "Agreement":
+def export_model(
+    model: TrainedModel, origin: dict[str, str], output: PathLike, *, sequence: bool = False
+) -> "Agreement":
     """Writes and checks the file."""
     from har_jax.deployment.writing import write_onnx
 
     path = files.as_path(output)
     if path.suffix.lower() != ".onnx" or path.is_dir():
         raise HarError(f"Cannot write a model to {path}. Pass a file name that ends in .onnx.")
-    if model.classifier.per_sample:
+    if sequence and not model.classifier.field:
+        raise HarError(
+            f"This {model.method} model has no sequence form. Export it without --sequence, or "
+            "train unet or recommended with --config.data.score_per=sample."
+        )
+    if model.classifier.per_sample and not sequence:
+        remedy = "--sequence keeps the context" if model.classifier.field else "See docs/export.md"
         warn(
             f"{model.method} runs along a whole recording in har-jax predict, but in ONNX it sees "
-            "one window at a time, and may score lower. See docs/export.md."
+            f"one window at a time, and may score lower. {remedy}."
         )
     # XLA's TPU and GPU products are coarser by default than the check allows.
     with jax.default_matmul_precision("highest"):
-        return write_onnx(path, model.calibrated, model.description, model.normalisation, origin)
+        return write_onnx(
+            path,
+            model.calibrated,
+            model.description,
+            model.normalisation,
+            origin,
+            sequence=sequence,
+        )

@@ -16,6 +16,7 @@ from har_jax.inference.classifier import Classifier, Probabilities
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.smoothing import smooth
 from har_jax.inference.streaming import Stream
+from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.scores import Confusion, confusion_matrix, headline_scores
 
 _WINDOWS_PER_BLOCK = 1 << 14
@@ -134,14 +135,17 @@ def row_stride(split: Split, unit: ScoringUnit) -> int:
 def smoothed_scores(
     model: TrainedModel, data: DataSet, split: Split, unit: ScoringUnit
 ) -> dict[str, float]:
-    """Returns the headline scores of a split after smoothing, as `predict --smooth` does it.
+    """Returns the scores of a split after smoothing, as `predict --smooth` does it.
 
     If it is scored per window, it is smoothed along each recording's windows. The test windows of
     SNOW and FNOW stand alone, so their scores stay as they are.
     """
     hmm = model.hmm(row_stride(split, unit))
-    confusions = [
-        confusion_matrix(truth, smooth(rows, hmm).argmax(axis=1), len(model.classes))
+    pairs = [
+        (truth, smooth(rows, hmm).argmax(axis=1))
         for truth, rows in predict_stretches(model.calibrated, data, split, unit)
     ]
-    return headline_scores(np.sum(confusions, axis=0))
+    size, null = len(model.classes), data.description.null_class
+    confusion = np.sum([confusion_matrix(*pair, size) for pair in pairs], axis=0)
+    bouts = {"bout_f1": bout_f1(pairs, size, null)} if unit == "sample" else {}
+    return headline_scores(confusion) | bouts

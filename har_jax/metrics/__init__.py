@@ -1,5 +1,6 @@
 """Scores of predictions against labels, and tests between methods."""
 
+from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.calibration import reliability, temper
 from har_jax.metrics.scores import (
     accuracy,
@@ -14,6 +15,7 @@ from har_jax.metrics.ward import misalignment
 
 __all__ = [
     "accuracy",
+    "bout_f1",
     "class_scores",
     "confusion_matrix",
     "headline_scores",

@@ -24,7 +24,7 @@ from har_jax.models import features, random_convolutions
 from har_jax.models.method import FeatureModel, Method
 from har_jax.models.unet import UNet
 from har_jax.objectives.per_sample import Segmentation
-from har_jax.objectives.perturbation import Perturbed
+from har_jax.objectives.perturbation import Balanced
 from har_jax.options import Count, Fraction, Natural, NonNegative, SamplingRate
 
 _MOST_STEPS = 32  # The first layer strides down to this, so any window costs about the same.
@@ -151,10 +151,10 @@ def _for_streams(keys: Mapping[str, Any], unit: ScoringUnit) -> Method | None:
     return None
 
 
-FEATURE_BLEND = Method(FeatureBlend, earlier={"convolutions": 0})
+FEATURE_BLEND = Method(FeatureBlend, earlier={"model.convolutions": 0})
 RECOMMENDED = Method(
     Recommended,
-    Perturbed,
+    Balanced,
     WarpedWindows,
     train={
         "epochs": 10,
@@ -166,5 +166,5 @@ RECOMMENDED = Method(
     },
     companion=FeatureBlend.beside,
     variant=_for_streams,
-    earlier={"network": "window", "convolutions": 0},
+    earlier={"model.network": "window", "model.convolutions": 0, "objective.balance": 0.0},
 )

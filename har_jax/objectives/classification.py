@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import optax
 from flax import linen as nn
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from har_jax import augmentation
 from har_jax.augmentation.movement import origins, random_angles, rotate_by, triples
@@ -119,3 +119,16 @@ class Classification(nn.Module):
 def cross_entropy(output: Output, batch: Batch) -> Float[Array, ""]:
     """Returns these rows' share of the batch's mean cross-entropy."""
     return jnp.sum(batch.weight * optax.softmax_cross_entropy(output.logits, batch.target))
+
+
+def balanced(
+    targets: Float[Array, "*rows classes"],
+    is_real: Bool[Array, " *rows"],
+    power: float,
+    context: Context,
+) -> Float[Array, "*rows classes"]:
+    """Weighs each target by its class's share of the batch to the minus `power`, one on average."""
+    classes = jax.nn.one_hot(targets.argmax(axis=-1), targets.shape[-1])
+    counts = context.total(classes.sum(axis=range(is_real.ndim), where=is_real[..., None]))
+    weights = jnp.maximum(counts, 1) ** -power
+    return targets * (classes @ (weights * counts.sum() / (weights @ counts)))[..., None]

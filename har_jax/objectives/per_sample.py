@@ -9,7 +9,7 @@ from jaxtyping import PRNGKeyArray
 from har_jax.data.batches import Batch
 from har_jax.layers.context import Output
 from har_jax.layers.movement import trailing_mean
-from har_jax.objectives.classification import Classification, Losses
+from har_jax.objectives.classification import Classification, Losses, balanced
 from har_jax.options import Fraction, NonNegative, Probability
 
 _POSTURES_PER_SEQUENCE = 8
@@ -90,8 +90,4 @@ class Segmentation(PerSample):
     @nn.nowrap
     def weighted_targets(self, batch: Batch) -> jax.Array:
         assert batch.valid is not None
-        targets = self.targets(batch)
-        classes = jax.nn.one_hot(targets.argmax(axis=2), self.model.num_classes)
-        counts = self.context(batch).total(classes.sum(axis=(0, 1), where=batch.valid[..., None]))
-        weights = jnp.maximum(counts, 1) ** -self.balance
-        return targets * (classes @ (weights * counts.sum() / (weights @ counts)))[..., None]
+        return balanced(self.targets(batch), batch.valid, self.balance, self.context(batch))

@@ -15,7 +15,7 @@ import filelock
 import numpy as np
 
 from har_jax import files, options
-from har_jax.config.settings import Settings, as_dict, flatten, parse_settings, resolve
+from har_jax.config.settings import Settings, flatten, parse_settings, resolve
 from har_jax.data.folds import Fold, Split
 from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.options import is_own
@@ -86,16 +86,18 @@ class RunDirectory:
         """Keeps the data and the model of a run that began before some keys existed."""
         if not ((self.path / "run.json").exists() and self.is_begun):
             return settings
-        data, stored = settings.data, as_dict(self.config)
-        if is_own(data.name) and not stored["data"].get("checks"):
+        data, stored = settings.data, flatten(self.config)
+        if is_own(data.name) and not stored.get("data.checks"):
             data = dataclasses.replace(data, checks=False)
-        defaults = options.defaults(settings.method.model)
-        earlier = {
-            key: value
-            for key, value in settings.method.earlier.items()
-            if key not in stored["model"] and settings.model[key] == defaults[key]
-        }
-        return dataclasses.replace(settings, data=data, model={**settings.model, **earlier})
+        sections = {"model": dict(settings.model), "objective": dict(settings.objective)}
+        for key in settings.method.earlier.keys() - stored.keys():
+            section, name = key.split(".")
+            # Any other value was asked for, and is refused as a change.
+            if sections[section][name] == options.defaults(getattr(settings.method, section))[name]:
+                sections[section][name] = settings.method.earlier[key]
+        return dataclasses.replace(
+            settings, data=data, model=sections["model"], objective=sections["objective"]
+        )
 
     @property
     def description(self) -> Description:

@@ -11,8 +11,9 @@ from typing import Any
 
 from har_jax.config.loading import load_config
 from har_jax.config.settings import Settings, flatten, nest, resolve
-from har_jax.errors import HarError
+from har_jax.errors import HarError, warn
 from har_jax.files import AnyPath
+from har_jax.models.registry import method_names
 from har_jax.runs.directory import default_workdir
 from har_jax.tables.results import Result, read_result
 from har_jax.tables.supplies import find_shortfall
@@ -36,12 +37,12 @@ class Request:
     overrides: Mapping[str, str] = dataclasses.field(default_factory=dict)
     shard: str = "0/1"
 
-    @property
-    def command(self) -> str:
-        """The command that gives the same results on any machine."""
+    def command(self, experiment: Experiment) -> str:
+        """Returns the command that gives an experiment's result again on any machine."""
+        script = [f"--config={experiment.script}"] if experiment.script else []
         filters = (f"--only={shlex.quote(text)}" for text in self.filters)
         flags = (f"--config.{key}={shlex.quote(value)}" for key, value in self.overrides.items())
-        return " ".join(["har-jax reproduce", f"--table={self.table.name}", *filters, *flags])
+        return " ".join([f"har-jax reproduce --table={self.table.name}", *script, *filters, *flags])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,9 +79,13 @@ class Run:
         """Tells whether the stored result is of this very config."""
         if self.held is None:
             return False
-        # A key that was added since then had its default.
+        # A key that was added since then had its default, unless the method says otherwise.
         names = {"data.name": self.experiment.data, "model.name": self.experiment.method}
-        stored = {**_as_stored(resolve(nest(names))), **self.held.config}
+        stored = {
+            **_as_stored(resolve(nest(names))),
+            **self.settings.method.earlier,
+            **self.held.config,
+        }
         return self.config.items() <= stored.items()
 
     @property
@@ -97,7 +102,7 @@ def plan(request: Request) -> list[Run]:
                 f"{table.name} sets {key} itself, and its labels would no longer be true. "
                 "Pick cells with --only, or use `har-jax train`."
             )
-    chosen = {cell.experiment.name: cell.experiment for cell in table.select(request.filters)}
+    chosen = _registered([cell.experiment for cell in table.select(request.filters)])
     index, count = _parse_shard(request.shard)
     shortfall = functools.cache(find_shortfall)
     scores = collections.defaultdict(set)
@@ -120,6 +125,19 @@ def plan(request: Request) -> list[Run]:
             )
         )
     return runs
+
+
+def _registered(experiments: Sequence[Experiment]) -> dict[str, Experiment]:
+    """Returns the experiments by name, without those whose script has not been run."""
+    known = method_names()
+    chosen = {each.name: each for each in experiments if not each.script or each.method in known}
+    if absent := {each.method: each.script for each in experiments if each.name not in chosen}:
+        flags = " ".join(f"--config={script}" for script in dict.fromkeys(absent.values()))
+        words = f"To run {', '.join(absent)}, add {flags} in a checkout of har-jax."
+        if not chosen:
+            raise HarError(words)
+        warn(f"Methods that are not shipped are left out. {words}")
+    return chosen
 
 
 def make_settings(

@@ -1,12 +1,19 @@
 """The tables by name."""
 
 from har_jax.errors import unknown_name
-from har_jax.tables.definitions import attend, continuous_attention, convlstm, dharer, recommended
+from har_jax.tables.definitions import (
+    attend,
+    continuous_attention,
+    convlstm,
+    dharer,
+    peers,
+    recommended,
+)
 from har_jax.tables.table import Table
 
 TABLES = {
     table.name: table
-    for module in (recommended, attend, continuous_attention, dharer, convlstm)
+    for module in (peers, recommended, attend, continuous_attention, dharer, convlstm)
     for table in module.TABLES
 }
 

@@ -59,7 +59,7 @@ def _finish(request: Request, run: Run) -> Result:
     outcome, devices = directory.results(), jax.devices()
     on_cpu = devices[0].platform == "cpu"
     return Result(
-        command=request.command,
+        command=request.command(run.experiment),
         overrides=run.overrides,
         config=run.config,
         versions={name: directory.manifest["versions"][name] for name in ("har-jax", "jax")},

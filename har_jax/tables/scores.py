@@ -1,11 +1,12 @@
 """The scores that a cell can name, for each fold and seed of a finished run.
 
-- On the test part: `macro_f1`, `weighted_f1`, `accuracy`, `weighted_precision`, `macro_recall`.
-- On a test stream, Ward's shares: `deletion`, `insertion`, `underfill_overfill`, `true_positives`
-  and `substitution`.
+- On the test part: `macro_f1`, `weighted_f1`, `accuracy`, `weighted_precision`, `macro_recall`,
+  and `declared_macro_f1`, in which a class that is neither true nor predicted counts as zero.
+- On a test stream: `bout_f1`, and Ward's shares `deletion`, `insertion`, `underfill_overfill`,
+  `true_positives` and `substitution`.
 - `test_picked_accuracy`: the best test accuracy of any epoch. It needs `train.track_test`.
 - `validation_` before one of the first three: the model that is tested, on the validation part.
-- `smoothed_` before one of them: the test part, after smoothing.
+- `smoothed_` before one of them, or `bout_f1`: the test part, after smoothing.
 """
 
 from collections.abc import Collection, Iterator
@@ -13,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from har_jax.inference.scoring import smoothed_scores, validation_scores
+from har_jax.inference.scoring import by_span, smoothed_scores, validation_scores
+from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.scores import SCORE_NAMES, class_scores
 from har_jax.readers.loading import load_data
 from har_jax.runs.directory import RunDirectory
+from har_jax.runs.job_files import read_predictions
 from har_jax.runs.models import read_history, read_model
 
 _DIGITS = 6
@@ -31,7 +34,7 @@ def fold_scores(run: RunDirectory, wanted: Collection[str]) -> list[dict[str, An
     scores: list[dict[str, float]] = [{} for _ in tested]
     if not all(name.startswith("validation_") for name in wanted):
         scores = [_test_scores(run, entry) for entry in tested]
-    for kind in ("validation_", "smoothed_"):
+    for kind in ("validation_", "smoothed_", "bout_"):
         if any(name.startswith(kind) for name in wanted):
             further = _further_scores(run, kind)
             scores = [known | more for known, more in zip(scores, further, strict=True)]
@@ -57,6 +60,7 @@ def _test_scores(run: RunDirectory, entry: dict[str, Any]) -> dict[str, float]:
     scores = {name: entry[name] for name in SCORE_NAMES} | {
         "weighted_precision": float(np.average(precision, weights=support)),
         "macro_recall": float(np.mean(recall)),
+        "declared_macro_f1": entry["macro_f1"] * len(occurring) / len(by_class),
     }
     scores |= entry.get("misalignment") or {}
     if run.settings.train.track_test:
@@ -70,9 +74,17 @@ def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
     data, unit = load_data(run.settings.data), run.settings.data.score_per
     folds = {fold.name: fold for fold in run.folds(data)}
     for entry in run.results()["folds"]:
-        model, fold = read_model(run, entry["name"], entry["seed"]), folds[entry["name"]]
-        if kind == "smoothed_":
-            scores = smoothed_scores(model, data, fold.test, unit)
+        name, seed = entry["name"], entry["seed"]
+        fold = folds[name]
+        if kind == "bout_":
+            predictions = read_predictions(run.job_path(name, seed), fold.test, unit)
+            assert predictions
+            pairs = (pair[1:] for pair in by_span(predictions, data, fold.test))
+            classes, null = data.description.classes, data.description.null_class
+            scores = {"f1": bout_f1(pairs, len(classes), null)}
+        elif kind == "smoothed_":
+            scores = smoothed_scores(read_model(run, name, seed), data, fold.test, unit)
         else:  # The history scores single epochs, but a model may be an ensemble of several.
-            scores = validation_scores(model.classifier, data, fold.validation, unit)
-        yield {kind + name: scores[name] for name in SCORE_NAMES}
+            classifier = read_model(run, name, seed).classifier
+            scores = validation_scores(classifier, data, fold.validation, unit)
+        yield {kind + key: value for key, value in scores.items() if key != "loss"}

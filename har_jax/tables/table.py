@@ -18,6 +18,7 @@ class Experiment:
         preset: A shipped config to start from, instead of the method's defaults.
         variant: The config keys that make this row what its label says. Overrides leave them be.
         settings: Further keys, which overrides may change.
+        script: The file that registers the method, if it is not a shipped one.
     """
 
     data: str
@@ -26,6 +27,7 @@ class Experiment:
     preset: str = ""
     variant: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    script: str = ""
 
     @property
     def fixed(self) -> dict[str, Any]:

@@ -1,14 +1,17 @@
 import dataclasses
+import itertools
+import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from har_jax import HarError
 from har_jax.data.options import DataOptions
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
+from har_jax.data.tfds.benchmarks import load_benchmark
 from tests import toy
 
 GROUPED = ("holdout", "loso", "subject_kfold", "loto")
@@ -83,6 +86,50 @@ def test_each_window_is_in_one_recording_and_one_part_and_is_tested_once(case):
         assert sorted(np.concatenate([split.windows for split in fold.splits.values()])) == expected
     if options.protocol != "holdout":
         assert sorted(np.concatenate([fold.test.windows for fold in folds])) == expected
+
+
+@given(cases(["whar_arena"]))
+def test_whar_arena_follows_its_published_rules(case):
+    data, options = case
+    window, count = options.window, min(options.folds, len(data.subjects))
+    by_fold = [[] for _ in range(count)]
+    for recording in data.recordings:
+        by_fold[int(recording.subject) % count] += [
+            int(recording.signal[math.ceil(j * window / 2), 0])
+            for j in range(2 * len(recording))
+            if j * window / 2 + window <= len(recording) - 1
+        ]
+    everything = sorted(itertools.chain(*by_fold))
+    assume(len(everything) - max(map(len, by_fold)) >= 5)
+    for fold, tested in zip(make_folds(data, options), by_fold, strict=True):
+        assert fold.test.windows.tolist() == tested
+        assert sorted(np.concatenate([s.windows for s in fold.splits.values()])) == everything
+        assert fold.validation.count == (len(everything) - len(tested)) // 5
+
+
+def test_whar_arena_keeps_each_window_within_one_activity():
+    data = even(3, length=40)
+    mixed = [dataclasses.replace(r, labels=np.arange(40) // 13 % 3) for r in data.recordings]
+    data = DataSet.join("mixed", data.description, mixed)
+    starts = make_folds(data, options(protocol="whar_arena"))[0].test.windows
+    assert (starts[:10] % 40).tolist() == [0, 2, 4, 6, 8, 13, 15, 17, 19, 21]
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize(
+    ("name", "window", "folds", "count"),
+    [
+        ("usc_had", 300, 10, 17_386),
+        ("utd_mhad/all", 150, 8, 783),
+        ("hapt/intervals", 150, 10, 9_056),
+    ],
+)
+def test_whar_arena_has_the_windows_of_an_independent_replica(
+    real_files, name, window, folds, count
+):
+    real_files(name.partition("/")[0])
+    found = make_folds(load_benchmark(name), options(protocol="whar_arena", window=window))
+    assert (len(found), sum(fold.test.count for fold in found)) == (folds, count)
 
 
 def test_snow_shares_samples_and_fnow_only_trials():

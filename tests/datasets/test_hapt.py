@@ -28,6 +28,11 @@ def test_intervals_count_from_one_and_include_both_ends(manual):
     assert subjects_by_part(data)["test"] == {"2", "4", "9", "10", "12", "13", "18", "20", "24"}
     assert subjects_by_part(data)["validation"] == {"28", "29", "30"}
 
+    intervals = load_benchmark("hapt/intervals")
+    second = by_id(intervals)["exp21_user10/6"]
+    np.testing.assert_array_equal(second.signal, cells(range(5, 9), range(6)))
+    assert {intervals.description.classes[label] for label in second.labels} == {"LIE_TO_STAND"}
+
 
 @pytest.mark.parametrize(
     ("name", "contents", "message"),

@@ -1,4 +1,4 @@
-from types import SimpleNamespace
+import dataclasses
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,19 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import har_jax
 from har_jax.augmentation import scale
-from har_jax.augmentation.movement import rotate_by
+from har_jax.augmentation.movement import rotate_by, triples
+from har_jax.config.settings import nest, resolve
 from har_jax.data.folds import Split
+from har_jax.data.tfds.benchmarks import find_view
 from har_jax.data.windows import Windowing
-from har_jax.inference.estimators import BlendedClassifier
+from har_jax.models import Method, registry
+from har_jax.models.classical import RandomForest
 from har_jax.models.discriminant import Discriminant
+from har_jax.models.random_convolutions import responses
 from har_jax.models.recommended import FeatureBlend
+from har_jax.objectives import Classification
+from har_jax.readers.naming import vector_axes
+from har_jax.training import Batch
 from har_jax.training.estimators import fit_estimator
 from tests import toy
 
@@ -24,7 +31,9 @@ def test_sensors_of_three_axes_turn_together_and_others_stay():
     rng = np.random.default_rng(0)
     windows, turns = rng.normal(size=(4, 5, 7)).astype("f"), rng.normal(size=(4, 3)).astype("f")
     turns[0] = 0
-    turned = np.asarray(rotate_by(jnp.array(windows), jnp.array(turns), (0, 0, 0, 1, 2, 2, 2)))
+    turned = np.asarray(
+        rotate_by(jnp.array(windows), jnp.array(turns), triples((0, 0, 0, 1, 2, 2, 2)))
+    )
     for window, found, turn in zip(windows, turned, turns, strict=True):
         for axes in (slice(0, 3), slice(4, 7)):
             expected = Rotation.from_rotvec(turn).apply(window[:, axes])
@@ -74,12 +83,69 @@ def test_the_network_sees_the_last_sample_of_any_window(window):
     assert np.any(gradient[0, -1])
 
 
-def test_a_blend_leaves_an_enrolled_class_to_the_network():
-    companion = SimpleNamespace(classes=np.array([0, 1]))
-    blend = BlendedClassifier(SimpleNamespace(window=4), companion).blend
-    network = np.array([[0.6, 0.4, 0], [0.1, 0.1, 0.8]])
-    rows = blend(network, np.array([[0.2, 0.8, 0], [1, 0, 0]]))
-    np.testing.assert_allclose(rows, [[0.4, 0.6, 0], [0.15, 0.05, 0.8]])
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ("acc_z acc_x acc_y gyro_x gyro_y gyro_z", ((1, 2, 0), (3, 4, 5))),
+        ("channel_0 channel_1 channel_2", ()),
+        ("heart_rate temperature pressure", ()),
+        ("euler_x euler_y euler_z acc_x acc_y", ()),
+    ],
+)
+def test_only_named_vectors_are_rotated(names, expected):
+    names = names.split()
+    columns = dict(zip(names, np.random.default_rng(0).normal(size=(len(names), 99)), strict=True))
+    data = har_jax.load_dataset(columns | {"label": np.arange(99) // 50}, rate=10)
+    found = vector_axes(data.description.channels)
+    by_name = [[data.description.channel_names[k] for k in axes] for axes in found]
+    assert by_name == [[names[k] for k in axes] for axes in expected]
+
+
+@pytest.mark.parametrize(("mean", "origin"), [([0, 0, 9.8], 0), ([2000, 2100, 2300], None)])
+def test_gravity_rotates_about_zero_and_unsigned_counts_about_their_mean(mean, origin):
+    mean, std = np.tile(np.float32(mean), (4, 1)), np.full((4, 3), 3, np.float32)
+    standard = np.random.default_rng(0).normal(size=(4, 5, 3)).astype("f")
+    batch = Batch.of(standard, np.zeros(4, int)).replace(normalisation=(mean, std))
+    network = har_jax.models.create("recommended", num_classes=2)
+    objective = Classification(network, rotation=30.0, vectors=((0, 1, 2),))
+    rotated = objective.augment(jax.random.key(0), batch).signal
+    shift = mean[:, None] if origin == 0 else 0
+    lengths = [np.linalg.norm(3 * x + shift, axis=2) for x in (standard, rotated)]
+    np.testing.assert_allclose(*lengths, rtol=1e-4)
+    assert np.abs(rotated - standard).max() > 0.3
+
+
+def test_random_convolutions_ignore_offset_and_scale_and_never_change():
+    time = np.arange(40)[None, :, None]
+    windows = np.sin(time / np.array([1.0, 2, 3])[None, None] / np.array([1, 3])[:, None, None])
+    found = responses(windows, (0, 0, 0), 8)
+    np.testing.assert_allclose(responses(7 * windows + 3, (0, 0, 0), 8), found, atol=2e-3)
+    assert np.abs(found[0] - found[1]).max() > 0.5
+    # Stored runs hold weights for these very features.
+    np.testing.assert_allclose(found[0, ::4], [1.805, 1.471, 1.828, 0.559], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_sequence"),
+    [
+        ({}, True),
+        ({"data.score_per": "window"}, False),
+        ({"model.network": "window"}, False),
+        ({"model.head": "prototypes"}, False),
+        ({"data.score_per": "window", "model.network": "sequence"}, True),
+    ],
+)
+def test_the_network_follows_the_unit_of_scoring(changes, is_sequence):
+    settings = resolve(nest({"data.name": "watch", "model.name": "recommended"} | changes))
+    assert settings.build(find_view("watch").description).PER_SAMPLE is is_sequence
+
+
+def test_a_field_named_rate_hz_stays_an_option_of_a_users_model():
+    @dataclasses.dataclass(frozen=True)
+    class Mine(RandomForest):
+        rate_hz: float = 7.0
+
+    assert registry.build(Method(Mine), 2, [0], {"rate_hz": 9}, rate_hz=50).rate_hz == 9
 
 
 def test_a_blend_of_nothing_is_refused():

@@ -1,9 +1,11 @@
 import re
+from pathlib import Path
 
 import pytest
 
-from har_jax.config.loading import load_config
+from har_jax.config.loading import load_config, run_for_methods
 from har_jax.config.settings import flatten, resolve
+from har_jax.models import registry
 from har_jax.tables.planning import make_settings
 from har_jax.tables.registry import TABLES
 
@@ -22,7 +24,10 @@ def configs(name):
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_different_experiments_are_valid_and_different_configs(name):
+def test_different_experiments_are_valid_and_different_configs(name, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    for script in {cell.experiment.script for *_, cell in TABLES[name].cells()} - {""}:
+        run_for_methods(str(Path(__file__).parents[2] / script))
     table = TABLES[name]
     assert {len(row.labels) for row in table.rows} == {len(table.headings)}
     assert len({tuple(row.labels) for row in table.rows}) == len(table.rows)

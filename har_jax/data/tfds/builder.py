@@ -17,6 +17,7 @@ import tensorflow_datasets as tfds
 from har_jax import files
 from har_jax.data.recordings import SPLITS, Recording
 from har_jax.data.sources import Copy, Source
+from har_jax.data.splicing import splice
 from har_jax.data.tfds import records
 from har_jax.data.tfds.locating import Places, locate
 from har_jax.data.views import DEFAULT_VIEW, View
@@ -270,6 +271,8 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         ]
         missing = self.missing(copy, recordings)
         self._require_complete(missing, can_be_partial=bool(recordings))
+        if self.view.is_spliced:
+            recordings = list(splice(recordings, self.view.description.rate_hz))
         if not recordings:
             raise HarError(f"The files of {self.name} hold no labelled samples.")
         self.info.metadata.update(source=copy.source.name, missing=missing)
