@@ -110,7 +110,7 @@ class ArenaForest(FeatureModel):
     def features(self, windows: Windows) -> Features:
         statistics: Any = (np.sum, np.median, np.mean, np.std, np.var, np.max, np.min)
         columns = [statistic(windows, axis=1) for statistic in statistics]
-        columns += [np.sqrt(np.mean(windows**2, axis=1)), abs(windows).max(axis=1)]
+        columns += [np.sqrt(np.mean(windows**2, axis=1)), np.abs(windows).max(axis=1)]
         return np.hstack([*columns, np.full_like(columns[0], windows.shape[1])])
 
     def estimator(self, num_features: int, seed: int) -> Any:

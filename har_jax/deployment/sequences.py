@@ -73,7 +73,7 @@ def translate_sequence(classifier: Classifier, channels: int) -> onnx.ModelProto
     *cutting, flatten, pick = frame.node
     nodes = [*cutting, *graph.node, flatten, pick]
     for name, parts in (("node", nodes), ("input", frame.input), ("output", frame.output)):
-        graph.ClearField(name)  # type: ignore[arg-type]
+        graph.ClearField(name)
         getattr(graph, name).extend(parts)
     graph.initializer.extend(frame.initializer)
     return model
