@@ -89,9 +89,6 @@ def _make_parser() -> argparse.ArgumentParser:
 
 
 def _log_to_standard_error() -> None:
-    import tensorflow_datasets as tfds
-
-    tfds.disable_progress_bar()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("har_jax").setLevel(logging.INFO)
     logging.getLogger("absl").setLevel(logging.ERROR)  # Orbax and TFDS narrate their work.

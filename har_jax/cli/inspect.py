@@ -4,11 +4,14 @@ import argparse
 import json
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from har_jax.cli import flags
 from har_jax.cli.text import format_table, format_warnings
 from har_jax.errors import abridge, counted
+
+if TYPE_CHECKING:
+    from har_jax.data.options import DataOptions
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,18 +28,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the subjects, channels, repairs, class balance and windows per split."""
-    from har_jax.config.loading import override
     from har_jax.data.options import is_own
     from har_jax.data.overview import describe
     from har_jax.readers.inspecting import inspect
     from har_jax.readers.loading import load_data
 
-    keys = (
+    options = _data_options(
         {"data.name": arguments.data} | flags.read_options(arguments, "data.") | arguments.overrides
     )
-    options = override({}, keys).data
     overview = inspect(options) if is_own(options.name) else describe(load_data(options), options)
     print(json.dumps(overview, indent=2) if arguments.json else _format(overview))
+
+
+def _data_options(keys: Mapping[str, Any]) -> "DataOptions":
+    """Imports a method, and so JAX, only if there are keys of other sections to check."""
+    if all(key.startswith("data.") for key in keys):
+        from har_jax.data.resolving import resolve_data
+
+        return resolve_data({key.removeprefix("data."): value for key, value in keys.items()})
+    from har_jax.config.loading import override
+
+    return override({}, keys).data
 
 
 def _format(overview: Mapping[str, Any]) -> str:

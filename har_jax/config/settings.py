@@ -3,16 +3,15 @@
 import dataclasses
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from ml_collections import ConfigDict
 
 from har_jax import options
-from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions, is_own
+from har_jax.data.options import DataOptions, is_own
 from har_jax.data.recordings import Description
+from har_jax.data.resolving import data_name, parse_data, with_defaults
 from har_jax.data.samplers import SplicedSequences, Streams, WarpedWindows
-from har_jax.data.tfds import benchmarks
 from har_jax.errors import ConfigWarning, HarError, abridge, unknown_name, warn
 from har_jax.layers.network import Network
 from har_jax.models import registry
@@ -90,36 +89,7 @@ def default_config(data: str | os.PathLike[str], method: str | None = None) -> C
 def resolve(config: Config) -> Settings:
     """Checks a config, and fills its gaps from the defaults of its data set and method."""
     config = as_dict(config)
-    name = resolve_data_name(_data_name(config))
-    if is_own(name):
-        defaults = {"window": 0, "stride": 0}
-    else:
-        defaults = DataOptions.defaults_for(benchmarks.find_view(name))
-    config["data"] = defaults | config["data"] | {"name": name}
-    settings = parse_settings(config)
-    if not is_own(name):
-        _refuse_reading_keys(settings.data)
-    return settings
-
-
-def resolve_data_name(name: str | os.PathLike[str]) -> str:
-    """Returns a benchmark's full name, or an absolute path. A benchmark comes first."""
-    if not isinstance(name, str):
-        name = str(Path(name).absolute())
-    if name == IN_MEMORY:
-        return name
-    if "://" in name:
-        raise HarError(f"Your own recordings must be on a local disk. Copy or mount {name} first.")
-    path = Path(name).expanduser()
-    if not benchmarks.is_benchmark(name):
-        if path.exists():
-            return str(path.resolve())
-        if path.suffix or (len(path.parts) > 1 and not benchmarks.is_benchmark(path.parts[0])):
-            raise HarError(f"{name} does not exist. Pass a file, a folder or a data set's name.")
-    try:
-        return benchmarks.canonical_name(name)
-    except HarError as error:
-        raise HarError(f"{error} No file or folder has that name either.") from None
+    return parse_settings(config | {"data": with_defaults(config["data"])})
 
 
 def parse_settings(config: Config, method: Method | None = None) -> Settings:
@@ -128,11 +98,8 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
     A `method` that is given need not be registered under the config's name for it.
     """
     config = as_dict(config)
-    data_name = _data_name(config)
-    name = str(
-        config["model"].pop("name", OWN_DATA_METHOD if is_own(data_name) else DEFAULT_METHOD)
-    )
-    del config["data"]["name"]
+    default = OWN_DATA_METHOD if is_own(data_name(config["data"])) else DEFAULT_METHOD
+    name = str(config["model"].pop("name", default))
     method = method or registry.find_method(name)
     classes: dict[str, type] = {
         "data": DataOptions,
@@ -143,7 +110,7 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
     # Checked across sections, since a key is as often misplaced as misspelt.
     known = flatten({key: options.defaults(cls) for key, cls in classes.items()})
     known |= options.defaults(Settings)
-    for key in flatten(config).keys() - known.keys():
+    for key in flatten(config).keys() - {*known, "data.name"}:
         raise unknown_name("config key", key, [*known, "data.name", "model.name"])
 
     def section(key: str) -> dict[str, Any]:
@@ -154,7 +121,7 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
         return options.parse(classes[key], values, f"{key}.")
 
     return Settings(
-        data=DataOptions(data_name, **section("data")),
+        data=parse_data(config.pop("data")),
         method_name=name,
         method=method,
         model=section("model"),
@@ -238,23 +205,3 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
         else:
             config[key] = value
     return config
-
-
-def _data_name(config: Mapping[str, Any]) -> str:
-    name = config["data"].get("name")
-    if isinstance(name, os.PathLike):
-        return str(Path(name).absolute())
-    if not isinstance(name, str) or not name:
-        raise HarError("The config names no data set. Set data.name; `har-jax list` shows them.")
-    return name
-
-
-def _refuse_reading_keys(data: DataOptions) -> None:
-    """They would do nothing to a benchmark, which may not be what the name was meant for."""
-    unset = DataOptions(data.name)
-    for key in (*options.defaults(ReadOptions), "resample", "unlabelled"):
-        if getattr(data, key) != getattr(unset, key):
-            raise HarError(
-                f"data.{key} is for your own files, and {data.name} is a benchmark. "
-                "Leave it out, or write a folder of that name as ./NAME."
-            )

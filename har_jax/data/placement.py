@@ -48,6 +48,13 @@ class Placement(NamedTuple):
         """Returns the number of the latest window that each sample draws on, with a fraction."""
         return (samples + min(self.lookahead, self.offset + self.hop) - self.window + 1) / self.hop
 
+    def settled(self, windows: int) -> int:
+        """Returns how many samples have their final rows once so many windows are answered."""
+        if not windows:
+            return max(self.window - 1 - self.lookahead, 0)
+        ahead = min(self.lookahead, self.offset + self.hop)
+        return max(windows * self.hop + self.window - 1 - ahead, 0)
+
     def spread(self, rows: Rows, samples: Int[np.ndarray, " n"], first: int, last: Any) -> Rows:
         """Returns a row for each sample, with NumPy or JAX as `rows` is.
 

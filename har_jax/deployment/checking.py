@@ -9,9 +9,11 @@ import onnxruntime
 from jaxtyping import Float
 
 from har_jax.data.normalisation import Normalisation
+from har_jax.data.recordings import Description
 from har_jax.deployment.sequences import chunk_step
 from har_jax.errors import HarError
 from har_jax.inference.classifier import Classifier, Probabilities
+from har_jax.inference.streaming import Stream
 
 Windows = Float[np.ndarray, "batch time channels"]
 
@@ -61,7 +63,9 @@ def check_file(path: Path, classifier: Classifier, windows: Windows) -> Agreemen
     return Agreement(len(windows), float(np.delete(differences, astray).max()), len(astray))
 
 
-def check_sequence_file(path: Path, classifier: Classifier, scale: Normalisation) -> Agreement:
+def check_sequence_file(
+    path: Path, classifier: Classifier, description: Description, scale: Normalisation
+) -> Agreement:
     """Runs signals that end within, on and beyond the first chunk, and refuses a mismatch."""
     assert classifier.field
     window, step = classifier.window, chunk_step(classifier.field)
@@ -69,8 +73,7 @@ def check_sequence_file(path: Path, classifier: Classifier, scale: Normalisation
     probes = np.concatenate([*probe_windows(scale, window, -(-max(lengths) // window))])
     signals, expected = [probes[:length] for length in lengths], []
     for signal in signals:
-        rows, carry = classifier.advance(signal, None)
-        expected += [rows, classifier.finish(carry)]
+        expected += Stream(classifier, description).run(signal)
     differences = _differences(_run(path, signals), np.concatenate(expected))
     if differences.max() > TOLERANCE:
         raise _mismatch(differences, "samples")

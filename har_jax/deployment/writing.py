@@ -47,7 +47,7 @@ def write_onnx(
         scratch.write_bytes(model.SerializeToString())
         del model  # A large forest need not be in memory once more.
         if sequence:
-            return checking.check_sequence_file(scratch, classifier, scale)
+            return checking.check_sequence_file(scratch, classifier, description, scale)
         probes = checking.probe_windows(scale, window, sum(checking.BATCH_SIZES))
         return checking.check_file(scratch, classifier, probes)
 

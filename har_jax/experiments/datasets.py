@@ -3,15 +3,14 @@
 import dataclasses
 from typing import Any
 
-from har_jax import options
-from har_jax.config.settings import resolve
-from har_jax.data.options import IN_MEMORY, ReadOptions
+from har_jax.data.options import IN_MEMORY
 from har_jax.data.recordings import DataSet
+from har_jax.data.resolving import READING_KEYS, resolve_data
 from har_jax.errors import unknown_name
 from har_jax.readers.loading import load_data
 from har_jax.readers.sources import Source, is_path
 
-_KEYS = (*options.defaults(ReadOptions), "resample", "unlabelled", "allow_partial")
+_KEYS = (*READING_KEYS, "allow_partial")
 
 
 def load_dataset(source: Source, **read_options: Any) -> DataSet:
@@ -38,6 +37,7 @@ def load_dataset(source: Source, **read_options: Any) -> DataSet:
     for key in read_options.keys() - set(_KEYS):
         raise unknown_name("reading option", key, _KEYS)
     name = source if is_path(source) else IN_MEMORY
-    settings = resolve({"data": {"name": name, **read_options}, "model": {"name": "attend"}})
-    data = load_data(settings.data, None if is_path(source) else source)
+    data = load_data(
+        resolve_data({"name": name, **read_options}), None if is_path(source) else source
+    )
     return dataclasses.replace(data, read_options=read_options)

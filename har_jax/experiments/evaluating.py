@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
-from har_jax.config.settings import resolve_data_name
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import is_own
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
+from har_jax.data.resolving import resolve_data_name
 from har_jax.errors import HarError, abridge
 from har_jax.experiments.results import Results, Scorer
 from har_jax.files import PathLike

@@ -32,7 +32,7 @@ class Classifier(abc.ABC):
 
     @property
     def lookahead(self) -> int:
-        """How many of the latest samples `advance` holds back, for want of later ones."""
+        """The most samples that `advance` holds back, for want of later ones."""
         return self.field.after if self.field else 0
 
     @abc.abstractmethod
@@ -44,7 +44,10 @@ class Classifier(abc.ABC):
         return self.classify(signal, np.arange(len(signal) - self.window + 1))
 
     def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
-        """Returns the rows that are final, and the carry for the next ones; at first it is None."""
+        """Returns the rows that are final, and the carry for the next ones; at first it is None.
+
+        A causal classifier that strides may already know the rows of a few samples to come.
+        """
         raise NotImplementedError
 
     def finish(self, carry: Any) -> Probabilities:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from har_jax.inference.backlog import Backlog
 from har_jax.inference.classifier import Classifier, Embeddings, Head, Probabilities, Signal, Spans
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.network import ReceptiveField
@@ -76,7 +77,7 @@ class EstimatorClassifier(Classifier):
         progress = _Progress(
             signal[-self.window :].copy(), rows, received, answered + len(starts), labelled
         )
-        return self._spread(progress, max(received - self.lookahead, 0))
+        return self._spread(progress, self.placement.settled(progress.answered))
 
     def finish(self, carry: _Progress) -> Probabilities:
         return self._spread(carry, carry.received)[0]
@@ -112,19 +113,16 @@ class BlendedClassifier(Classifier):
     def slide(self, signal: Signal) -> Probabilities:
         return self.blend(self.network.slide(signal), self.companion.slide(signal))
 
-    def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, Any]:
-        """Each member's carry goes with those of its rows that wait for the other's."""
-        states = []
-        for member, (waiting, state) in zip(self._members, carry or [([], None)] * 2, strict=True):
-            rows, state = member.advance(signal, state)
-            states.append((np.concatenate([waiting, rows]) if len(waiting) else rows, state))
-        count = min(len(rows) for rows, _ in states)
-        blended = self.blend(*(rows[:count] for rows, _ in states))
-        return blended, [(rows[count:], state) for rows, state in states]
+    def advance(self, signal: Signal, carry: Any) -> tuple[Probabilities, list[Backlog]]:
+        classes = (self.network.model.num_classes, self.companion.model.num_classes)
+        backlogs = carry or [*map(Backlog, self._members, classes)]
+        for backlog in backlogs:
+            backlog.add(signal, self.lookahead)
+        count = min(len(backlog.rows) for backlog in backlogs)
+        return self.blend(*(backlog.take(count) for backlog in backlogs)), backlogs
 
-    def finish(self, carry: Any) -> Probabilities:
-        pairs = zip(self._members, carry, strict=True)
-        return self.blend(*(np.concatenate([rows, m.finish(state)]) for m, (rows, state) in pairs))
+    def finish(self, carry: list[Backlog]) -> Probabilities:
+        return self.blend(*(backlog.finish() for backlog in carry))
 
     @property
     def _members(self) -> tuple[Classifier, Classifier]:

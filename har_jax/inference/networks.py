@@ -129,7 +129,8 @@ class NetworkClassifier(Classifier):
         if self.field:
             history = carry or sequences.History(signal[:0])
             longer = np.concatenate([history.signal, signal])
-            return self._label_sequence(sequences.History(longer, history.labelled), is_last=False)
+            history = sequences.History(longer, history.labelled)
+            return self._label_sequence(history, self.model.settled(len(longer)))
         size = _FEW if self.model.CAUSAL and len(signal) <= _FEW else _STREAM_BLOCK
         snapshots = self._on_one_device
         carries, rows = carry or [None] * len(snapshots), []
@@ -147,10 +148,10 @@ class NetworkClassifier(Classifier):
         return np.concatenate(rows)[: len(signal)], carries
 
     def finish(self, carry: Any) -> Probabilities:
-        return self._label_sequence(carry, is_last=True)[0]
+        return self._label_sequence(carry, len(carry.signal))[0]
 
     def _label_sequence(
-        self, history: sequences.History, *, is_last: bool
+        self, history: sequences.History, ready: int
     ) -> tuple[Probabilities, sequences.History]:
         def label(signal: Signal, valid: np.ndarray) -> Probabilities:
             block = self.normalisation(signal)
@@ -161,7 +162,7 @@ class NetworkClassifier(Classifier):
             return np.mean([rows for rows, _ in each], axis=0)
 
         assert self.field
-        rows, history = sequences.advance(label, self.field, history, is_last=is_last)
+        rows, history = sequences.advance(label, self.field, history, ready)
         return np.concatenate([np.empty((0, self.model.num_classes), np.float32), *rows]), history
 
     def _on_windows(

@@ -24,19 +24,18 @@ class History:
 
 
 def advance(
-    label: Label, field: ReceptiveField, history: History, *, is_last: bool
+    label: Label, field: ReceptiveField, history: History, ready: int
 ) -> tuple[list[Probabilities], History]:
-    """Labels the samples whose look-ahead has arrived, or at the end all that are left.
+    """Labels the samples of the history that come before `ready`, and are not done yet.
 
     Args:
         label: Maps some samples, and which of them are not padding, to a row for each.
         field: That of the network behind it.
         history: With the newest samples appended.
-        is_last: Whether the stream ends here.
+        ready: How many of its samples have final labels.
     """
     signal, done = history.signal, history.labelled
     rows: list[Probabilities] = []
-    ready = len(signal) if is_last else len(signal) - field.after
     while True:
         # Dropping whole multiples of the alignment keeps the strides in phase.
         spent = max(done - field.before, 0) // field.alignment * field.alignment

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from har_jax.data.recordings import Description
 from har_jax.errors import DataWarning, HarError, abridge, warn
+from har_jax.inference.backlog import Backlog
 from har_jax.inference.classifier import Classifier, Probabilities, Signal
 from har_jax.inference.smoothing import Hmm, Smoother
 from har_jax.training.calibration import Magnitudes, sensor_membership
@@ -57,9 +58,8 @@ class Stream:
         """Returns the rows that were held back for a look ahead. The next sample starts afresh."""
         rows = self._nothing
         if self._classifier.per_sample:
-            rows = self._advance(self._recent, len(self._recent))
-        if self._classifier.lookahead and self._carry is not None:
-            rows = np.concatenate([rows, self._classifier.finish(self._carry)])
+            last = self._advance(self._recent, len(self._recent))
+            rows = np.concatenate([last, self._backlog.finish()])
         if self._smoother:
             rows = np.concatenate([self._smoother.push(rows), self._smoother.flush()])
         if self._monitor:
@@ -75,7 +75,7 @@ class Stream:
 
     def _restart(self) -> None:
         self._recent = np.empty((0, len(self._description.channels)), np.float32)
-        self._carry = None
+        self._backlog = Backlog(self._classifier, len(self._description.classes))
         self._has_answered = False
 
     def _take(self, chunk: Signal) -> Probabilities:
@@ -101,10 +101,7 @@ class Stream:
 
     def _advance(self, signal: Signal, count: int) -> Probabilities:
         self._recent = signal[count:].copy()
-        if not count:
-            return self._nothing
-        rows, self._carry = self._classifier.advance(signal[:count], self._carry)
-        return rows
+        return self._backlog.take(self._backlog.add(signal[:count], self._classifier.lookahead))
 
 
 class ScaleMonitor:

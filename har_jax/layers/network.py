@@ -143,6 +143,13 @@ class Network(nn.Module):
         return None
 
     @nn.nowrap
+    def settled(self, samples: int) -> int:
+        """Returns how many labels are final after so many samples, given a receptive field."""
+        field = self.receptive_field()
+        assert field
+        return samples - field.after
+
+    @nn.nowrap
     def sequence_length(self) -> int | None:
         """Returns the default length of a `PER_SAMPLE` network's batches, if not the window."""
         return None

@@ -20,6 +20,7 @@ from har_jax.options import Count, NonNegative, SamplingRate
 
 _TAPS = 5
 _SEQUENCE_SECONDS = 12.8
+_SKIPS = {7: 4, 8: 2}  # The layers on the way up, and the earlier one whose output each also gets.
 
 
 class _Layer(NamedTuple):
@@ -51,28 +52,24 @@ class UNet(Network):
 
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
         valid = jnp.ones(steps.shape[:2], bool) if context.valid is None else context.valid
-        remaining, width = enumerate(self._layers()[0]), self.width()
-
-        def block(x: Array, filters: int = width) -> Array:
-            index, (period, stride, taps, ahead) = next(remaining)
-            # Beyond a sequence's end lie zeros, so that padding changes nothing.
-            x = jnp.where(valid[::period, :, None, None], x, 0)
-            x = jnp.pad(x, ((taps - 1 - ahead, ahead), (0, 0), (0, 0), (0, 0)))
-            x = Convolution(filters, taps, self.init_scheme, 1, stride, name=f"conv_{index}")(x)
-            steps_context = context.replace(valid=valid[:: period * stride])
-            return relu(BatchNorm(name=f"norm_{index}")(x, steps_context))
-
-        def join(coarse: Array, fine: Array) -> Array:
-            return jnp.concatenate([_repeat(coarse, 2)[: len(fine)], fine], axis=-1)
-
         if self.movement:
             posture = trailing_mean(steps, self._mean_length())
             steps = with_movement(steps, posture, self.sensor_groups, floor=1e-6)
-        x = block(steps[:, :, None], max(width // 2, 1))
-        fine = block(block(x, max(width * 3 // 4, 1)))
-        middle = block(block(fine))
-        coarse = block(block(middle))
-        return Encoding(block(join(block(join(coarse, middle)), fine))[:, :, 0])
+        x, width = steps[:, :, None], self.width()
+        outputs: list[Array] = []
+        for index, (period, stride, taps, ahead) in enumerate(self._layers()[0]):
+            if index in _SKIPS:
+                finer = outputs[_SKIPS[index]]
+                x = jnp.concatenate([_repeat(x, 2)[: len(finer)], finer], axis=-1)
+            # Beyond a sequence's end lie zeros, so that padding changes nothing.
+            x = jnp.where(valid[::period, :, None, None], x, 0)
+            x = jnp.pad(x, ((taps - 1 - ahead, ahead), (0, 0), (0, 0), (0, 0)))
+            filters = max(width * min(index + 2, 4) // 4, 1)  # The first two are narrower.
+            x = Convolution(filters, taps, self.init_scheme, 1, stride, name=f"conv_{index}")(x)
+            steps_context = context.replace(valid=valid[:: period * stride])
+            x = relu(BatchNorm(name=f"norm_{index}")(x, steps_context))
+            outputs.append(x)
+        return Encoding(x[:, :, 0])
 
     @nn.nowrap
     def upsample(self, x: Float[Array, "steps batch width"], context: Context) -> Array:
@@ -104,6 +101,15 @@ class UNet(Network):
             after + interpolates * layers[-1].period,
             coarsest,
         )
+
+    @nn.nowrap
+    def settled(self, samples: int) -> int:
+        layers, interpolates = self._layers()
+        known = [samples]  # The steps of the input, and then of each layer's output.
+        for index, layer in enumerate(layers):
+            steps = min(2 * known[-1], known[_SKIPS[index] + 1]) if index in _SKIPS else known[-1]
+            known.append((steps - 1 - layer.ahead) // layer.stride + 1)
+        return (known[-1] - interpolates) * layers[-1].period
 
     @nn.nowrap
     def sequence_length(self) -> int:

@@ -9,7 +9,7 @@ import platform
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import filelock
 import numpy as np
@@ -21,13 +21,15 @@ from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.options import is_own
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet, Description, subjects_of
-from har_jax.data.tfds.builder import NAME_SUFFIX
+from har_jax.data.tfds.names import NAME_SUFFIX
 from har_jax.data.windows import Windowing
 from har_jax.errors import HarError, abridge
 from har_jax.files import AnyPath, PathLike
 from har_jax.models.registry import method_names
-from har_jax.readers.matching import ModelReader
 from har_jax.version import VERSION
+
+if TYPE_CHECKING:
+    from har_jax.readers.matching import ModelReader
 
 FORMAT_VERSION = 2
 REFIT = "refit"  # The name of the model that is trained on all data, in the place of a fold's.
@@ -127,8 +129,10 @@ class RunDirectory:
             raise HarError(f"The run in {self.path} is unfinished. Repeat its train command.")
         return files.read_json(self.results_path)
 
-    def reader(self, flags: Mapping[str, Any] | None = None) -> ModelReader:
+    def reader(self, flags: Mapping[str, Any] | None = None) -> "ModelReader":
         """Returns what reads new data as this run's models need it, given any reading options."""
+        from har_jax.readers.matching import ModelReader  # Loading a model needs no Arrow.
+
         return ModelReader(self.description, self.settings.data, flags)
 
     def job_path(self, fold: str, seed: int) -> AnyPath:

@@ -46,6 +46,7 @@ def test_a_sample_reaches_exactly_the_labels_of_its_receptive_field(rate, lookah
     distances = places[copy] - reached
     assert distances.max() == field.after <= lookahead * rate
     assert -field.before <= distances.min() < -4 * rate
+    assert [model.settled(int(n)) for n in places] == [reached[copy >= k].min() for k in range(32)]
 
 
 @pytest.mark.parametrize("lookahead", [0, 1])

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import tensorflow_datasets as tfds
 
 from har_jax.data.recordings import DataSet, Recording
-from har_jax.data.tfds.builder import NAME_SUFFIX, BenchmarkBuilder, config_name
+from har_jax.data.tfds.builder import BenchmarkBuilder, config_name
+from har_jax.data.tfds.names import NAME_SUFFIX
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.errors import HarError, IncompleteDataError, unknown_name
 
@@ -42,13 +43,11 @@ def load_benchmark(name: str, *, allow_partial: bool = False) -> DataSet:
     builder_class, view = _find(name)
     config = config_name(view, windowed=False)
     try:
-        builder = builder_class(config=config)
-        builder.download_and_prepare()
+        builder = _prepared(builder_class(config=config))
     except IncompleteDataError:
         if not allow_partial:
             raise
-        builder = builder_class(config=config, allow_partial=True)
-        builder.download_and_prepare()
+        builder = _prepared(builder_class(config=config, allow_partial=True))
     try:
         recordings = list(_stored_recordings(builder))
     except HarError:
@@ -65,6 +64,17 @@ def load_benchmark(name: str, *, allow_partial: bool = False) -> DataSet:
         source=builder.info.metadata["source"],
         missing=tuple(builder.info.metadata["missing"]),
     )
+
+
+def _prepared(builder: BenchmarkBuilder) -> BenchmarkBuilder:
+    """Leaves out TFDS's progress bars, since the builder reports its own work."""
+    were_shown = getattr(tfds.core.utils.tqdm_utils, "_active", True)
+    tfds.display_progress_bar(False)
+    try:
+        builder.download_and_prepare()
+    finally:
+        tfds.display_progress_bar(were_shown)
+    return builder
 
 
 def _find(name: str) -> tuple[type[BenchmarkBuilder], str]:

@@ -20,12 +20,11 @@ from har_jax.data.sources import Copy, Source
 from har_jax.data.splicing import splice
 from har_jax.data.tfds import records
 from har_jax.data.tfds.locating import Places, locate
+from har_jax.data.tfds.names import NAME_SUFFIX
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.errors import HarError, IncompleteDataError, abridge
 
 logger = logging.getLogger(__name__)
-
-NAME_SUFFIX = "_har"
 
 
 @dataclasses.dataclass(eq=False)
