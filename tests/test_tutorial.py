@@ -26,6 +26,7 @@ def test_every_step_runs_and_onnx_agrees_with_predict(manual, tmp_path, monkeypa
     _, label, confidence = lines[-1].split(",")
     printed = capsys.readouterr().out.splitlines()[-1].split(",")
     assert (printed[0], float(printed[1])) == (label, pytest.approx(float(confidence), abs=3e-4))
-    assert main(["export", "--workdir=runs/newcomer", "--output=enrolled.onnx"]) == 0
+    for form in ([], ["--sequence"]):
+        assert main(["export", "--workdir=runs/newcomer", "--output=enrolled.onnx", *form]) == 0
     assert main(["report", "--workdir=runs/tutorial"]) == 0
     assert "What the network learnt" in Path("runs/tutorial/report.html").read_text()

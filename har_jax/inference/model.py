@@ -63,7 +63,7 @@ class TrainedModel:
 
     @property
     def window(self) -> int:
-        """How many samples each prediction looks at."""
+        """The samples in a window, which is the shortest signal that can be labelled."""
         return self.classifier.window
 
     @property
@@ -90,14 +90,17 @@ class TrainedModel:
     def predict_proba(
         self, signal: ArrayLike, *, smooth: bool = False
     ) -> Float[np.ndarray, "time classes"]:
-        """Returns calibrated probabilities for each sample, from the window that ends there.
+        """Returns calibrated probabilities for each sample.
+
+        Most methods answer from the window that ends on the sample. A sequence network answers
+        from the seconds around it.
 
         Args:
             signal: Raw samples, `[time, channels]`, in the model's units and at its sampling rate.
             smooth: Whether a hidden Markov model weighs each row against those around it.
 
         Returns:
-            `[time, classes]`. Samples before the end of the first window get that window's row.
+            `[time, classes]`. Samples on which no window ends get the first window's row.
         """
         return self._collect(signal, smooth, lambda rows: rows)
 

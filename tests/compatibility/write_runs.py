@@ -20,7 +20,11 @@ WATCH = {"name": "watch", "stride": 96, "score_per": "window"}
 BRIEF = {"epochs": 3, "steps_per_epoch": 8, "batch_size": 32}
 SMALL_ATTEND = {"name": "attend", "filters": 4, "conv_layers": 1, "hidden_size": 8}
 CONFIGS = {
-    "recommended": {"model": {"name": "recommended", "filters": 6, "trees": 8}, "train": BRIEF},
+    "recommended": {
+        "model": {"name": "recommended", "filters": 6, "trees": 8},
+        "data": WATCH | {"score_per": "sample"},  # Where the default network has changed.
+        "train": BRIEF,
+    },
     "attend": {"model": SMALL_ATTEND, "train": BRIEF},
     "dharer": {"model": {"name": "dharer", "filters": 4}, "train": BRIEF},
     "ensemble_lstm": {

@@ -10,6 +10,7 @@ import sklearn.metrics
 from har_jax.cli import main
 from har_jax.errors import HarError
 from har_jax.inference import scoring
+from har_jax.models import registry as methods
 from har_jax.tables import registry, reproducing
 from har_jax.tables.table import Cell, Experiment, Row, Table
 from tests import toy
@@ -19,6 +20,7 @@ NETWORK = Experiment("hospital", "attend", settings=SMALL | {"train.track_test":
 SVM = Experiment("hospital", "svm")
 MLP = Experiment("hospital", "kwapisz_mlp")
 ABSENT = Experiment("dsads", "svm", "loso")
+PEER = Experiment("hospital", "peer", script="peer.py")
 BUDGET = ("--config.train.epochs=3", "--config.train.steps_per_epoch=2")
 
 
@@ -34,6 +36,8 @@ TOYS = (
     table("network", {"net": NETWORK}, "weighted_precision", "test_picked_accuracy"),
     table("choice", {"net": NETWORK}, "validation_accuracy"),
     table("quick", {"gone": ABSENT, "first": SVM, "again": SVM, "second": MLP}, "accuracy"),
+    table("bouts", {"first": SVM}, "bout_f1", "smoothed_bout_f1", "declared_macro_f1"),
+    table("peer", {"first": SVM, "other": PEER}, "accuracy"),
     table("blind", {"first": SVM}, "validation_macro_f1"),
     table("stream", {"first": SVM}, "smoothed_accuracy", "true_positives", "substitution"),
 )
@@ -214,3 +218,25 @@ def test_bad_input_gets_one_line_and_makes_nothing(arguments, message, reproduce
     assert (code, printed) == (1, "")
     assert message in errors.splitlines()[-1]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_peer_runs_only_with_its_script_which_its_command_names(reproduce, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(methods, "_registered", {})
+    code, _, errors = reproduce("peer", "--only=other")
+    assert (code, "add --config=peer.py" in errors) == (1, True)
+    code, printed, errors = reproduce("peer")
+    assert (code, "not run" in printed, "add --config=peer.py" in errors) == (0, True, True)
+
+    script = "import har_jax, har_jax.models.classical as c; har_jax.register_method('peer', c.Svm)"
+    (tmp_path / "peer.py").write_text(script)
+    assert "not run" not in reproduce("peer", "--config=peer.py")[1]
+    assert stored(tmp_path, PEER)["command"] == "har-jax reproduce --table=peer --config=peer.py"
+
+
+def test_bouts_and_declared_classes_are_scored(reproduce, tmp_path, manual):
+    toy.write_hospital(manual / "hospital", classes=6)  # Of the seven that it declares.
+    assert reproduce("bouts")[0] == 0
+    (scores,) = stored(tmp_path, SVM)["folds"]
+    assert scores["declared_macro_f1"] == pytest.approx(scores["macro_f1"] * 6 / 7, abs=1e-5)
+    assert 0.5 < scores["bout_f1"] <= scores["smoothed_bout_f1"] == 1
