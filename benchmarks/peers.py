@@ -29,6 +29,7 @@ class Peer(FeatureModel):
     """Is fitted on as many windows as the estimators of `recommended`, and centred like them."""
 
     MOST_WINDOWS = FeatureBlend.MOST_WINDOWS
+    WEIGHS_CLASSES = True
 
     lookahead: NonNegative = 4.0
     rate_hz: SamplingRate = BASE_RATE_HZ

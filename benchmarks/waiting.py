@@ -90,9 +90,8 @@ def main() -> None:
         for python, folder in sides:
             folder.mkdir()
             flags = ("--data=watch", "--method=recommended", "--workdir=run")
-            print(
-                f"Training in {folder.name} version: {run(python, folder, _MAIN, 'train', *flags)[0]:.0f} s"
-            )
+            seconds, _ = run(python, folder, _MAIN, "train", *flags)
+            print(f"Training with {folder.name} version took {seconds:.0f} s.")
             measure(python, folder)  # Fills the cache of compilations.
         times = np.array([[measure(*side) for side in sides] for _ in range(arguments.rounds)])
     rows = []

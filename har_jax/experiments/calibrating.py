@@ -40,7 +40,7 @@ def calibrate(
         data: The data set.
         fold: Its training and validation splits.
         borrowed: Supplies the temperatures, where the fold has no validation data.
-        has_priors: Whether the model has learnt how common each class is. Prototypes have not.
+        has_priors: Whether the model has learnt how common each class is.
     """
     counts = np.bincount(fold.train.labels(data), minlength=len(model.classes))
     counts = counts if has_priors else np.sign(counts)

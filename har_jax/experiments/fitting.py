@@ -176,11 +176,17 @@ class Fitter:
             calibration = job_files.read_calibration(directory, len(description.classes))
             model = dataclasses.replace(model, calibration=calibration)
         else:
-            has_priors = self._settings.model.get("head") != "prototypes"
+            has_priors = self._learns_priors()
             model = calibrate(model, self._data, job.fold, job.borrowed, has_priors=has_priors)
             if directory:
                 job_files.write_calibration(directory, model)
         receive(job, model, history)
+
+    def _learns_priors(self) -> bool:
+        """Prototypes and class weights keep a model from learning how common each class is."""
+        if isinstance(self._model, FeatureModel):
+            return not self._model.WEIGHS_CLASSES
+        return self._model.head != "prototypes" and not self._settings.objective.get("balance")
 
     def _validate(self, classifier: Classifier, job: Job) -> dict[str, float]:
         """Scores the validation split, and the test split if `train.track_test` asks for it."""

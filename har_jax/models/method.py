@@ -28,6 +28,8 @@ class FeatureModel(abc.ABC):
         num_classes: The number of classes of the data set.
         sensor_groups: The sensor of each channel, numbered from zero.
         MOST_WINDOWS: If the training split has more, its commonest classes are downsampled.
+        WEIGHS_CLASSES: Whether the estimator gives rare classes more weight. Smoothing then does
+            not favour them a second time.
 
     Examples:
         >>> from sklearn.linear_model import LogisticRegression
@@ -41,6 +43,7 @@ class FeatureModel(abc.ABC):
     """
 
     MOST_WINDOWS: ClassVar[int | None] = None
+    WEIGHS_CLASSES: ClassVar[bool] = False
 
     num_classes: int
     sensor_groups: tuple[int, ...] = ()
