@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 import har_jax
+from har_jax.models.classical import Svm
 from har_jax.training.metrics_log import read_log
 from tests import toy
 
@@ -15,3 +17,12 @@ def test_tracking_the_test_part_decides_nothing_and_epochs_can_be_cut_short(tmp_
     chosen = history[plain["folds"][0]["best_epoch"] - 1]
     assert chosen["test_accuracy"] == pytest.approx(plain["test"]["accuracy"])
     assert "test_accuracy" not in read_log(tmp_path / "plain/folds/holdout/seed_0")[0]
+
+
+@pytest.mark.parametrize(("weighs", "expected"), [(False, [0.75, 0.25]), (True, [0.5, 0.5])])
+def test_smoothing_divides_out_only_the_priors_that_were_learnt(weighs, expected, monkeypatch):
+    monkeypatch.setattr(Svm, "WEIGHS_CLASSES", weighs)
+    y = np.repeat([0, 1], [135, 45])
+    X = np.random.default_rng(0).normal(y[:, None, None], size=(180, 4, 2))
+    model = har_jax.WindowClassifier("svm").fit(X, y).model_
+    np.testing.assert_allclose(model.hmm().priors, expected, atol=0.01)
