@@ -19,9 +19,11 @@ from har_jax.config.settings import nest, resolve
 from har_jax.data.folds import Fold, Split
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet, Recording
+from har_jax.data.time_split import find_bouts
 from har_jax.experiments.enrolling import example_windows
 from har_jax.experiments.fitting import Fitter, Job
 from har_jax.inference.classifier import Backbone, Classifier
+from har_jax.inference.streaming import Stream
 from har_jax.metrics.scores import Confusion, class_scores, confusion_matrix, headline_scores
 from har_jax.readers.loading import load_data
 from har_jax.runs.directory import RunDirectory
@@ -41,9 +43,14 @@ class Person:
     scored: Int[np.ndarray, " windows"]
 
     def confusion(self, classifier: Classifier) -> Confusion:
-        rows = classifier.classify(self.data.signal, self.scored)
-        truth = self.data.labels[self.scored + classifier.window - 1]
-        return confusion_matrix(truth, rows.argmax(axis=1), rows.shape[1])
+        last = self.scored + classifier.window - 1
+        if classifier.per_sample:
+            stream = Stream(classifier, self.data.description)
+            blocks = [block for r in self.data.recordings for block in stream.run(r.signal)]
+            rows = np.concatenate(blocks)[last]
+        else:
+            rows = classifier.classify(self.data.signal, self.scored)
+        return confusion_matrix(self.data.labels[last], rows.argmax(axis=1), rows.shape[1])
 
 
 @dataclasses.dataclass
@@ -96,12 +103,10 @@ def people(model: Model, data: DataSet, split: Split, step: int) -> Iterator[Per
             marked = dataclasses.replace(personal, labels=np.where(is_example, personal.labels, -1))
             starts = example_windows(marked, window)
             starts = starts[is_example[starts]]
-            examples.append(
-                Examples(
-                    model.backbone.embed(personal.signal, starts, personal.spans),
-                    personal.labels[starts],
-                )
-            )
+            # As if each example were a file of its own, with nothing around it.
+            spans = find_bouts(marked, Split.of_all(marked, split.windowing))
+            embeddings = model.backbone.embed(personal.signal, starts, spans)
+            examples.append(Examples(embeddings, personal.labels[starts]))
         windowing = dataclasses.replace(split.windowing, stride=step)
         starts = Split.of_recordings(personal, windowing, range(len(personal.recordings))).windows
         touched = np.concatenate([[0], np.cumsum(is_example)])

@@ -37,6 +37,8 @@ def embed_test_windows(
     labels, count = labels[chosen], len(chosen)
     features, attention = _run(network, data, np.concatenate([test.windows[chosen], examples]))
     features = features[:count]
+    if network.field:  # A lone window would hide most of what it sees along a recording.
+        features = network.embed(data.signal, test.windows[chosen], test.spans)
 
     centres = _prototypes(network.snapshots[0]) or model.centres
     if "unit centres" in centres:

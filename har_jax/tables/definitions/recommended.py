@@ -36,6 +36,7 @@ _ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "no trees": ("recommended", {"model.trees": 0}),
     "no discriminant": ("recommended", {"model.discriminant": False}),
     "no shape features": ("recommended", {"model.shapes": False}),
+    "no random convolutions": ("recommended", {"model.convolutions": 0}),
     "no movement inputs": ("recommended", {"model.movement": False}),
     "no augmentation": (
         "recommended",
@@ -79,7 +80,8 @@ TABLES = (
     Table(
         "recommended_ablation",
         "The recommended method without each of its components",
-        "Accuracy on the windows of fixed validation subjects, who are named in each row. "
+        "Accuracy on fixed validation subjects, who are named in each row: per window, but on watch "
+        "per sample where there is a network. "
         "No test score is kept.",
         ["data"],
         list(_ABLATIONS),
