@@ -192,9 +192,9 @@ class RunDirectory:
         elif self.is_begun:
             old, new = flatten(self.settings.to_dict()), flatten(settings.to_dict())
             if is_own(old["data.name"]) and is_own(new["data.name"]):
-                # The data may have moved, and is known by its fingerprint. Zero is the default.
-                del new["data.name"]
-                new = {key: value for key, value in new.items() if value or key not in _WINDOW_KEYS}
+                del new["data.name"]  # The data may have moved, and is known by its fingerprint.
+            # Zero leaves the window open, and the run has stored what it chose.
+            new = {key: value for key, value in new.items() if value or key not in _WINDOW_KEYS}
             changes = [
                 f"{key} is {old[key]!r} there and {new[key]!r} here"
                 for key in old

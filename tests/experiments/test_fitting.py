@@ -26,3 +26,10 @@ def test_smoothing_divides_out_only_the_priors_that_were_learnt(weighs, expected
     X = np.random.default_rng(0).normal(y[:, None, None], size=(180, 4, 2))
     model = har_jax.WindowClassifier("svm").fit(X, y).model_
     np.testing.assert_allclose(model.hmm().priors, expected, atol=0.01)
+
+
+def test_a_benchmark_can_leave_its_window_open_and_still_resume(tmp_path):
+    config = {"data": {"name": "hospital", "window": 0, "stride": 0}, "model": {"name": "svm"}}
+    results = har_jax.train(config, tmp_path)
+    assert har_jax.load(tmp_path).window == 24  # Two seconds at 10 Hz are too few.
+    assert har_jax.train(config, tmp_path) == results

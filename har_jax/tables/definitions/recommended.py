@@ -80,9 +80,8 @@ TABLES = (
     Table(
         "recommended_ablation",
         "The recommended method without each of its components",
-        "Accuracy on fixed validation subjects, who are named in each row: per window, but on watch "
-        "per sample where there is a network. "
-        "No test score is kept.",
+        "Accuracy on fixed validation subjects, who are named in each row: per window, but on "
+        "watch per sample where there is a network. No test score is kept.",
         ["data"],
         list(_ABLATIONS),
         [_ablation_row(task) for task in _TASKS],
