@@ -2,11 +2,14 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
 import joblib
 import numpy as np
+import threadpoolctl
 from flax import linen as nn
 from jaxtyping import Int
 
@@ -18,6 +21,7 @@ from har_jax.models.features import Features, Windows
 from har_jax.objectives.classification import Classification
 
 _VALUES_IN_CACHE = 1 << 17
+_WINDOWS_IN_CACHE = 128  # However short a window is, it can have hundreds of features.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +66,7 @@ class FeatureModel(abc.ABC):
 
     def extract(self, signal: np.ndarray, starts: Int[np.ndarray, " n"], window: int) -> Any:
         """Returns the features of the windows at `starts`, in pieces that fit the CPU's cache."""
-        size = max(_VALUES_IN_CACHE // (window * signal.shape[1]), 1)
+        size = int(np.clip(_VALUES_IN_CACHE // (window * signal.shape[1]), 1, _WINDOWS_IN_CACHE))
         pieces = np.split(starts, range(size, len(starts), size))
 
         def of_piece(piece: np.ndarray) -> Features:
@@ -70,9 +74,14 @@ class FeatureModel(abc.ABC):
 
         if len(pieces) == 1:  # Starting threads takes longer than a stream's few windows do.
             return of_piece(starts)
-        return np.concatenate(
-            joblib.Parallel(-1, "threading")(map(joblib.delayed(of_piece), pieces))
-        )
+        with _libraries().limit(limits=1), ThreadPoolExecutor(joblib.cpu_count()) as threads:
+            return np.concatenate([*threads.map(of_piece, pieces)])
+
+
+@functools.cache
+def _libraries() -> threadpoolctl.ThreadpoolController:
+    """BLAS's own threads would compete with those of the pieces. Finding it takes milliseconds."""
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 @dataclasses.dataclass(frozen=True)
