@@ -71,9 +71,8 @@ def check_sequence_file(
     window, step = classifier.window, chunk_step(classifier.field)
     lengths = (window, step, step + 1, 5 * step // 2)
     probes = np.concatenate([*probe_windows(scale, window, -(-max(lengths) // window))])
-    signals, expected = [probes[:length] for length in lengths], []
-    for signal in signals:
-        expected += Stream(classifier, description).run(signal)
+    signals, stream = [probes[:length] for length in lengths], Stream(classifier, description)
+    expected = [rows for signal in signals for rows in stream.run(signal)]
     differences = _differences(_run(path, signals), np.concatenate(expected))
     if differences.max() > TOLERANCE:
         raise _mismatch(differences, "samples")
