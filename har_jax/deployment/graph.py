@@ -54,7 +54,8 @@ class Graph:
         """Appends a node, and returns the names of its `count` outputs."""
         names = [self._name(x) for x in inputs]
         outputs = [self.fresh_name(kind.lower()) for _ in range(count)]
-        self._nodes.append(helper.make_node(kind, names, outputs, **attributes))
+        # ONNX Runtime 1.20 names its fused nodes after these, and refuses two of one name.
+        self._nodes.append(helper.make_node(kind, names, outputs, outputs[0], **attributes))
         return outputs
 
     def add(self, kind: str, *inputs: Value | str, **attributes: Any) -> str:
