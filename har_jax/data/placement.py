@@ -44,16 +44,20 @@ class Placement(NamedTuple):
         offset = int(np.clip(allowed - hop, 0, window // 2))
         return cls(window, hop, offset, min(allowed, max(offset + hop, window - 1)))
 
+    @property
+    def ahead(self) -> int:
+        """How far the windows of a sample reach beyond it, once the stream is under way."""
+        return min(self.lookahead, self.offset + self.hop)
+
     def newest(self, samples: Any) -> Any:
         """Returns the number of the latest window that each sample draws on, with a fraction."""
-        return (samples + min(self.lookahead, self.offset + self.hop) - self.window + 1) / self.hop
+        return (samples + self.ahead - self.window + 1) / self.hop
 
     def settled(self, windows: int) -> int:
         """Returns how many samples have their final rows once so many windows are answered."""
         if not windows:
             return max(self.window - 1 - self.lookahead, 0)
-        ahead = min(self.lookahead, self.offset + self.hop)
-        return max(windows * self.hop + self.window - 1 - ahead, 0)
+        return max(windows * self.hop + self.window - 1 - self.ahead, 0)
 
     def spread(self, rows: Rows, samples: Int[np.ndarray, " n"], first: int, last: Any) -> Rows:
         """Returns a row for each sample, with NumPy or JAX as `rows` is.

@@ -13,12 +13,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Int
 
-from har_jax.data.cleaning import changes
 from har_jax.data.default_windows import SHORTEST_WINDOW, window_for_recordings, window_for_training
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import DataOptions, Protocol, is_own
 from har_jax.data.recordings import SPLITS, DataSet, Recording
-from har_jax.data.time_split import split_by_time
+from har_jax.data.time_split import find_bouts, split_by_time
 from har_jax.errors import HarError, unknown_name
 
 IN_WORDS: dict[Protocol, str] = {
@@ -215,15 +214,15 @@ def _as_whar_arena(data: DataSet, options: DataOptions) -> Iterator[Fold]:
     Windows overlap by half, rounded up, within sessions of one activity, and never reach a
     session's last sample.
     """
-    firsts = np.union1d(data.offsets[:-1], np.flatnonzero(changes(data.labels)))
-    lengths, window = np.diff([*firsts, len(data.labels)]), options.window
+    firsts, stops = find_bouts(data, Split.of_all(data, options.windowing)).T
+    lengths, window, names = stops - firsts, options.window, data.subjects
     counts = np.maximum(2 * (lengths - 1 - window) // window + 1, 0)
     numbers = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     starts = np.repeat(firsts, counts) + -(-numbers * window // 2)
-    ranks = np.array([data.subjects.index(recording.subject) for recording in data.recordings])
+    ranks = np.array([names.index(recording.subject) for recording in data.recordings])
     subjects = ranks[data.recording_at(starts)]
     _require(2, len(np.unique(subjects)), "subjects", data, options)
-    folds = min(options.folds, len(data.subjects))
+    folds = min(options.folds, len(names))
     for fold in np.unique(subjects % folds):
         is_tested = subjects % folds == fold
         others = np.random.default_rng(options.split_seed).permutation(starts[~is_tested])

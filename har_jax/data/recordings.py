@@ -157,7 +157,7 @@ class DataSet:
         )
         return cls(name, description, views, signal, labels, offsets, **details)
 
-    @property
+    @functools.cached_property
     def spans(self) -> Int[np.ndarray, "recordings 2"]:
         return np.stack([self.offsets[:-1], self.offsets[1:]], axis=1)
 
