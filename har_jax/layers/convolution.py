@@ -26,6 +26,7 @@ class Convolution(nn.Module):
         init_scheme: Whose weight initialisation to follow.
         width: The kernel's size across channels.
         stride: The stride in time.
+        pooled_axes: The axes along which the maximum of each pair of outputs is taken.
 
     Examples:
         >>> y, _ = Convolution(filters=16, taps=5).init_with_output(key, jnp.ones((24, 8, 6, 1)))
@@ -38,6 +39,7 @@ class Convolution(nn.Module):
     init_scheme: Scheme = "keras"
     width: int = 1
     stride: int = 1
+    pooled_axes: tuple[int, ...] = ()
 
     @nn.compact
     def __call__(
@@ -54,6 +56,8 @@ class Convolution(nn.Module):
             y = jax.lax.conv_general_dilated(
                 x, kernel, (self.stride, 1), "VALID", None, None, layouts
             )
+        for axis in self.pooled_axes:  # Before the bias, which then has fewer values to visit.
+            y = max_pool(y, 2, axis=axis)
         return y + bias[None, None, None]
 
 

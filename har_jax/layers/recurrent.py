@@ -109,7 +109,16 @@ def lstm_cell(
     is_candidate = np.repeat([False, False, True, False], cell.shape[-1])[None]
     squashed = jnp.tanh(gates * np.where(is_candidate, 1, 0.5).astype(gates.dtype))
     if hard:  # Keras 2's clip(0.2 x + 0.5, 0, 1). JAX's hard sigmoid has another slope.
-        squashed = jnp.where(is_candidate, squashed, jnp.clip(0.4 * gates, -1, 1))
+        squashed = jnp.where(is_candidate, squashed, _saturate(0.4 * gates))
     admit, forget, candidate, emit = jnp.split(squashed, 4, axis=-1)
     cell = 0.5 * ((1 + forget) * cell + (1 + admit) * candidate)
     return 0.5 * (1 + emit) * jnp.tanh(cell), cell
+
+
+@jax.custom_jvp
+def _saturate(x: Array) -> Array:
+    """Clips to ±1. JAX's gradient also handles ties, and for that is not vectorised on a CPU."""
+    return jnp.clip(x, -1, 1)
+
+
+_saturate.defjvps(lambda tangent, _, x: jnp.where(abs(x) < 1, tangent, 0))

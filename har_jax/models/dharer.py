@@ -5,9 +5,9 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from har_jax.layers.batch_norm import BatchNorm
+from har_jax.layers.batch_norm import BatchNorm, normalised_blocks
 from har_jax.layers.context import Context
-from har_jax.layers.convolution import Convolution, flatten_windows, max_pool, relu
+from har_jax.layers.convolution import Convolution, flatten_windows, relu
 from har_jax.layers.initialisers import Scheme
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method
@@ -40,23 +40,23 @@ class DualStream(Network):
     def _stream(
         self, signal: Float[Array, "time batch channels"], name: str, context: Context
     ) -> Float[Array, "batch embedding"]:
-        widths = _WIDTHS_BY_CHANNELS.get(signal.shape[-1])
-        x = signal[..., None]
+        time, _, channels = signal.shape
+        widths, is_spatial = _WIDTHS_BY_CHANNELS.get(channels), name == "spatial"
+        blocks = []
         for block, taps in enumerate(_TAPS):
-            width = 1
-            if name == "spatial":
-                width = widths[block] if widths else min(5, (x.shape[2] + 1) // 2)
-            x = Convolution(
-                self.filters,
-                min(taps, len(x)),
-                self.init_scheme,
-                width,
-                name=f"{name}_conv_{block}",
-            )(x)
-            if block < len(_TAPS) - 1:  # At the paper's sizes, a third pool would leave nothing.
-                x = max_pool(max_pool(x, 2, axis=2) if name == "spatial" else x, 2)
+            taps, width = min(taps, time), 1
+            if is_spatial:
+                width = widths[block] if widths else min(5, (channels + 1) // 2)
+            # At the paper's sizes, a third pool would leave nothing.
+            pooled = () if block == len(_TAPS) - 1 else (2, 0) if is_spatial else (0,)
+            convolve = Convolution(
+                self.filters, taps, self.init_scheme, width, 1, pooled, name=f"{name}_conv_{block}"
+            )
+            norm = BatchNorm(name=f"{name}_norm_{block}")
             # ReLU commutes with the pooling, and after it has fewer values to visit.
-            x = BatchNorm(name=f"{name}_norm_{block}")(relu(x), context)
+            blocks.append((lambda x, convolve=convolve: relu(convolve(x)), norm))
+            time, channels = max((time - taps + 1) // 2, 1), max((channels - width + 1) // 2, 1)
+        x = normalised_blocks(blocks, signal[..., None], context)
         return self.dense(flatten_windows(x), self.embedding_size, f"{name}_projection")
 
 

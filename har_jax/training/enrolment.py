@@ -158,9 +158,14 @@ def _correct(prototypes: Prototypes, examples: Examples, gain: float) -> Prototy
 
 
 def _whitening(centred: Embeddings) -> Float[np.ndarray, "features axes"]:
-    _, lengths, axes = np.linalg.svd(centred, full_matrices=False)
-    variances = lengths[:_MOST_AXES] ** 2 / len(centred)
-    return axes[:_MOST_AXES].T / np.sqrt(variances + _RIDGE * variances.mean() + _TINY)
+    count = min(*centred.shape, _MOST_AXES)
+    if len(centred) < centred.shape[1]:
+        _, lengths, axes = np.linalg.svd(centred, full_matrices=False)
+        squares, axes = lengths**2, axes.T
+    else:  # The same, several times faster.
+        squares, axes = (part[..., ::-1] for part in np.linalg.eigh(centred.T @ centred))
+    variances = np.maximum(squares[:count], 0) / len(centred)
+    return axes[:, :count] / np.sqrt(variances + _RIDGE * variances.mean() + _TINY)
 
 
 def _nearest(means: Float[np.ndarray, "classes features"], sharpness: float) -> Head:

@@ -19,7 +19,7 @@ from har_jax.training.state import TrainState
 
 _SMALL_MODEL_PARAMETERS = 200_000
 _MODELS_PER_ACCELERATOR = 16
-_VALUES_PER_DISPATCH = 1 << 20
+_VALUES_PER_DISPATCH = 1 << 23  # On a CPU, each dispatch maps its working memory afresh.
 _MOST_STEPS_PER_DISPATCH = 128
 _VALUES_IN_CACHE = 160_000  # Of the widest layer.
 _FEWEST_ROWS = 8  # With fewer, adding up the gradients costs more than the cache saves.

@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 # Saves are spaced so that they take at most about this share of the time.
 SAVING_SHARE = 0.05
+_USUAL_SAVE_SECONDS = 0.05  # Until one has been timed.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,7 +85,7 @@ class _Training:
         self._log = MetricsLog(job.directory, tensorboard=self.options.tensorboard)
         self._log.write(self.history)
         self._patience = trainer.layout.models / SAVING_SHARE
-        self._next_save = 0.0
+        self._next_save = time.monotonic() + _USUAL_SAVE_SECONDS * self._patience
         if not self.is_finished:
             self.state = trainer.initial_state(job.seed)
             if job.directory and self.history:

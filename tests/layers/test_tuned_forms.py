@@ -5,11 +5,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from flax import linen as nn
+from jax.test_util import check_grads
 
+from har_jax.layers.batch_norm import BatchNorm, normalised_blocks
+from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_over_time, max_pool
 from har_jax.layers.dropout import row_dropout
 from har_jax.layers.platform import target_platform
-from har_jax.layers.recurrent import GruScan, LstmScan
+from har_jax.layers.recurrent import GruScan, LstmScan, lstm_cell
 from har_jax.layers.scanning import scan_ahead
 
 KEY = jax.random.key(0)
@@ -20,7 +24,7 @@ def noise(*shape):
 
 
 def assert_forms_agree(layer, *inputs, **constants):
-    variables = jax.jit(layer.init)(KEY, *inputs)
+    variables = jax.jit(lambda *a: layer.init(KEY, *a, **constants | {"mutable": True}))(*inputs)
 
     @jax.jit
     def values_and_gradients(variables, *inputs):
@@ -48,6 +52,25 @@ def assert_forms_agree(layer, *inputs, **constants):
 )
 def test_convolution(time, inputs, options):
     assert_forms_agree(Convolution(6, init_scheme="pytorch", **options), noise(time, 2, 3, inputs))
+
+
+class Blocks(nn.Module):
+    @nn.compact
+    def __call__(self, x, context):
+        blocks = [(Convolution(4, 3, "pytorch"), BatchNorm()) for _ in range(2)]
+        y = normalised_blocks(blocks, x, context)
+        return y * context.valid[:1, :, None, None]
+
+
+def test_batch_norm_in_pieces_with_padding():
+    x, valid = noise(7, 29, 2, 1), jnp.broadcast_to(jnp.arange(29) < 26, (7, 29))
+    context = Context(train=True, valid=valid)
+    assert_forms_agree(Blocks(), x, context=context, mutable="batch_stats")
+
+
+def test_the_hard_gates_gradient_equals_finite_differences():
+    cell = jax.jit(lambda gates: lstm_cell(gates, noise(3, 4), hard=True))
+    check_grads(cell, (3 * noise(3, 16),), 1, eps=1e-3, atol=1e-2)
 
 
 def test_scanning_ahead_equals_a_scan():
