@@ -19,7 +19,6 @@ import numpy as np
 import har_jax
 from har_jax.cli.text import format_table
 
-_MAIN = "import sys; from har_jax.cli import main; sys.exit(main())"
 # Prints the seconds per sample of an hour, and of single pushes over two seconds.
 _LABELLING = """
 import itertools, time, numpy, har_jax
@@ -57,21 +56,22 @@ def write_inputs(folder: Path) -> None:
     np.savetxt(folder / "minute.csv", table, "%g", ",", header=header, comments="")
 
 
-def run(python: str, folder: Path, code: str, *arguments: str) -> tuple[float, str]:
+def run(folder: Path, *command: str | Path) -> tuple[float, str]:
     """Returns the seconds that a process takes, and its output."""
     began = time.perf_counter()
-    done = subprocess.run([python, "-c", code, *arguments], cwd=folder, capture_output=True)
+    done = subprocess.run(command, cwd=folder, capture_output=True)
     if done.returncode:
-        sys.exit(f"{python} failed:\n{done.stderr.decode()}")
+        sys.exit(f"{command[0]} failed:\n{done.stderr.decode()}")
     return time.perf_counter() - began, done.stdout.decode()
 
 
-def measure(python: str, folder: Path) -> list[float]:
+def measure(python: Path, folder: Path) -> list[float]:
     """Returns the seconds of each kind of `_WORK`."""
+    command = python.with_name("har-jax")
     return [
-        *map(float, run(python, folder, _LABELLING)[1].split()),
-        run(python, folder, _MAIN, "predict", "--workdir=run", "--input=../minute.csv")[0],
-        run(python, folder, _MAIN, "inspect", "../minute.csv")[0],
+        *map(float, run(folder, python, "-c", _LABELLING)[1].split()),
+        run(folder, command, "predict", "--workdir=run", "--input=../minute.csv")[0],
+        run(folder, command, "inspect", "../minute.csv")[0],
     ]
 
 
@@ -84,13 +84,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         write_inputs(Path(scratch))
         sides = [
-            (sys.executable, Path(scratch, "this")),
-            (str(arguments.python.absolute()), Path(scratch, "other")),
+            (Path(sys.executable), Path(scratch, "this")),
+            (arguments.python.absolute(), Path(scratch, "other")),
         ]
         for python, folder in sides:
             folder.mkdir()
             flags = ("--data=watch", "--method=recommended", "--workdir=run")
-            seconds, _ = run(python, folder, _MAIN, "train", *flags)
+            seconds, _ = run(folder, python.with_name("har-jax"), "train", *flags)
             print(f"Training with {folder.name} version took {seconds:.0f} s.")
             measure(python, folder)  # Fills the cache of compilations.
         times = np.array([[measure(*side) for side in sides] for _ in range(arguments.rounds)])

@@ -4,6 +4,7 @@ The verbs import the library inside `run`, which keeps `--help` quick.
 """
 
 import argparse
+import gc
 import io
 import logging
 import sys
@@ -40,6 +41,18 @@ _VERBS = {
     "list": listing,
 }
 _INTERRUPTED = 130
+_ALLOCATIONS_PER_COLLECTION = 200_000
+
+
+def command() -> int:
+    """Runs `main` as a process of its own, which needs few collections of garbage and no last one.
+
+    With Python's defaults, they take a fifth of a short command's time, most of it during imports.
+    """
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:

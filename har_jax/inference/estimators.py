@@ -10,10 +10,10 @@ from har_jax.inference.backlog import Backlog
 from har_jax.inference.classifier import Classifier, Embeddings, Head, Probabilities, Signal, Spans
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.network import ReceptiveField
-from har_jax.models.estimators import probabilities_of
+from har_jax.models.estimators import ArrayEstimator, probabilities_of
 from har_jax.models.method import FeatureModel
 
-_WINDOWS_PER_CALL = 1 << 10  # Bounds an SVM's kernel matrix.
+_WINDOWS_PER_CALL = 1 << 10  # Bounds the memory of features.
 
 
 class _Progress(NamedTuple):
@@ -59,10 +59,14 @@ class EstimatorClassifier(Classifier):
         rows = np.zeros((len(starts), self.model.num_classes), np.float32)
         for first in range(0, len(starts), _WINDOWS_PER_CALL):
             block = slice(first, first + _WINDOWS_PER_CALL)
-            features = self.model.extract(signal, starts[block], self.window)
             # A class that the training split lacks keeps its column, at zero.
-            rows[block, self.classes] = probabilities_of(self.estimator, features)
+            rows[block, self.classes] = self._probabilities(signal, starts[block])
         return rows
+
+    def _probabilities(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Any:
+        if isinstance(self.estimator, ArrayEstimator):  # A user's own may not suit threads.
+            return self.model.extract(signal, starts, self.window, self.estimator)
+        return probabilities_of(self.estimator, self.model.extract(signal, starts, self.window))
 
     def advance(self, signal: Signal, carry: _Progress | None) -> tuple[Probabilities, _Progress]:
         assert self.placement

@@ -17,10 +17,14 @@ Label = Callable[[Signal, Bool[np.ndarray, " rows"]], Probabilities]
 
 @dataclasses.dataclass(frozen=True)
 class History:
-    """The samples that later labels still depend on, of which the first `labelled` are done."""
+    """The samples that later labels still depend on, of which the first `labelled` are done.
+
+    If the latest chunk `is_long`, so is the call that ends the stream, which saves a compilation.
+    """
 
     signal: Signal
     labelled: int = 0
+    is_long: bool = False
 
 
 def advance(
@@ -34,16 +38,16 @@ def advance(
         history: With the newest samples appended.
         ready: How many of its samples have final labels.
     """
-    signal, done = history.signal, history.labelled
+    signal, done, is_long = history.signal, history.labelled, history.is_long
     rows: list[Probabilities] = []
     while True:
         # Dropping whole multiples of the alignment keeps the strides in phase.
         spent = max(done - field.before, 0) // field.alignment * field.alignment
         signal, done, ready = signal[spent:], done - spent, ready - spent
         if done >= ready:
-            return rows, History(signal.copy(), done)
-        is_few = ready - done <= _FEW_STEPS * field.alignment
-        count = (_FEW_STEPS if is_few else _MANY_STEPS) * field.alignment
+            return rows, History(signal.copy(), done, is_long)
+        is_long |= ready - done > _FEW_STEPS * field.alignment
+        count = (_MANY_STEPS if is_long else _FEW_STEPS) * field.alignment
         wanted = np.arange(field.before + field.alignment + count + field.after)
         stop = min(done + count, ready)
         rows.append(

@@ -28,7 +28,7 @@ ACTIVATIONS = {
     "tanh": lambda x: x.__array_namespace__().tanh(x),
 }
 
-_FOREST_BATCHES = (8, 256)  # A forest is compiled for these sizes only: for streams, and for files.
+_LEVELS_AT_ONCE = 5  # Between two searches for the walks that have reached a leaf.
 _DISCRIMINANT_TEMPERATURE = 4.0  # Its Gaussians are overconfident on a new person.
 
 
@@ -168,37 +168,36 @@ class Forest(ArrayEstimator):
 
     def __call__(self, features: Features) -> Probabilities:
         features = features.astype(np.float32)  # As scikit-learn's trees do.
-        if not isinstance(features, np.ndarray):
-            return _walk_trees(self._tables, features, self.depth).astype(float)
-        size = _FOREST_BATCHES[len(features) > _FOREST_BATCHES[0]]
-        padded = np.pad(features, ((0, -len(features) % size), (0, 0)))
-        blocks = padded.reshape(-1, size, features.shape[1])
-        rows = [_walk_trees_compiled(self._device_tables, block, self.depth) for block in blocks]
-        return np.concatenate(rows, dtype=float)[: len(features)]
+        if isinstance(features, np.ndarray):
+            rows = self.leaf_rows.take(self._leaves(features))
+            return self.probabilities.take(rows, axis=0).mean(axis=0, dtype=float)
+        rows = _look_up(self.leaf_rows, self._traced_leaves(features))
+        return _look_up(self.probabilities, rows).mean(axis=1).astype(float)
 
-    @property
-    def _tables(self) -> tuple[np.ndarray, ...]:
-        return tuple(getattr(self, field.name) for field in dataclasses.fields(self)[:-1])
+    def _leaves(self, features: np.ndarray) -> Int[np.ndarray, "trees batch"]:
+        """Descends all the trees at once. Most leaves are shallow, so finished walks drop out."""
+        (batch, width), values = features.shape, features.ravel()
+        leaves = nodes = np.repeat(self.roots, batch)
+        walks, rows = np.arange(len(nodes)), np.tile(width * np.arange(batch), len(self.roots))
+        for _ in range(0, self.depth, _LEVELS_AT_ONCE):
+            for _ in range(_LEVELS_AT_ONCE):
+                is_above = values.take(rows + self.columns.take(nodes)) > self.thresholds.take(nodes)
+                parents, nodes = nodes, self.children.take(2 * nodes + is_above)
+            leaves[walks] = nodes
+            moving = np.flatnonzero(nodes != parents)
+            nodes, walks, rows = nodes.take(moving), walks.take(moving), rows.take(moving)
+        return leaves.reshape(-1, batch)
 
-    @functools.cached_property
-    def _device_tables(self) -> tuple[Array, ...]:
-        return jax.device_put(self._tables)
+    def _traced_leaves(self, features: Array) -> Int[Array, "batch trees"]:
+        """The same with fixed shapes, for export."""
 
+        def descend(nodes: Array, _: None) -> tuple[Array, None]:
+            values = jax.vmap(_look_up)(features, _look_up(self.columns, nodes))
+            is_above = values > _look_up(self.thresholds, nodes)
+            return _look_up(self.children, 2 * nodes + is_above), None
 
-def _walk_trees(tables: Sequence[Any], features: Any, depth: int) -> Probabilities:
-    """Descends all the trees at once, one level in each step."""
-    roots, children, columns, thresholds, leaf_rows, probabilities = tables
-
-    def descend(nodes: Array, _: None) -> tuple[Array, None]:
-        values = jax.vmap(_look_up)(features, _look_up(columns, nodes))
-        return _look_up(children, 2 * nodes + (values > _look_up(thresholds, nodes))), None
-
-    start = jnp.broadcast_to(roots, (len(features), len(roots)))
-    leaves, _ = jax.lax.scan(descend, start, length=max(depth, 1))
-    return _look_up(probabilities, _look_up(leaf_rows, leaves)).mean(axis=1)
-
-
-_walk_trees_compiled = jax.jit(_walk_trees, static_argnums=2)
+        start = jnp.broadcast_to(self.roots, (len(features), len(self.roots)))
+        return jax.lax.scan(descend, start, length=max(self.depth, 1))[0]
 
 
 def _look_up(table: Array | np.ndarray, indices: Array) -> Array:

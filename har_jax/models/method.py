@@ -64,13 +64,22 @@ class FeatureModel(abc.ABC):
         """Returns how it labels a stream, if not by the window that ends on each sample."""
         return None
 
-    def extract(self, signal: np.ndarray, starts: Int[np.ndarray, " n"], window: int) -> Any:
-        """Returns the features of the windows at `starts`, in pieces that fit the CPU's cache."""
+    def extract(
+        self,
+        signal: np.ndarray,
+        starts: Int[np.ndarray, " n"],
+        window: int,
+        then: Callable[[Features], Any] = lambda features: features,
+    ) -> Any:
+        """Returns the features of the windows at `starts`, or the rows that `then` makes of them.
+
+        They are computed on all cores, in pieces that fit the CPU's cache.
+        """
         size = int(np.clip(_VALUES_IN_CACHE // (window * signal.shape[1]), 1, _WINDOWS_IN_CACHE))
         pieces = np.split(starts, range(size, len(starts), size))
 
         def of_piece(piece: np.ndarray) -> Features:
-            return self.features(cut_windows(signal, piece, window).astype(float))
+            return then(self.features(cut_windows(signal, piece, window).astype(float)))
 
         if len(pieces) == 1:  # Starting threads takes longer than a stream's few windows do.
             return of_piece(starts)
