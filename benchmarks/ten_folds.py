@@ -9,7 +9,6 @@ from pathlib import Path
 
 import jax
 import numpy as np
-import tensorflow_datasets as tfds
 import torch
 
 import har_jax
@@ -66,7 +65,6 @@ def main() -> None:
     }
     settings, accuracy = resolve(config), {}
     prepare_runtime()
-    tfds.disable_progress_bar()
 
     def ours() -> None:
         with tempfile.TemporaryDirectory() as workdir:

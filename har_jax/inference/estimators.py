@@ -13,7 +13,7 @@ from har_jax.layers.network import ReceptiveField
 from har_jax.models.estimators import ArrayEstimator, probabilities_of
 from har_jax.models.method import FeatureModel
 
-_WINDOWS_PER_CALL = 1 << 10  # Bounds the memory of features.
+_WINDOWS_PER_CALL = 1 << 10  # Of a user's own estimator, to bound its memory.
 
 
 class _Progress(NamedTuple):
@@ -57,16 +57,15 @@ class EstimatorClassifier(Classifier):
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         rows = np.zeros((len(starts), self.model.num_classes), np.float32)
-        for first in range(0, len(starts), _WINDOWS_PER_CALL):
+        # A class that the training split lacks keeps its column, at zero.
+        if len(starts) and isinstance(self.estimator, ArrayEstimator):
+            rows[:, self.classes] = self.model.extract(signal, starts, self.window, self.estimator)
+            return rows
+        for first in range(0, len(starts), _WINDOWS_PER_CALL):  # It may not suit threads.
             block = slice(first, first + _WINDOWS_PER_CALL)
-            # A class that the training split lacks keeps its column, at zero.
-            rows[block, self.classes] = self._probabilities(signal, starts[block])
+            features = self.model.extract(signal, starts[block], self.window)
+            rows[block, self.classes] = probabilities_of(self.estimator, features)
         return rows
-
-    def _probabilities(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Any:
-        if isinstance(self.estimator, ArrayEstimator):  # A user's own may not suit threads.
-            return self.model.extract(signal, starts, self.window, self.estimator)
-        return probabilities_of(self.estimator, self.model.extract(signal, starts, self.window))
 
     def advance(self, signal: Signal, carry: _Progress | None) -> tuple[Probabilities, _Progress]:
         assert self.placement

@@ -13,7 +13,7 @@ from har_jax.inference.classifier import Classifier, Probabilities, Signal
 from har_jax.inference.smoothing import Hmm, Smoother
 from har_jax.training.calibration import Magnitudes, sensor_membership
 
-_CHUNK = 1 << 14  # Bounds the memory that a long signal takes.
+_CHUNK = 1 << 16  # Bounds the memory that a long signal takes.
 _FAR_FACTOR = 2.5
 _SECONDS_TO_JUDGE = 10
 

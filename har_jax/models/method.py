@@ -21,7 +21,7 @@ from har_jax.models.features import Features, Windows
 from har_jax.objectives.classification import Classification
 
 _VALUES_IN_CACHE = 1 << 17
-_WINDOWS_IN_CACHE = 128  # However short a window is, it can have hundreds of features.
+_WINDOWS_IN_CACHE = 256  # However short a window is, it can have hundreds of features.
 
 
 @dataclasses.dataclass(frozen=True)

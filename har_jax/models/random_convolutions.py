@@ -20,7 +20,7 @@ _DILATIONS = 4
 _MOST_STEPS = 64  # A longer window is downsampled by averaging.
 _MOST_CHANNELS = 9  # That one kernel adds up.
 _THRESHOLD_SPREAD = 0.8
-_COMPILED_BATCH = 128  # For so many windows, compiling pays: XLA is three times as fast.
+_COMPILED_BATCH = 128  # From so many windows on, compiling pays: XLA is three times as fast.
 _STEEPNESS = 4  # A ramp stands in for the threshold, so that rounding cannot change a feature much.
 
 
@@ -33,9 +33,12 @@ class _Bank(NamedTuple):
 def responses(windows: Windows, sensor_groups: tuple[int, ...], kernels: int) -> Features:
     """Returns the strength of each kernel's response, and how often it is above a threshold."""
     signal = _standardised(windows, sensor_groups)
-    if isinstance(signal, np.ndarray) and len(signal) == _COMPILED_BATCH:
-        return np.asarray(_compiled(signal, kernels), windows.dtype)
-    return _summaries(signal, kernels).astype(windows.dtype)
+    if not isinstance(signal, np.ndarray) or len(signal) < _COMPILED_BATCH:
+        return _summaries(signal, kernels).astype(windows.dtype)
+    padded = np.pad(signal, ((0, -len(signal) % _COMPILED_BATCH), (0, 0), (0, 0)))
+    blocks = padded.reshape(-1, _COMPILED_BATCH, *signal.shape[1:])
+    rows = [_compiled(block, kernels) for block in blocks]
+    return np.concatenate(rows, dtype=windows.dtype)[: len(signal)]
 
 
 def _summaries(signal: Windows, kernels: int) -> Features:

@@ -4,6 +4,7 @@ import scipy.signal
 import scipy.stats
 
 from har_jax.models.features import rich_features, shape_features
+from har_jax.models.random_convolutions import responses
 
 
 @pytest.mark.parametrize("window", [24, 37])
@@ -56,3 +57,9 @@ def test_shape_tells_which_way_a_circle_turns_and_ignores_its_size():
 def test_a_constant_window_has_no_shape(window):
     windows = np.tile([0.0, 0.1, -981.3], (2, window, 1))
     np.testing.assert_allclose(shape_features(windows, (0, 0, 0)), 0, atol=1e-6)
+
+
+def test_random_convolutions_are_the_same_compiled_for_many_windows():
+    windows = np.random.default_rng(0).normal(size=(150, 24, 3))
+    few = [responses(part, (0, 0, 0), 16) for part in np.split(windows, 3)]
+    np.testing.assert_allclose(responses(windows, (0, 0, 0), 16), np.vstack(few), atol=1e-5)
