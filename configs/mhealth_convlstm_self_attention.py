@@ -13,5 +13,5 @@ def get_config() -> ConfigDict:
     config.model.filters = 6
     config.data.protocol = "loto"
     config.train.batch_size = 32
-    config.train.learning_rate = 1e-4
+    config.train.learning_rate = 1e-3  # As in the authors' code. The paper says 1e-4.
     return config

@@ -11,7 +11,7 @@ from har_jax import options
 from har_jax.data.options import DataOptions, is_own
 from har_jax.data.recordings import Description
 from har_jax.data.resolving import data_name, parse_data, with_defaults
-from har_jax.data.samplers import SplicedSequences, Streams, WarpedWindows
+from har_jax.data.samplers import BaggedStreams, SplicedSequences, Streams, WarpedWindows
 from har_jax.errors import ConfigWarning, HarError, abridge, unknown_name, warn
 from har_jax.layers.network import Network
 from har_jax.models import registry
@@ -163,7 +163,7 @@ def _ignored_by_method(settings: Settings, keys: Iterable[str]) -> list[str]:
     is_heeded = {
         "model.lookahead": labels_samples or not is_shipped_model,
         "train.warping": may_sample_like(WarpedWindows) or may_sample_like(SplicedSequences),
-        "train.carry_probability": may_sample_like(Streams),
+        "train.carry_probability": may_sample_like(Streams) or may_sample_like(BaggedStreams),
         "train.sequence_length": labels_samples and not has_episodes,
         "train.supports": has_episodes,
         "train.prototype_examples": has_episodes,

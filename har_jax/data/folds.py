@@ -88,6 +88,12 @@ class Fold:
     def splits(self) -> dict[str, Split]:
         return {name: getattr(self, name) for name in SPLITS}
 
+    def training_on_validation(self) -> "Fold":
+        """Returns the fold whose training split has taken in its validation split."""
+        spans = np.unique(np.concatenate([self.train.spans, self.validation.spans]), axis=0)
+        train, nothing = (Split(held, self.windowing) for held in (spans, spans[:0]))
+        return dataclasses.replace(self, train=train, validation=nothing)
+
 
 def balanced_sample(
     labels: Int[np.ndarray, " n"],

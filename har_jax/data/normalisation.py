@@ -24,9 +24,14 @@ class Normalisation(NamedTuple):
 
 
 def fit_normalisation(
-    signal: Float[np.ndarray, "rows channels"], spans: Int[np.ndarray, "spans 2"]
+    signal: Float[np.ndarray, "rows channels"],
+    spans: Int[np.ndarray, "spans 2"],
+    *,
+    standardise: bool = True,
 ) -> Normalisation:
-    """Measures the mean and deviation over the rows `start:stop` of each span."""
+    """Measures the mean and deviation over the rows `start:stop` of each span, if asked to."""
+    if not standardise:
+        return Normalisation(*(np.full(signal.shape[1], value, np.float32) for value in (0, 1)))
 
     def blocks() -> Iterator[np.ndarray]:
         for start, stop in spans:

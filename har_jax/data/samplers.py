@@ -25,7 +25,7 @@ class Sampler(abc.ABC):
 
     Attributes:
         length: The samples in a row: the window, or a chunk of a stream.
-        carry_probability: How often `Streams` keeps its state after a step.
+        carry_probability: How often a stream keeps its state after a step.
         supports: The examples per class in each of the `Episodes`.
         steps: How many batches a sampler draws at random; zero for about one pass over the split.
         warping: The standard deviation of the logarithm of their playback speed.
@@ -126,14 +126,19 @@ class SplicedSequences(Sampler):
 
 
 class Streams(Sampler):
-    """Cursors that start at random and read on, chunk by chunk (Hammerla et al., 2016)."""
+    """Cursors that start at random and read on, chunk by chunk (Hammerla et al., 2016).
+
+    If each recording holds one activity, a cursor would stay in it for most of an epoch, and the
+    batches would lack the same classes throughout. So there it moves whenever it drops its state.
+    """
 
     def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
         rng = np.random.default_rng(key)
         steps = max((split.samples - self.length) // (self.length * self.batch_size), 1)
         cursors = rng.integers(split.samples, size=self.batch_size)
         keeps_state = rng.random(steps) < self.carry_probability
-        return _walk(split, cursors, np.full(steps, self.length), keeps_state)
+        jumps = rng if _has_one_activity_each(data, split) else None
+        return _walk(split, cursors, np.full(steps, self.length), keeps_state, jumps)
 
 
 class BaggedStreams(Sampler):
@@ -141,6 +146,7 @@ class BaggedStreams(Sampler):
 
     An epoch has from half of `batch_size` to just under all of it, and a chunk from two thirds to
     just under four thirds of `length`: the paper's 128 to 255 and 16 to 31, at 256 and 24.
+    They keep their state throughout, but on recordings of one activity they move as `Streams` do.
     """
 
     def shape(self, num_classes: int) -> tuple[int, int]:
@@ -153,13 +159,28 @@ class BaggedStreams(Sampler):
         chunks = rng.integers(shortest, self.shape(0)[1] + 1, size=reach // shortest + 1)
         chunks = chunks[np.cumsum(chunks) - chunks < reach]
         cursors = rng.integers(split.samples, size=count)
+        if _has_one_activity_each(data, split):
+            keeps_state = rng.random(len(chunks)) < self.carry_probability
+            return _walk(split, cursors, chunks, keeps_state, rng)
         return _walk(split, cursors, chunks, np.ones(len(chunks), bool))
 
 
-def _walk(split: Split, cursors: np.ndarray, chunks: np.ndarray, keeps_state: np.ndarray) -> Plan:
+def _has_one_activity_each(data: DataSet, split: Split) -> bool:
+    return not any(np.ptp(data.labels[first:stop]) for first, stop in split.spans if stop > first)
+
+
+def _walk(
+    split: Split,
+    cursors: np.ndarray,
+    chunks: np.ndarray,
+    keeps_state: np.ndarray,
+    jumps: np.random.Generator | None = None,
+) -> Plan:
     """Advances the cursors. One that meets its span's end stops there, and then starts afresh."""
     steps = []
     for step, (chunk, keeps) in enumerate(zip(chunks, keeps_state, strict=True)):
+        if jumps and not keeps:
+            cursors = jumps.integers(split.samples, size=len(cursors))
         row, first, stop = _locate(split, cursors)
         length = np.minimum(chunk, stop - row)
         steps.append((row, length, (row > first) & (keeps and step > 0)))

@@ -31,6 +31,9 @@ def classify(classifier: Classifier, windows: Windows) -> Probabilities:
 
 @classify.register
 def _calibrated(classifier: CalibratedClassifier, windows: Windows) -> Any:
+    inner = classifier.inner
+    if isinstance(inner, NetworkClassifier) and len(inner.snapshots) == 1:  # This needs no power.
+        return jax.nn.softmax(_logits(inner, windows)[0] / classifier.temperature)
     rows: Any = classify(classifier.inner, windows)
     return temper(rows, classifier.temperature)
 
@@ -43,16 +46,24 @@ def _blended(classifier: BlendedClassifier, windows: Windows) -> Probabilities:
 
 @classify.register
 def _network(classifier: NetworkClassifier, windows: Windows) -> Probabilities:
-    apply = jax.jit(classifier.model.apply)  # So that the snapshots share one trace.
-    standard, snapshots = classifier.normalisation(windows), jax.device_get(classifier.snapshots)
-    rows = [jax.nn.softmax(apply(variables, standard).logits) for variables in snapshots]
-    return jnp.stack(rows).mean(axis=0)
+    return jax.nn.softmax(jnp.stack(_logits(classifier, windows))).mean(axis=0)
+
+
+def _logits(classifier: NetworkClassifier, windows: Windows) -> list[Array]:
+    """Returns those of each snapshot."""
+
+    @jax.jit  # The snapshots share one trace, and the name tells the translator what it is.
+    def network(variables: Any, standard: Windows) -> Array:
+        output: Any = classifier.model.apply(variables, standard)
+        return output.logits
+
+    standard = classifier.normalisation(windows)
+    return [network(variables, standard) for variables in jax.device_get(classifier.snapshots)]
 
 
 @classify.register
 def _estimator(classifier: EstimatorClassifier, windows: Windows) -> Probabilities:
-    # In single precision, features would now and then fall on the other side of a threshold.
-    with jax.enable_x64():
+    with jax.enable_x64(not classifier.model.EXPORTS_FLOAT32):
         features = jnp.asarray(classifier.model.features(windows.astype(float)))
         rows = predict(classifier.estimator, features).astype(jnp.float32)
     columns = np.eye(classifier.model.num_classes, dtype=np.float32)
@@ -79,13 +90,13 @@ def _blended_rows(classifier: BlendedClassifier, signal: Signal, valid: Valid) -
 
 @label.register
 def _network_rows(classifier: NetworkClassifier, signal: Signal, valid: Valid) -> Probabilities:
-    apply = jax.jit(
-        functools.partial(classifier.model.apply, context=Context(valid=valid[:, None]))
-    )
+    @jax.jit
+    def network(variables: Any, standard: Windows, context: Context) -> Array:
+        output: Any = classifier.model.apply(variables, standard, context=context)
+        return output.extras["sample_logits"][0]
+
     standard, snapshots = classifier.normalisation(signal), jax.device_get(classifier.snapshots)
-    logits = [
-        apply(variables, standard[None]).extras["sample_logits"][0] for variables in snapshots
-    ]
+    logits = [network(each, standard[None], Context(valid=valid[:, None])) for each in snapshots]
     return jax.nn.softmax(jnp.stack(logits)).mean(axis=0)
 
 

@@ -48,6 +48,8 @@ def calibrate(
     transitions = count_transitions(data, fold.train)
     if borrowed:
         plain, smoothed = borrowed.temperature, borrowed.smoothed_temperature
+    elif not fold.validation.count:
+        plain = smoothed = 1.0
     else:
         plain, smoothed = _temperatures(
             model.classifier, data, fold.validation, transitions, priors

@@ -45,12 +45,14 @@ class Job(NamedTuple):
     Attributes:
         replay: For a fold without validation data, the history whose decisions it repeats.
         borrowed: For such a fold, the calibration whose temperatures it takes.
+        is_trial: Whether it only makes the decisions that another job will repeat.
     """
 
     fold: Fold
     seed: int
     replay: History | None = None
     borrowed: Calibration | None = None
+    is_trial: bool = False
 
 
 Receiver = Callable[[Job, TrainedModel, History], None]
@@ -86,12 +88,44 @@ class Fitter:
             for job in self._jobs:
                 hosts.on_first(functools.partial(self._fit_alone, model, job, receive))
             return
+        for trainer, jobs in self._trainers:
+            if self._settings.train.include_validation and jobs[0].fold.validation.count:
+                self._fit_with_validation(model, trainer, jobs, receive)
+            else:
+                self._fit_networks(model, trainer, jobs, receive)
+
+    def _fit_networks(
+        self, model: Network, trainer: Trainer, jobs: Sequence[Job], receive: Receiver
+    ) -> None:
         # First, so that a stored model is whole from its network's first checkpoint on.
         if companion := self._settings.form.companion(model):
-            for job in self._jobs:
+            for job in jobs:
                 hosts.on_first(functools.partial(self._fit_companion, companion, job))
-        for trainer, jobs in self._trainers:
-            loop.fit(trainer, [self._network_job(model, job, receive) for job in jobs])
+        loop.fit(trainer, [self._network_job(model, job, receive) for job in jobs])
+
+    def _fit_with_validation(
+        self, model: Network, trainer: Trainer, jobs: Sequence[Job], receive: Receiver
+    ) -> None:
+        """Trains on the validation split too, for as long as was best in a trial without it."""
+        by_title, options = {self._title(job): job for job in jobs}, self._settings.train
+        replays: dict[str, History] = {}
+        calibrations: dict[str, Calibration | None] = {}
+
+        def note(trial: Job, trained: TrainedModel, history: History) -> None:
+            title = self._title(trial._replace(is_trial=False))
+            replays[title] = history[: max(best_epochs(history, options))]
+            calibrations[title] = trained.calibration
+
+        if options.select_by != "epoch":
+            self._fit_networks(model, trainer, [job._replace(is_trial=True) for job in jobs], note)
+            replays = hosts.on_first(lambda: replays)
+        merged = [
+            Job(job.fold.training_on_validation(), job.seed, replays.get(t), calibrations.get(t))
+            for t, job in by_title.items()
+        ]
+        self._fit_networks(
+            model, trainer, merged, lambda job, *rest: receive(by_title[self._title(job)], *rest)
+        )
 
     def _fit_alone(self, model: FeatureModel, job: Job, receive: Receiver) -> None:
         history: History = []
@@ -159,6 +193,7 @@ class Fitter:
             validate=lambda variables: self._validate(classifier(variables), job),
             finish=finish,
             replay=job.replay,
+            logs_replay=job.fold.name != REFIT,
         )
 
     def _finish(
@@ -194,7 +229,8 @@ class Fitter:
         unit = self._settings.data.score_per
         return {
             f"{name}_{score}": value
-            for name in (() if job.replay else names)
+            for name in names
+            if job.fold.splits[name].count
             for score, value in validation_scores(
                 classifier, self._data, job.fold.splits[name], unit
             ).items()
@@ -203,14 +239,18 @@ class Fitter:
     def _normalisation(self, job: Job) -> Normalisation:
         if self._run:
             return self._run.normalisation(job.fold.name)
-        return fit_normalisation(self._data.signal, job.fold.train.spans)
+        standardise = self._settings.train.standardise
+        return fit_normalisation(self._data.signal, job.fold.train.spans, standardise=standardise)
 
     def _directory(self, job: Job) -> "AnyPath | None":
-        return self._run.job_path(job.fold.name, job.seed) if self._run else None
+        if not self._run:
+            return None
+        directory = self._run.job_path(job.fold.name, job.seed)
+        return directory / "trial" if job.is_trial else directory
 
     def _title(self, job: Job) -> str:
-        has_seeds = self._settings.num_seeds > 1
-        return f"{job.fold.name}, seed {job.seed}" if has_seeds else job.fold.name
+        seed = f", seed {job.seed}" if self._settings.num_seeds > 1 else ""
+        return f"{job.fold.name}{seed}{', trial' if job.is_trial else ''}"
 
 
 def make_trainer(

@@ -120,13 +120,18 @@ class Network(nn.Module):
             logits, features = (self.upsample(x, context)[: len(steps)] for x in (logits, features))
             per_sample = {"sample_logits": logits, "sample_features": features}
             extras = extras | {name: values.swapaxes(0, 1) for name, values in per_sample.items()}
-            logits, features = logits[-1], features[-1]
+            logits, features = self.of_window(logits), self.of_window(features)
         return Output(logits, features.astype(jnp.float32), summary.attention, extras)
 
     @nn.nowrap
     def upsample(self, x: Float[Array, "steps batch width"], context: Context) -> Array:
         """Brings the logits or features of a `PER_SAMPLE` network that strides to every sample."""
         return x
+
+    @nn.nowrap
+    def of_window(self, x: Float[Array, "time batch width"]) -> Float[Array, "batch width"]:
+        """Returns a lone window's logits or features, given those of its samples."""
+        return x[-1]
 
     @nn.nowrap
     def values_per_sample(self, channels: int) -> int | None:
@@ -193,6 +198,24 @@ class Network(nn.Module):
         if self.head == "mlp":
             x = nn.relu(self.dense(x, _MLP_WIDTH, "classifier_hidden"))
         return self.dense(x, self.num_classes, "classifier")
+
+
+class LookingAhead(Network):
+    """Labels each sample from later ones too, of which a window's last sample has none.
+
+    Attributes:
+        window_answer: Whether a lone window gets the logits of its `last` sample, or the `mean` of
+            all its samples', which suits windows of one activity. `auto` is `mean` in a run that
+            is scored per window.
+    """
+
+    PER_SAMPLE: ClassVar[bool] = True
+
+    window_answer: Literal["auto", "last", "mean"] = dataclasses.field(default="auto", kw_only=True)
+
+    @nn.nowrap
+    def of_window(self, x: Float[Array, "time batch width"]) -> Float[Array, "batch width"]:
+        return x.mean(axis=0) if self.window_answer == "mean" else x[-1]
 
 
 class ConvolvingNetwork(Network):

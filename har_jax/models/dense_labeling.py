@@ -10,16 +10,15 @@ from har_jax.data import samplers
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_pool, relu
 from har_jax.layers.initialisers import Scheme
-from har_jax.layers.network import Encoding, Network
+from har_jax.layers.network import Encoding, LookingAhead
 from har_jax.models.method import Method
 from har_jax.objectives.per_sample import PerSample
 from har_jax.options import Count, Fraction
 
 
-class DenseLabeling(Network):
+class DenseLabeling(LookingAhead):
     """Blocks of 3 x 3 convolution, ReLU and pooling in time, all of which keep the length."""
 
-    PER_SAMPLE: ClassVar[bool] = True
     CAUSAL: ClassVar[bool] = False
 
     filters: Count = 32
@@ -58,4 +57,5 @@ DENSE_LABELING = Method(
         "decay_rate": 0.1,
         "decay_epochs": 20,
     },
+    earlier={"model.window_answer": "last"},
 )

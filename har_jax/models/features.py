@@ -47,8 +47,7 @@ def rich_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features:
     xp = windows.__array_namespace__()
     sensors = sensor_channels(sensor_groups)
     series = _with_magnitudes(windows, sensors)
-    mean = series.mean(axis=2)
-    centred = series - mean[..., None]
+    mean, centred = series.mean(axis=2), centre(series, axis=2)
     deviation = xp.sqrt((centred**2).mean(axis=2))
     standard = centred / xp.maximum(deviation, 1e-12)[..., None]
     power = abs(xp.fft.rfft(centred)) ** 2
@@ -76,8 +75,7 @@ def shape_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features
     """
     xp, (_, time, channels) = windows.__array_namespace__(), windows.shape
     series = _with_magnitudes(windows, sensor_channels(sensor_groups))
-    mean = series.mean(axis=2, keepdims=True)
-    centred = series - mean
+    mean, centred = series.mean(axis=2, keepdims=True), centre(series, axis=2)
     deviation = xp.sqrt(_mean_product(centred, centred))[..., None]
     # The floor keeps the rounding errors of a constant series from being given a shape.
     shape = centred / (deviation + 1e-6 * abs(mean) + 1e-12)
@@ -99,6 +97,12 @@ def shape_features(windows: Windows, sensor_groups: tuple[int, ...]) -> Features
         behind = _mean_product(one[..., 1:], other[..., :-1])
         columns += [_mean_product(one, other), ahead - behind]
     return xp.column_stack(columns)
+
+
+def centre(values: Series, axis: int) -> Series:
+    """Removes the mean, so that even in single precision a constant leaves exact zeros."""
+    changes = values - values[(slice(None),) * axis + (slice(1),)]
+    return changes - changes.mean(axis=axis, keepdims=True)
 
 
 def _with_magnitudes(windows: Windows, sensors: list[list[int]]) -> Series:

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from har_jax.data import samplers
 from har_jax.layers.context import Context
 from har_jax.layers.initialisers import Scheme
-from har_jax.layers.network import Encoding, Network
+from har_jax.layers.network import Encoding, LookingAhead, Network
 from har_jax.models.method import Method
 from har_jax.objectives.per_sample import PerSample
 from har_jax.options import Count
@@ -32,7 +32,7 @@ class SampleLstm(Network):
         return Encoding(states, extras={"carry": carry})
 
 
-class BidirectionalSampleLstm(SampleLstm):
+class BidirectionalSampleLstm(SampleLstm, LookingAhead):
     """Adds a backward LSTM, which starts afresh at the end of every chunk."""
 
     CAUSAL: ClassVar[bool] = False
@@ -49,4 +49,10 @@ _TRAINING = {
 }
 
 LSTM_S = Method(SampleLstm, PerSample, samplers.Streams, train=_TRAINING)
-BLSTM_S = Method(BidirectionalSampleLstm, PerSample, samplers.Streams, train=_TRAINING)
+BLSTM_S = Method(
+    BidirectionalSampleLstm,
+    PerSample,
+    samplers.Streams,
+    train=_TRAINING,
+    earlier={"model.window_answer": "last"},
+)

@@ -34,6 +34,8 @@ class FeatureModel(abc.ABC):
         MOST_WINDOWS: If the training split has more, its commonest classes are downsampled.
         WEIGHS_CLASSES: Whether the estimator gives rare classes more weight. Smoothing then does
             not favour them a second time.
+        EXPORTS_FLOAT32: Whether its features are sound in single precision, which every ONNX
+            runtime has. If not, they are exported in double precision.
 
     Examples:
         >>> from sklearn.linear_model import LogisticRegression
@@ -48,6 +50,7 @@ class FeatureModel(abc.ABC):
 
     MOST_WINDOWS: ClassVar[int | None] = None
     WEIGHS_CLASSES: ClassVar[bool] = False
+    EXPORTS_FLOAT32: ClassVar[bool] = False
 
     num_classes: int
     sensor_groups: tuple[int, ...] = ()

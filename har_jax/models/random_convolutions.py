@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from har_jax.models.features import Features, Windows
+from har_jax.models.features import Features, Windows, centre
 
 PER_KERNEL = 2  # Features.
 
@@ -62,13 +62,13 @@ def _standardised(windows: Windows, sensor_groups: tuple[int, ...]) -> Any:
     batch, time, channels = windows.shape
     factor = -(-time // _MOST_STEPS)
     signal = windows[:, time % factor :].reshape(batch, -1, factor, channels).mean(axis=2)
-    mean = signal.mean(axis=1, keepdims=True)
+    mean, centred = signal.mean(axis=1, keepdims=True), centre(signal, axis=1)
     groups = np.array(sensor_groups or range(channels))
     together = groups[:, None] == groups[None]
-    variance = ((signal - mean) ** 2).mean(axis=1) @ (together / together.sum(axis=0)[None])
+    variance = (centred**2).mean(axis=1) @ (together / together.sum(axis=0)[None])
     # The floor keeps the rounding errors of a constant sensor from being given a shape.
     deviation = variance[:, None] ** 0.5 + 1e-4 * abs(mean) + 1e-9
-    return ((signal - mean) / deviation).astype(np.float32)
+    return (centred / deviation).astype(np.float32)
 
 
 @functools.cache

@@ -91,6 +91,7 @@ class FeatureBlend(FeatureModel):
     """The mean probability of extra trees and a discriminant. `_Keys` explains the fields."""
 
     MOST_WINDOWS = 10_000  # Windows overlap and repeat; more cost time and size, and add little.
+    EXPORTS_FLOAT32 = True
 
     trees: Natural = 100
     discriminant: bool = True

@@ -129,6 +129,8 @@ def build(
     method = find_method(method) if isinstance(method, str) else method
     parsed = options.parse(method.model, {**method.options, **values}, "model.")
     method = method.form(parsed, unit)
+    if parsed.get("window_answer") == "auto" and unit == "window":
+        parsed["window_answer"] = "mean"
     sensors = list(dict.fromkeys(sensor_groups))
     groups = tuple(sensors.index(sensor) for sensor in sensor_groups)
     if "sensor_groups" in _field_names(method.model):

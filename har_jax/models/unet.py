@@ -1,6 +1,6 @@
 """A one-dimensional U-Net, which labels every sample from many seconds of context."""
 
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +13,7 @@ from har_jax.layers.batch_norm import BatchNorm
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, relu
 from har_jax.layers.movement import trailing_mean, with_movement
-from har_jax.layers.network import Encoding, Network, ReceptiveField
+from har_jax.layers.network import Encoding, LookingAhead, ReceptiveField
 from har_jax.models.method import Method
 from har_jax.objectives.per_sample import Segmentation
 from har_jax.options import Count, NonNegative, SamplingRate
@@ -32,7 +32,7 @@ class _Layer(NamedTuple):
     ahead: int = 0
 
 
-class UNet(Network):
+class UNet(LookingAhead):
     """Convolutions at about 6, 3 and 1.5 Hz, joined again on the way up.
 
     Attributes:
@@ -42,8 +42,6 @@ class UNet(Network):
         movement: Also show it each channel without its recent mean, and each sensor's magnitude.
         rate_hz: The sampling rate. The data set supplies it.
     """
-
-    PER_SAMPLE: ClassVar[bool] = True
 
     filters: Count = 64
     lookahead: NonNegative = 4.0
@@ -156,4 +154,5 @@ UNET = Method(
         "cosine_decay": True,
         "select_by": "epoch",
     },
+    earlier={"model.window_answer": "last"},
 )

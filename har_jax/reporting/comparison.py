@@ -70,7 +70,7 @@ def _grid(runs: list[Run]) -> Iterator[Panel]:
     cells: dict[tuple, list[float]] = collections.defaultdict(list)
     for run in runs:
         cells[run.config.get(down, ""), run.config[across]] += [
-            history[job["best_epoch"] - 1]["validation_macro_f1"]
+            history[job["best_epoch"] - 1].get("validation_macro_f1", np.nan)
             for job, history in zip(run.results["folds"], run.histories, strict=True)
         ]
     rows, columns = (

@@ -223,7 +223,7 @@ class RunDirectory:
 
     def begin_refit(self, data: DataSet, fold: Fold, facts: Mapping[str, Any]) -> None:
         """Records the model that is trained on all data."""
-        self._update_manifest(**{REFIT: _describe_fold(data, fold) | dict(facts)})
+        self._update_manifest(**{REFIT: _describe_fold(self.settings, data, fold) | dict(facts)})
 
     def _update_manifest(self, **changes: Any) -> None:
         """Also raises the format version, since the files that follow have the present format."""
@@ -265,12 +265,13 @@ def _manifest(settings: Settings, data: DataSet, folds: Sequence[Fold]) -> dict[
             "description": data.description.to_json(),
         },
         "requested_windows": {"window": settings.data.window, "stride": settings.data.stride},
-        "folds": {fold.name: _describe_fold(data, fold) for fold in folds},
+        "folds": {fold.name: _describe_fold(settings, data, fold) for fold in folds},
     }
 
 
-def _describe_fold(data: DataSet, fold: Fold) -> dict[str, Any]:
-    normalisation = fit_normalisation(data.signal, fold.train.spans)
+def _describe_fold(settings: Settings, data: DataSet, fold: Fold) -> dict[str, Any]:
+    standardise = settings.train.standardise
+    normalisation = fit_normalisation(data.signal, fold.train.spans, standardise=standardise)
     return {
         **{name: _membership(data, split) for name, split in fold.splits.items()},
         "normalisation": {key: values.tolist() for key, values in normalisation._asdict().items()},

@@ -4,16 +4,19 @@
   and `declared_macro_f1`, in which a class that is neither true nor predicted counts as zero.
 - On a test stream: `bout_f1`, and Ward's shares `deletion`, `insertion`, `underfill_overfill`,
   `true_positives` and `substitution`.
-- `test_picked_accuracy`: the best test accuracy of any epoch. It needs `train.track_test`.
+- `test_picked_accuracy`: the best test accuracy of any epoch. It needs `train.track_test`, as do
+  `test_picked_of_ten`, the best of the first ten epochs, and `test_picked_with_patience`, the best
+  before twenty have passed without a better one. Those are the ConvLSTM authors' two rules.
 - `validation_` before one of the first three: the model that is tested, on the validation part.
 - `smoothed_` before one of them, or `bout_f1`: the test part, after smoothing.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from har_jax.errors import HarError
 from har_jax.inference.scoring import by_span, smoothed_scores, validation_scores
 from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.scores import SCORE_NAMES, class_scores
@@ -23,6 +26,7 @@ from har_jax.runs.job_files import read_predictions
 from har_jax.runs.models import read_history, read_model
 
 _DIGITS = 6
+_SCRIPT_EPOCHS, _SCRIPT_PATIENCE = 10, 20
 
 
 def fold_scores(run: RunDirectory, wanted: Collection[str]) -> list[dict[str, Any]]:
@@ -65,12 +69,25 @@ def _test_scores(run: RunDirectory, entry: dict[str, Any]) -> dict[str, float]:
     scores |= entry.get("misalignment") or {}
     if run.settings.train.track_test:
         history = read_history(run, entry["name"], entry["seed"])
-        scores["test_picked_accuracy"] = max(epoch["test_accuracy"] for epoch in history)
+        scores |= picked_on_test([epoch["test_accuracy"] for epoch in history])
     return scores
+
+
+def picked_on_test(accuracies: Sequence[float]) -> dict[str, float]:
+    """Returns what picking an epoch on the test split would have scored, under three rules."""
+    best = np.maximum.accumulate(accuracies)
+    stalls = np.flatnonzero(best[_SCRIPT_PATIENCE:] == best[:-_SCRIPT_PATIENCE])
+    return {
+        "test_picked_accuracy": float(best[-1]),
+        "test_picked_of_ten": float(best[:_SCRIPT_EPOCHS][-1]),
+        "test_picked_with_patience": float(best[stalls[0] if len(stalls) else -1]),
+    }
 
 
 def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
     """Yields the scores that need the data again, in the order of the run's results."""
+    if kind == "validation_" and run.settings.train.include_validation:
+        raise HarError("Validation scores mean nothing under train.include_validation. Unset it.")
     data, unit = load_data(run.settings.data), run.settings.data.score_per
     folds = {fold.name: fold for fold in run.folds(data)}
     for entry in run.results()["folds"]:

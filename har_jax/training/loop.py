@@ -40,6 +40,7 @@ class Job:
         finish: Takes the history, and the variables of the chosen epochs, the best first.
         replay: Another job's history. Its learning rates and choice of epochs are repeated, for a
             job that has no validation data.
+        logs_replay: Whether that job's validation scores are logged as this one's.
     """
 
     title: str
@@ -51,6 +52,7 @@ class Job:
     validate: Callable[[Variables], dict[str, float]]
     finish: Callable[[schedule.History, list[Variables]], None]
     replay: schedule.History | None = None
+    logs_replay: bool = False
 
 
 def fit(trainer: Trainer, jobs: Sequence[Job]) -> None:
@@ -115,6 +117,9 @@ class _Training:
         self.state = state.replace(buffers=buffers)
         scores = hosts.on_first(lambda: self.job.validate(model_variables(self.state.variables)))
         self.check_finite(scores)
+        if self.job.replay and self.job.logs_replay:
+            replayed = self.job.replay[len(self.history)]
+            scores |= {k: v for k, v in replayed.items() if k.startswith("validation_")}
         entry = {
             "epoch": len(self.history) + 1,
             "step": int(state.step),

@@ -14,6 +14,7 @@ class TrainOptions:
     batch_size: Count = 256
     eval_batch_size: Natural = 0
     steps_per_epoch: Natural = 0
+    standardise: bool = True
 
     optimiser: Literal["adam", "adagrad", "adadelta", "rmsprop", "sgd"] = "adam"
     weight_decay: NonNegative = 0.0
@@ -32,6 +33,7 @@ class TrainOptions:
     patience: Natural = 0
     min_epochs: Natural = 0
     stop_below_loss: NonNegative = 0.0
+    include_validation: bool = False
 
     sequence_length: Natural = 0
     carry_probability: Probability = 0.5

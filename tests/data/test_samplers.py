@@ -60,6 +60,24 @@ def test_an_epoch_holds_each_window_once(length, batch_size):
     assert sorted(plan.start[plan.weight > 0]) == list(range(0, length - 3, 2))
 
 
+@pytest.mark.parametrize("sampler", [samplers.Streams, samplers.BaggedStreams])
+def test_streams_visit_every_class_throughout_if_a_recording_holds_one(sampler):
+    data = toy.numbered_data([(1, "", 20_000, label) for label in range(3)])
+    plan = sampler(24, 4).plan(KEY, data, Split.of_all(data, Windowing(24, 12)))
+    stretches = data.labels[plan.start][:400].reshape(10, -1)  # A cursor could stay for 833 steps.
+    assert [set(labels) for labels in stretches] == [{0, 1, 2}] * 10
+    assert plan.continues.any(axis=1).mean() == pytest.approx(0.5, abs=0.06)
+
+
+def test_streams_read_on_where_activities_follow_one_another():
+    data, split = training_part([200_000], 24)
+    data.labels[::2] = 1
+    for sampler in (samplers.Streams, samplers.BaggedStreams):
+        plan = sampler(24, 8).plan(KEY, data, split)
+        assert (plan.start[1:] == (plan.start + plan.length)[:-1] % 200_000).all()
+    assert plan.continues[1:].mean() > 0.99
+
+
 def test_streams_keep_their_state_by_one_draw_for_the_batch():
     data, split = training_part([200_000], 24)
     plan = samplers.Streams(24, 8, carry_probability=0.8).plan(KEY, data, split)

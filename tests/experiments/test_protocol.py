@@ -63,6 +63,33 @@ def test_each_fold_chooses_its_window_and_says_why(tmp_path, caplog):
         har_jax.load(tmp_path)
 
 
+def test_including_validation_repeats_the_trials_epochs_on_both_splits(tmp_path, pages):
+    data, keys = [*map(person, "abcde")], {"data.rate": 25, "data.window": 24}
+    plain = har_jax.train(toy.config(keys), tmp_path / "plain", data=data, report=False)
+    config = toy.config(keys | {"train.include_validation": True})
+    results = har_jax.train(config, tmp_path / "run", data=data)
+    alone = read_log(tmp_path / "plain/folds/holdout/seed_0")
+    trial, final = (read_log(tmp_path / "run/folds/holdout/seed_0" / x) for x in ("trial", ""))
+    assert [entry["loss"] for entry in trial] == [entry["loss"] for entry in alone]
+    assert len(final) == results["folds"][0]["best_epoch"] == plain["folds"][0]["best_epoch"]
+    windows = results["folds"][0]["windows"]
+    counts = np.cumsum([windows["train"], windows["validation"]])
+    assert trial[0]["step"] < final[0]["step"]
+    assert [trial[0]["step"], final[0]["step"]] == np.ceil(counts / 32).tolist()
+    assert results["folds"][0]["test_fingerprint"] == plain["folds"][0]["test_fingerprint"]
+    assert har_jax.evaluate(tmp_path / "run", data)["folds"] == results["folds"]
+    assert har_jax.train(config, tmp_path / "run", data=data, refit=True) == results
+
+
+def test_raw_units_and_the_last_epoch_need_no_trial(tmp_path, pages):
+    keys = {"train.include_validation": True, "train.select_by": "epoch", "train.track_test": True}
+    har_jax.train(toy.config(keys | {"train.standardise": False}), tmp_path)
+    log = read_log(job := tmp_path / "folds/holdout/seed_0")
+    assert not (job / "trial").exists()
+    assert (len(log), "test_accuracy" in log[0], "validation_loss" in log[0]) == (4, True, False)
+    np.testing.assert_array_equal(har_jax.load(tmp_path).normalisation(PROBE), PROBE)
+
+
 @pytest.fixture(scope="module")
 def refitted(tmp_path_factory):
     workdir, data = tmp_path_factory.mktemp("refit"), [*map(person, "abcde")]
@@ -154,7 +181,7 @@ def test_runs_are_paired_only_on_the_same_test_windows(tmp_path, unit, window, s
         ("attend", "train.warping", 0.3),
         ("attend", "train.supports", 2),
         ("lstm", "objective.mixup_alpha", 2),
-        ("lstm_learner", "train.carry_probability", 0),
+        ("dense_labeling", "train.carry_probability", 0),
         ("svm", "train.epochs", 2),
         ("svm", "objective.rotation", 2),
         ("svm", "data.folds", 2),

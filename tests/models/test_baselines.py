@@ -7,7 +7,7 @@ from har_jax import HarError, models
 from har_jax.data.tfds.benchmarks import builders
 from har_jax.layers.context import Context
 from har_jax.layers.network import Network
-from har_jax.models import features
+from har_jax.models import features, registry
 from har_jax.models.mc_cnn import local_response_norm
 from har_jax.models.multi_agent import cut_patches
 from har_jax.models.registry import METHODS, find_method
@@ -142,3 +142,13 @@ def test_features_by_hand():
     rich = features.rich_features(window, (0, 0))[0]
     assert [*rich[:3], rich[-1]] == pytest.approx([3, 4, 5, 1])  # Means, magnitude, correlation.
     assert np.isfinite(features.rich_features(np.ones((1, 1, 2)), (0, 1))).all()
+
+
+@pytest.mark.parametrize("name", ["blstm_s", "dense_labeling", "unet"])
+def test_a_network_that_looks_ahead_answers_for_a_lone_window_with_all_its_samples(name):
+    windows = np.random.default_rng(0).normal(size=(2, 24, 3)).astype(np.float32)
+    for unit, samples in (("window", slice(None)), ("sample", slice(-1, None))):
+        model = registry.build(name, 4, (0, 0, 0), {}, unit=unit)
+        output, _ = jax.jit(model.init_with_output)(jax.random.key(0), windows)
+        expected = output.extras["sample_logits"][:, samples].mean(axis=1)
+        np.testing.assert_allclose(output.logits, expected, atol=1e-6)

@@ -8,6 +8,7 @@ from har_jax.config.settings import flatten, resolve
 from har_jax.models import registry
 from har_jax.tables.planning import make_settings
 from har_jax.tables.registry import TABLES
+from har_jax.tables.scores import picked_on_test
 
 
 def figures(name, row_key=lambda row: True):
@@ -117,3 +118,14 @@ def test_published_figures_are_those_of_convlstm(paper):
     rows = TABLES["convlstm_baseline"].rows
     ours = [row.cells[k].published for model in (0, 1) for k in range(3) for row in rows[model::2]]
     assert re.findall(r"[\d.]+", " ".join(ours)) == paper(name, "Acc. 94", "B. Comparison")
+
+
+def test_the_authors_rules_for_picking_an_epoch():
+    # The best of ten is the ninth. The 31st is the twentieth after the eleventh, and still counts.
+    accuracies = [0.1] * 8 + [0.3, 0.2, 0.4] + [0.4] * 19 + [0.5] + [0.2] * 20 + [0.9]
+    assert picked_on_test(accuracies) == {
+        "test_picked_accuracy": 0.9,
+        "test_picked_of_ten": 0.3,
+        "test_picked_with_patience": 0.5,
+    }
+    assert set(picked_on_test([0.2, 0.6, 0.3]).values()) == {0.6}

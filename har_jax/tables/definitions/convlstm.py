@@ -53,6 +53,16 @@ _GRID: dict[str, tuple[tuple[float, ...], float]] = {
 }
 _MHEALTH_FILTERS = 6
 
+# The conditions of the authors' script. Its rules for the epoch are applied afterwards.
+_SCRIPT = {
+    "train.standardise": False,
+    "train.batch_size": 16,
+    "train.learning_rate": 1e-3,
+    "train.include_validation": True,
+    "train.select_by": "epoch",
+    "train.track_test": True,
+}
+
 _FOLDS = "Scores per window, as mean ± deviation over folds."
 _LEAK = (
     "Our epoch is chosen on validation data. A test-picked column takes instead the epoch with the "
@@ -80,18 +90,41 @@ def _with_leak(data: str, method: str, protocol: str) -> list[Cell]:
     return [_cell(data, method, protocol, score) for score in ("accuracy", "test_picked_accuracy")]
 
 
+def _as_published(data: str, method: str) -> Row:
+    honest = _cell(data, method)
+    windows = _MHEALTH_WINDOWS if data == "mhealth" else {}
+    script = dataclasses.replace(honest.experiment, variant=_SCRIPT, settings=windows)
+    cells = [
+        Cell(script, "test_picked_with_patience", honest.published),
+        Cell(script, "test_picked_of_ten"),
+        Cell(honest.experiment, "accuracy"),
+    ]
+    return Row([_DATA[data], _METHODS[method]], cells)
+
+
 def _grid_row(data: str, key: str, value: float) -> Row:
     chosen = _MHEALTH_FILTERS if (data, key) == ("mhealth", "model.filters") else _GRID[key][1]
     experiment = dataclasses.replace(
         _experiment(data, _ATTENTION, "loto"),
         variant={} if value == chosen else {key: value},
-        settings={"data.folds": 5},
+        settings={"data.folds": 5, "train.learning_rate": _GRID["train.learning_rate"][1]},
     )
     labels = [_DATA[data], key, f"{value:g}", "chosen" if value == chosen else ""]
     return Row(labels, [Cell(experiment, "validation_accuracy")])
 
 
 TABLES = (
+    Table(
+        "convlstm_as_published",
+        "ConvLSTM with and without self-attention, under the conditions of the authors' script",
+        f"Accuracy under LOTO. {_FOLDS} The test-picked columns check the implementation, and are "
+        "no model to use: raw units, batches of 16, no validation split, and the epoch with the "
+        "best accuracy on the test fold, of up to 100 with a patience of 20, or of the first 10. "
+        "The honest column has standardised channels, and chooses its epoch on validation data.",
+        ["data", "model"],
+        ["test-picked", "test-picked of 10", "honest"],
+        [_as_published(data, method) for data in _DATA for method in (_ATTENTION, _PLAIN)],
+    ),
     Table(
         "convlstm_protocols",
         "ConvLSTM with and without self-attention: accuracy under four protocols",
