@@ -25,7 +25,7 @@ test-oldest: BIN := .venv-oldest/$(notdir $(BIN))
 test-oldest:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python tests/lower_bounds.py > $(VENV)/bounds.txt
-	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable ".[demo,export]" \
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable ".[demo,c]" \
 	  hypothesis pytest pytest-xdist
 	$(BIN)/python -m pytest -o addopts=--import-mode=importlib tests/test_tutorial.py tests/models/test_estimators.py
 

@@ -1,4 +1,4 @@
-"""Write a run's model as an ONNX file, checked against the original."""
+"""Write a run's model as an ONNX file or a C library, checked against the original."""
 
 import argparse
 
@@ -9,40 +9,58 @@ from har_jax.cli import flags
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     parser.add_argument("--workdir", metavar="DIR", required=True, help="the run directory")
-    parser.add_argument("--output", metavar="FILE.onnx", required=True, help="the file to write")
+    parser.add_argument(
+        "--output", metavar="PATH", required=True, help="FILE.onnx, or for C a folder"
+    )
+    parser.add_argument(
+        "--format", choices=("onnx", "c"), default="onnx", help="c is for microcontrollers"
+    )
     parser.add_argument(
         "--sequence",
         action="store_true",
         help="label every sample of a signal of any length, instead of a batch of windows",
     )
+    parser.add_argument(
+        "--int8", action="store_true", help="quantise the network to 8 bits, with training data"
+    )
+    parser.add_argument("--data", metavar="PATH", help="for --int8: the run's data, if it moved")
+    parser.add_argument(
+        "--prefix", default="har", help="what the names in C begin with (default: %(default)s)"
+    )
     flags.add_model_choice(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Writes the file, and prints what it takes and how closely it agrees."""
+    """Writes the files, and prints what they take and how closely they agree."""
     from har_jax.errors import abridge
-    from har_jax.experiments.exporting import export_model, find_model
+    from har_jax.experiments.exporting import Request, carry_out, costs_in_words
 
-    model, origin = find_model(arguments.workdir, arguments.fold, arguments.seed)
-    agreement = export_model(model, origin, arguments.output, sequence=arguments.sequence)
-    output = files.as_path(arguments.output)
-    description, window = model.description, model.window
+    request = Request(**{name: getattr(arguments, name) for name in Request._fields})
+    model, written = carry_out(request)
+    output, description = files.as_path(request.output), model.description
+    if request.format == "c":
+        print(f"Wrote {request.prefix}_model.h and {request.prefix}_model.c to {output}.")
+        takes, rows, runner = f"window         [{model.window}", "", "The compiled C"
+    else:
+        print(f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).")
+        takes, rows, runner = f"windows        [batch, {model.window}", "batch, ", "ONNX Runtime"
+    if request.sequence:
+        takes, rows = "signal         [time", "time, "
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
-    ties = (
-        f", apart from {agreement.ties} on which rounding decides the class"
-        if agreement.ties
-        else ""
-    )
-    takes, rows, units = (
-        ("signal         [time", "time", "samples")
-        if arguments.sequence
-        else (f"windows        [batch, {window}", "batch", "windows")
-    )
+    print(f"  {takes}, {len(channels)}] at {description.rate_hz:g} Hz: {abridge(channels)}")
+    print(f"  probabilities  [{rows}{len(model.classes)}]: {abridge(model.classes)}")
+    for line in costs_in_words(written):
+        print(line)
+    count, difference, ties = written.agreement
+    if not count:
+        return
+    original = "the trained model"
+    if request.int8 and request.format == "c":
+        original = "the 8-bit model in ONNX Runtime"
+    elif request.int8:
+        runner = "Before quantising, ONNX Runtime"
     print(
-        f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).\n"
-        f"  {takes}, {len(channels)}] at {description.rate_hz:g} Hz: "
-        f"{abridge(channels)}\n"
-        f"  probabilities  [{rows}, {len(description.classes)}]: {abridge(description.classes)}\n"
-        f"ONNX Runtime matches the trained model within {agreement.difference:.1e} on "
-        f"{agreement.windows} generated {units}{ties}."
+        f"{runner} matches {original} within {difference:.1e} on {count} generated "
+        f"{'samples' if request.sequence else 'windows'}"
+        f"{f', apart from {ties} on which rounding decides' if ties else ''}."
     )

@@ -23,7 +23,7 @@ from har_jax.deployment.graph import (
 
 Rule = Callable[..., Any]
 
-_NAMESAKES = "Add And Ceil Cos Div Erf Exp Floor Log Min Mul Neg Not Or Pow Sign Sin Sqrt Sub Tanh"
+_NAMESAKES = "And Ceil Cos Div Erf Exp Floor Log Min Neg Not Or Pow Sign Sin Sqrt Sub Tanh"
 _RENAMED = {
     "eq": "Equal",
     "ge": "GreaterOrEqual",
@@ -40,12 +40,6 @@ def _same_as(kind: str) -> Rule:
 
 def _one(x: Value) -> np.ndarray:
     return np.ones((), x.dtype)
-
-
-def _max(graph: Graph, shape: Shape, x: Value, y: Value) -> str:
-    if isinstance(y, np.ndarray) and y.shape == () and y == 0 and y.dtype.kind == "f":
-        return graph.add("Relu", x)
-    return graph.add("Max", x, y)
 
 
 def _abs(graph: Graph, shape: Shape, x: Value) -> str:
@@ -118,7 +112,6 @@ RULES: dict[str, Rule] = {
     "expm1": lambda graph, shape, x, **_: graph.add("Sub", graph.add("Exp", x), _one(x)),
     "integer_pow": _integer_pow,
     "log1p": lambda graph, shape, x, **_: graph.add("Log", graph.add("Add", x, _one(x))),
-    "max": _max,
     "ne": lambda graph, shape, x, y: graph.add("Not", graph.add("Equal", x, y)),
     "reduce_and": _reduction("ReduceMin"),
     "reduce_max": _reduction("ReduceMax"),

@@ -1,10 +1,11 @@
-"""Compares an ONNX file with the classifier that it was made from."""
+"""Compares an exported model with the classifier that it was made from."""
 
 import itertools
-from pathlib import Path
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import onnx
 import onnxruntime
 from jaxtyping import Float
 
@@ -12,7 +13,8 @@ from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
 from har_jax.deployment.sequences import chunk_step
 from har_jax.errors import HarError
-from har_jax.inference.classifier import Classifier, Probabilities
+from har_jax.inference.classifier import CalibratedClassifier, Classifier, Probabilities
+from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
 from har_jax.inference.streaming import Stream
 
 Windows = Float[np.ndarray, "batch time channels"]
@@ -21,6 +23,9 @@ TOLERANCE = 1e-4
 BATCH_SIZES = (1, 2, 13, 48)
 
 _MOST_TIES = 2
+_MOST_VOTES = 4  # Of trees that single precision sends another way, for one window.
+_MOST_ROUNDED = 0.25  # The share of rows in which a threshold or an 8-bit value may round apart.
+_QUANTISED_ALLOWANCE = 0.2
 _NUDGES = 64
 _NUDGE = 1e-6  # About what float32 loses on the way through a network.
 
@@ -29,7 +34,8 @@ class Agreement(NamedTuple):
     """How closely a file follows its classifier.
 
     Attributes:
-        windows: How many rows were compared. For the sequence form, those are samples.
+        windows: How many rows were compared: samples for the sequence form, and none for C
+            without a compiler.
         difference: The largest in any probability.
         ties: The windows left out of that, since rounding alone changes the classifier's answer.
     """
@@ -50,21 +56,23 @@ def probe_windows(normalisation: Normalisation, window: int, count: int) -> Wind
     return (normalisation.mean + normalisation.scale * standard).astype(np.float32)
 
 
-def check_file(path: Path, classifier: Classifier, windows: Windows) -> Agreement:
+def check_windows(model: onnx.ModelProto, classifier: Classifier, windows: Windows) -> Agreement:
     """Runs the windows through ONNX Runtime in batches of several sizes, and refuses a mismatch."""
     ends = itertools.takewhile(len(windows).__gt__, itertools.accumulate(BATCH_SIZES))
-    found = _run(path, np.split(windows, list(ends)))
+    return check_rows(run_onnx(model, np.split(windows, list(ends))), classifier, windows)
+
+
+def check_rows(found: Probabilities, classifier: Classifier, windows: Windows) -> Agreement:
+    """Refuses probabilities that are not the classifier's for these windows."""
     differences = _differences(found, _classify(classifier, windows))
     (astray,) = np.nonzero(differences > TOLERANCE)
-    if len(astray) > _MOST_TIES or not all(
-        _is_tie(classifier, windows[k], found[k]) for k in astray
-    ):
-        raise _mismatch(differences, "windows")
-    return Agreement(len(windows), float(np.delete(differences, astray).max()), len(astray))
+    if len(astray) <= _MOST_TIES and all(_is_tie(classifier, windows[k], found[k]) for k in astray):
+        return Agreement(len(windows), float(np.delete(differences, astray).max()), len(astray))
+    return _agreement(differences, _tree_allowance(classifier), "windows")
 
 
-def check_sequence_file(
-    path: Path, classifier: Classifier, description: Description, scale: Normalisation
+def check_sequences(
+    model: onnx.ModelProto, classifier: Classifier, description: Description, scale: Normalisation
 ) -> Agreement:
     """Runs signals that end within, on and beyond the first chunk, and refuses a mismatch."""
     assert classifier.field
@@ -73,25 +81,45 @@ def check_sequence_file(
     probes = np.concatenate([*probe_windows(scale, window, -(-max(lengths) // window))])
     signals, stream = [probes[:length] for length in lengths], Stream(classifier, description)
     expected = [rows for signal in signals for rows in stream.run(signal)]
-    differences = _differences(_run(path, signals), np.concatenate(expected))
-    if differences.max() > TOLERANCE:
-        raise _mismatch(differences, "samples")
-    return Agreement(len(differences), float(differences.max()), 0)
+    differences = _differences(run_onnx(model, signals), np.concatenate(expected))
+    return _agreement(differences, _tree_allowance(classifier), "samples")
 
 
-def _mismatch(differences: Float[np.ndarray, " n"], units: str) -> HarError:
-    return HarError(
-        f"The ONNX model differs from the trained one by up to {differences.max():.1e} on "
-        f"{(differences > TOLERANCE).sum()} of {len(differences)} {units}, where {TOLERANCE:.0e} "
-        "is allowed, so nothing was written. Run it with har-jax predict, and please report this."
-    )
+def check_quantised(found: Probabilities, expected: Probabilities) -> Agreement:
+    """Compares two runs of one 8-bit model, in which a value may now and then round apart."""
+    return _agreement(_differences(found, expected), _QUANTISED_ALLOWANCE, "windows")
 
 
-def _run(path: Path, inputs: list[np.ndarray]) -> Probabilities:
+def _tree_allowance(classifier: Classifier) -> float:
+    """In single precision, a feature now and then falls on the other side of a threshold."""
+    if isinstance(classifier, CalibratedClassifier):
+        return _tree_allowance(classifier.inner)
+    if isinstance(classifier, BlendedClassifier):
+        return _tree_allowance(classifier.companion)
+    if isinstance(classifier, EstimatorClassifier) and classifier.model.EXPORTS_FLOAT32:
+        return _MOST_VOTES / (getattr(classifier.model, "trees", 0) or np.inf)
+    return 0.0
+
+
+def _agreement(differences: Float[np.ndarray, " n"], allowance: float, units: str) -> Agreement:
+    """Excuses a few rows that differ by no more than the allowance."""
+    is_astray = differences > TOLERANCE
+    if differences.max() > max(allowance, TOLERANCE) or is_astray.mean() > _MOST_ROUNDED:
+        raise HarError(
+            f"The exported model differs from the trained one by up to {differences.max():.1e} on "
+            f"{is_astray.sum()} of {len(differences)} {units}, where {TOLERANCE:.0e} is allowed, "
+            "so nothing was written. Run it with har-jax predict, and please report this."
+        )
+    return Agreement(len(differences), float(differences[~is_astray].max()), int(is_astray.sum()))
+
+
+def run_onnx(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> Probabilities:
+    """Returns the rows of all the inputs, from ONNX Runtime."""
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4  # A failure is raised as well.
     try:
-        session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        providers = ["CPUExecutionProvider"]
+        session = onnxruntime.InferenceSession(model.SerializeToString(), options, providers)
         name = session.get_inputs()[0].name
         return np.concatenate([session.run(None, {name: each})[0] for each in inputs])
     except Exception as error:  # Its errors have no base class of their own.

@@ -15,6 +15,9 @@ from onnx import helper
 from har_jax.errors import HarError
 
 Shape = Sequence[Any]  # Whole numbers, but for the symbolic batch size on at most one axis.
+Axes = Sequence[int | None]
+
+NETWORK = "network/"  # The scope of a trained network's nodes.
 
 
 class Tensor(NamedTuple):
@@ -37,14 +40,22 @@ Value = Tensor | np.ndarray
 
 
 class Graph:
-    """Collects nodes and constants, and merges the rearrangements that tracing leaves behind."""
+    """Collects nodes and constants, and merges the rearrangements that tracing leaves behind.
 
-    def __init__(self, windows: Tensor) -> None:
+    Attributes:
+        origins: What a rule has noted of a node, by its output's name, for a later rule to merge.
+        scope: Begins the name of each new node.
+        dense_as_convolution: Whether a network's dense layers are written as convolutions.
+    """
+
+    def __init__(self, windows: Tensor, *, dense_as_convolution: bool = False) -> None:
+        self.origins: dict[str, Any] = {}
+        self.scope, self.dense_as_convolution = "", dense_as_convolution
         self._nodes: list[onnx.NodeProto] = []
         self._constants: dict[str, np.ndarray] = {}
         self._numbers = itertools.count()
         self._reshaped: dict[str, Tensor] = {}
-        self._transposed: dict[str, tuple[Tensor, list[int]]] = {}
+        self._views: dict[str, tuple[Tensor, Axes]] = {}
         self._batch = self.add("Shape", windows, end=1)
 
     def fresh_name(self, stem: str) -> str:
@@ -55,7 +66,8 @@ class Graph:
         names = [self._name(x) for x in inputs]
         outputs = [self.fresh_name(kind.lower()) for _ in range(count)]
         # ONNX Runtime 1.20 names its fused nodes after these, and refuses two of one name.
-        self._nodes.append(helper.make_node(kind, names, outputs, outputs[0], **attributes))
+        name = self.scope + outputs[0]
+        self._nodes.append(helper.make_node(kind, names, outputs, name, **attributes))
         return outputs
 
     def add(self, kind: str, *inputs: Value | str, **attributes: Any) -> str:
@@ -72,6 +84,38 @@ class Graph:
         if isinstance(x, np.ndarray):
             return x.reshape(shape)
         x = self._reshaped.get(x.name, x)
+        long_axes = [axis for axis, size in enumerate(x.shape) if size != 1]
+        if [x.shape[axis] for axis in long_axes] != [size for size in shape if size != 1]:
+            return self._add_reshape(x, shape)
+        return self.view(x, [None if size == 1 else long_axes.pop(0) for size in shape])
+
+    def transpose(self, x: Value, order: Sequence[int]) -> Value:
+        return x.transpose(order) if isinstance(x, np.ndarray) else self.view(x, order)
+
+    def base_of(self, x: Tensor) -> tuple[Tensor, Axes]:
+        """Returns the tensor of which `x` is a view, and the arguments that give that view."""
+        return self._views.get(x.name, (x, range(x.ndim)))
+
+    def view(self, x: Tensor, axes: Axes) -> Tensor:
+        """Returns `x` with these of its axes, of which any other has size one. None adds such."""
+        base, inner = self.base_of(x)
+        axes = [None if k is None or x.shape[k] == 1 else inner[k] for k in axes]
+        result, moving = base, [k for k in axes if k is not None]
+        if moving != sorted(moving):
+            order = [k for k in range(base.ndim) if k not in moving]
+            if len(axes) == base.ndim:
+                order = [order.pop(0) if k is None else k for k in axes]
+            else:
+                order += moving
+            name = self.add("Transpose", base, perm=order)
+            result = Tensor(name, tuple(base.shape[k] for k in order), x.dtype)
+            self._views[name] = base, order
+        result = self._add_reshape(result, [1 if k is None else base.shape[k] for k in axes])
+        if result is not base:
+            self._views[result.name] = base, axes
+        return result
+
+    def _add_reshape(self, x: Tensor, shape: Shape) -> Tensor:
         if tuple(x.shape) == tuple(shape):
             return x
         # A runtime cancels the transposes around convolutions across these two, but no Reshape.
@@ -82,21 +126,8 @@ class Graph:
         else:
             sizes = integers(-1 if is_symbolic_dim(size) else size for size in shape)
             name = self.add("Reshape", x, sizes)
-        self._reshaped[name] = x
+        self._reshaped[name] = self._reshaped.get(x.name, x)
         return Tensor(name, tuple(shape), x.dtype)
-
-    def transpose(self, x: Value, order: Sequence[int]) -> Value:
-        if isinstance(x, np.ndarray):
-            return x.transpose(order)
-        x, earlier = self._transposed.get(x.name, (x, list(range(x.ndim))))
-        order = [earlier[axis] for axis in order]
-        shape = tuple(x.shape[axis] for axis in order)
-        moving = [axis for axis in order if x.shape[axis] != 1]
-        if moving == sorted(moving):
-            return self.reshape(x, shape)
-        name = self.add("Transpose", x, perm=order)
-        self._transposed[name] = x, order
-        return Tensor(name, shape, x.dtype)
 
     def group(self, x: Value, *groups: Sequence[int]) -> Value:
         """Returns `x` with one axis for each group of its axes."""

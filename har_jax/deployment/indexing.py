@@ -1,7 +1,7 @@
 """The ONNX forms of JAX's operations that only move values about."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax.lax import GatherDimensionNumbers, GatherScatterMode
@@ -9,7 +9,13 @@ from jax.lax import GatherDimensionNumbers, GatherScatterMode
 from har_jax.deployment.arithmetic import Rule
 from har_jax.deployment.graph import Graph, Shape, Tensor, Value, integers, untranslatable
 
-_BEFORE_THE_FIRST = np.iinfo(np.int64).min
+
+class Padded(NamedTuple):
+    """A tensor, and the zeros that were put around it on each axis."""
+
+    x: Tensor
+    before: Sequence[int]
+    after: Sequence[int]
 
 
 def other_axes(ndim: int, *taken: int) -> list[int]:
@@ -57,16 +63,23 @@ def _dynamic_slice(graph: Graph, shape: Shape, x: Value, *starts: Any, **_: Any)
     return _slice(graph, shape, x, start_indices=inside)
 
 
-def _reverse(graph: Graph, shape: Shape, x: Value, *, dimensions: Sequence[int]) -> str:
-    last, end = (integers([k] * len(dimensions)) for k in (-1, _BEFORE_THE_FIRST))
-    return graph.add("Slice", x, last, end, integers(dimensions), last)
+def reverse(graph: Graph, shape: Shape, x: Value | str, *, dimensions: Sequence[int]) -> str:
+    """Reverses some axes. The C generator has no slices that step backwards."""
+    name = graph.add("Identity", x)
+    for axis in dimensions:
+        name = graph.add("Gather", name, integers(range(shape[axis]))[::-1], axis=axis)
+    return name
 
 
 def _pad(graph: Graph, shape: Shape, x: Value, filler: Value, *, padding_config: Any) -> str:
     before, after, between = zip(*padding_config, strict=True)
     if any(between):
         raise untranslatable("padding between values")
-    return graph.add("Pad", x, integers(before + after), filler)
+    name = graph.add("Pad", x, integers(before + after), filler)
+    is_zero = isinstance(filler, np.ndarray) and not filler.any()
+    if isinstance(x, Tensor) and is_zero and min(before + after) >= 0:
+        graph.origins[name] = Padded(x, before, after)
+    return name
 
 
 def _split(graph: Graph, shape: Shape, x: Value, *, sizes: Sequence[int], axis: int) -> list[str]:
@@ -165,7 +178,7 @@ RULES: dict[str, Rule] = REARRANGEMENTS | {
     "imag": lambda graph, shape, x: _pick(graph, x, 1, -1),
     "pad": _pad,
     "real": lambda graph, shape, x: _pick(graph, x, 0, -1),
-    "rev": _reverse,
+    "rev": reverse,
     "slice": _slice,
     "split": _split,
     "stack": _stack,

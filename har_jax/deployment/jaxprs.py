@@ -49,6 +49,11 @@ def called_program(equation: Any) -> Program | None:
     return _program(equation.params[key]) if key else None
 
 
+def called_name(equation: Any) -> str:
+    """Returns the name of the function that an equation calls, if it has one."""
+    return equation.params.get("name", "")
+
+
 def rule_parameters(equation: Any) -> dict[str, Any]:
     """Returns the parameters that determine an equation's values."""
     return {key: value for key, value in equation.params.items() if key not in _NOT_FOR_RULES}

@@ -25,7 +25,9 @@ def chunk_step(field: ReceptiveField) -> int:
     return _aligned(_KEPT_PER_OVERLAP * (field.before + field.after), field)
 
 
-def translate_sequence(classifier: Classifier, channels: int) -> onnx.ModelProto:
+def translate_sequence(
+    classifier: Classifier, channels: int, *, dense_as_convolution: bool = False
+) -> onnx.ModelProto:
     """Returns the model that maps float32 `[time, channels]` to `[time, classes]`."""
     field = classifier.field
     assert field
@@ -35,7 +37,7 @@ def translate_sequence(classifier: Classifier, channels: int) -> onnx.ModelProto
     def label_chunk(chunks: Array) -> Any:  # A last channel tells samples from padding.
         return functions.label(classifier, chunks[0, :, :-1], chunks[0, :, -1] > 0)[None]
 
-    model = translate(label_chunk, length, channels + 1)
+    model = translate(label_chunk, length, channels + 1, dense_as_convolution=dense_as_convolution)
     graph = model.graph
     classes = graph.output[0].type.tensor_type.shape.dim[-1].dim_value
     graph.node[-1].output[0] = "labelled"

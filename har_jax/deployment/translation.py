@@ -10,7 +10,7 @@ from jaxtyping import Array
 from onnx import helper, numpy_helper
 
 from har_jax.deployment import arithmetic, filters, indexing, jaxprs
-from har_jax.deployment.graph import Graph, Tensor, Value, untranslatable
+from har_jax.deployment.graph import NETWORK, Graph, Tensor, Value, untranslatable
 from har_jax.errors import HarError, relying_on
 from har_jax.layers.platform import target_platform
 
@@ -23,13 +23,29 @@ _RULES = arithmetic.RULES | indexing.RULES | filters.RULES
 _ON_COMPLEX = {"abs", "imag", "real", "slice", "transpose"}
 
 
-def translate(function: Callable[[Array], Any], window: int, channels: int) -> onnx.ModelProto:
-    """Returns the model that applies `function` to float32 `[batch, window, channels]`."""
-    shape = (*jax.export.symbolic_shape("batch"), window, channels)
+def translate(
+    function: Callable[[Array], Any],
+    window: int,
+    channels: int,
+    *,
+    batch: int | None = None,
+    dense_as_convolution: bool = False,
+) -> onnx.ModelProto:
+    """Returns the model that applies `function` to float32 `[batch, window, channels]`.
+
+    Args:
+        function: Maps windows to a row for each.
+        window: The samples in a window.
+        channels: The values in a sample.
+        batch: Fixes the number of windows.
+        dense_as_convolution: Whether a network's dense layers are written as convolutions, which
+            are all that is quantised.
+    """
+    shape = (batch or jax.export.symbolic_shape("batch")[0], window, channels)
     windows = Tensor(INPUT, shape, np.dtype(np.float32))
     # The function sees a batch of one, so that it may use `len` and need not know of symbols.
     each = jax.vmap(lambda one: function(one[None])[0])
-    graph = Graph(windows)
+    graph = Graph(windows, dense_as_convolution=dense_as_convolution)
     with relying_on("jax", "export"), jax.enable_x64(False):
         with target_platform("tpu"):
             program = jaxprs.trace(each, jax.ShapeDtypeStruct(shape, windows.dtype))
@@ -68,7 +84,10 @@ def _apply(graph: Graph, equation: Any, inputs: list[Value]) -> Sequence[Value]:
     name = primitive.name
     kinds: list[Any] = [variable.aval for variable in equation.outvars]
     if called := jaxprs.called_program(equation):
-        return _run(graph, called, inputs)
+        outer = graph.scope
+        graph.scope = NETWORK if f"{jaxprs.called_name(equation)}/" == NETWORK else outer
+        outputs, graph.scope = _run(graph, called, inputs), outer
+        return outputs
     if name not in indexing.REARRANGEMENTS and all(isinstance(x, np.ndarray) for x in inputs):
         with jax.enable_x64():
             folded = primitive.bind(*inputs, **parameters)
@@ -95,11 +114,22 @@ def _scan(graph: Graph, inputs: list[Value], scan: jaxprs.Scan) -> list[str]:
             changing.append(np.zeros(length, np.float32))
             arguments.append(Tensor(graph.fresh_name("step"), (), np.dtype(np.float32)))
         body = graph.close(arguments, {graph.fresh_name("next"): x for x in results})
-    counts = {"input": len(changing) - num_carry, "output": len(results) - num_carry}
-    directions = {f"scan_{side}_directions": [1] * n for side, n in counts.items() if reverse and n}
-    return graph.add_many(
-        "Scan", len(results), *changing, body=body, num_scan_inputs=counts["input"], **directions
+
+    def in_order(sequences: Sequence[Any]) -> list[Any]:  # The C generator scans forwards only.
+        if not reverse:
+            return list(sequences)
+        return [indexing.reverse(graph, (length,), x, dimensions=[0]) for x in sequences]
+
+    sequences = in_order(changing[num_carry:])
+    names = graph.add_many(
+        "Scan",
+        len(results),
+        *changing[:num_carry],
+        *sequences,
+        body=body,
+        num_scan_inputs=len(sequences),
     )
+    return [*names[:num_carry], *in_order(names[num_carry:])]
 
 
 def _described(result: Value | str, kind: Any) -> Any:

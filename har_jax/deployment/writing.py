@@ -1,8 +1,9 @@
-"""Writes a classifier as a checked ONNX file that describes itself."""
+"""Writes a classifier as ONNX or C. The files describe themselves, and are checked first."""
 
 import functools
 import json
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import onnx
 
@@ -10,12 +11,29 @@ from har_jax import files
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
 from har_jax.deployment import checking, functions
+from har_jax.deployment.c.library import Cost, make_library
+from har_jax.deployment.c.running import find_compiler, run_library
+from har_jax.deployment.quantising import Examples, quantise, validation_f1
 from har_jax.deployment.sequences import SIGNAL, translate_sequence
 from har_jax.deployment.translation import INPUT, OUTPUT, translate
 from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
 from har_jax.layers.network import ReceptiveField
 from har_jax.version import VERSION
+
+
+class Written(NamedTuple):
+    """What is known of an exported model.
+
+    Attributes:
+        agreement: The outcome of its check.
+        scores: If it was quantised, its validation macro-F1 before and after.
+        cost: If it is C, what it needs of a microcontroller.
+    """
+
+    agreement: checking.Agreement
+    scores: tuple[float, float] | None = None
+    cost: Cost | None = None
 
 
 def write_onnx(
@@ -26,7 +44,8 @@ def write_onnx(
     origin: Mapping[str, str],
     *,
     sequence: bool = False,
-) -> checking.Agreement:
+    examples: Examples | None = None,
+) -> Written:
     """Writes the file, which takes its place only once it has matched the classifier.
 
     Args:
@@ -36,20 +55,75 @@ def write_onnx(
         scale: The training data's, which the windows of the check are given.
         origin: Further metadata.
         sequence: Whether the file labels a whole signal, rather than a batch of windows.
+        examples: With these, the model is quantised after its check.
     """
     window, channels = classifier.window, len(description.channels)
     with files.replacing(path) as scratch:
         if sequence:
-            model = translate_sequence(classifier, channels)
+            model = translate_sequence(classifier, channels, dense_as_convolution=bool(examples))
+            agreement = checking.check_sequences(model, classifier, description, scale)
         else:
-            model = translate(functools.partial(functions.classify, classifier), window, channels)
+            model = _translate(classifier, channels, None, examples)
+            agreement = checking.check_windows(model, classifier, _probes(scale, window))
+        model, scores = _quantised(model, examples)
         _describe(model, description, window, classifier.field if sequence else None, origin)
         scratch.write_bytes(model.SerializeToString())
-        del model  # A large forest need not be in memory once more.
-        if sequence:
-            return checking.check_sequence_file(scratch, classifier, description, scale)
-        probes = checking.probe_windows(scale, window, sum(checking.BATCH_SIZES))
-        return checking.check_file(scratch, classifier, probes)
+    return Written(agreement, scores)
+
+
+def write_c(
+    folder: AnyPath,
+    classifier: Classifier,
+    description: Description,
+    scale: Normalisation,
+    origin: Mapping[str, str],
+    *,
+    prefix: str = "har",
+    examples: Examples | None = None,
+) -> Written:
+    """Writes the header, the source and a sketch. The arguments are as in `write_onnx`.
+
+    The examples hold one window each. A sketch that exists stays, since users edit it.
+    """
+    probes = _probes(scale, classifier.window)
+    model = _translate(classifier, len(description.channels), 1, examples)
+    if examples:  # In 8 bits, the C can only be compared with the graph that it is made from.
+        checking.check_rows(checking.run_onnx(model, probes[:, None]), classifier, probes)
+    model, scores = _quantised(model, examples)
+    library = make_library(model, description, classifier.window, origin, prefix)
+    agreement = checking.Agreement(0, float("nan"), 0)
+    if compiler := find_compiler():
+        found = run_library(compiler, library, probes)
+        if examples:
+            agreement = checking.check_quantised(found, checking.run_onnx(model, probes[:, None]))
+        else:
+            agreement = checking.check_rows(found, classifier, probes)
+    for name, text in library.files.items():
+        files.write_text(folder / name, text)
+    sketch = folder / f"{files.absolute(folder).name}.ino"  # Arduino wants the folder's name.
+    if not sketch.exists():
+        files.write_text(sketch, library.sketch)
+    return Written(agreement, scores, library.cost)
+
+
+def _translate(
+    classifier: Classifier, channels: int, batch: int | None, examples: Examples | None
+) -> onnx.ModelProto:
+    function, window = functools.partial(functions.classify, classifier), classifier.window
+    return translate(function, window, channels, batch=batch, dense_as_convolution=bool(examples))
+
+
+def _probes(scale: Normalisation, window: int) -> checking.Windows:
+    return checking.probe_windows(scale, window, sum(checking.BATCH_SIZES))
+
+
+def _quantised(
+    model: onnx.ModelProto, examples: Examples | None
+) -> tuple[onnx.ModelProto, tuple[float, float] | None]:
+    if not examples:
+        return model, None
+    quantised = quantise(model, examples.training)
+    return quantised, (validation_f1(model, examples), validation_f1(quantised, examples))
 
 
 def _describe(

@@ -39,7 +39,7 @@ def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Res
         ['9', '10']
     """
     run = RunDirectory(workdir)
-    found = _read(run, data, read_options)
+    found = read_for_run(run, data, read_options)
     if data is None or found.fingerprint == run.manifest["data"]["fingerprint"]:
         scorer = Scorer(run, found, folds := run.folds(found))
         for fold, seed in ((fold, seed) for fold in folds for seed in run.settings.seeds):
@@ -53,7 +53,8 @@ def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Res
     return results
 
 
-def _read(run: RunDirectory, data: Source, read_options: dict[str, Any]) -> DataSet:
+def read_for_run(run: RunDirectory, data: Source, read_options: dict[str, Any]) -> DataSet:
+    """Reads data as the run's models need it. Without any, it reads the run's own again."""
     name = resolve_data_name(data) if is_path(data) else None
     is_benchmark = name is not None and not is_own(name)
     if not (data is None or is_benchmark or isinstance(data, DataSet)):

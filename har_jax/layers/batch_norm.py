@@ -44,7 +44,14 @@ class BatchNorm(nn.Module):
                 running.value += (1 - _MOMENTUM) * (jnp.stack([mean, variance]) - running.value)
         gain = scale * jax.lax.rsqrt(variance + _EPSILON)
         shift = bias - mean * gain
-        return lambda x: (_rows(x) * gain[None] + shift[None]).reshape(x.shape).astype(x.dtype)
+
+        def normalise(x: Array) -> Array:
+            # Rows are faster on a CPU. Unreshaped, an exported one can fold into its convolution.
+            values = _rows(x) if tuned_for_cpu() else x.astype(jnp.float32)
+            leading = (None,) * (values.ndim - 1)
+            return (values * gain[leading] + shift[leading]).reshape(x.shape).astype(x.dtype)
+
+        return normalise
 
 
 def normalised_blocks(

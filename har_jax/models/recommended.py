@@ -4,7 +4,7 @@ The network is a U-Net where streams are labelled, and a smaller one where windo
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from har_jax.errors import HarError
 from har_jax.layers.batch_norm import BatchNorm
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_over_time, relu
+from har_jax.layers.initialisers import Scheme
 from har_jax.layers.movement import with_movement
 from har_jax.layers.network import Encoding, Network
 from har_jax.models import features, random_convolutions
@@ -27,7 +28,7 @@ from har_jax.objectives.per_sample import Segmentation
 from har_jax.objectives.perturbation import Balanced
 from har_jax.options import Count, Fraction, Natural, NonNegative, SamplingRate
 
-_MOST_STEPS = 32  # The first layer strides down to this, so any window costs about the same.
+MOST_STEPS = 32  # A longer window is brought down to this, so any costs about the same.
 
 
 class _Keys(Network):
@@ -69,21 +70,31 @@ class Recommended(_Keys):
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
         if self.movement:
             steps = with_movement(steps, steps.mean(axis=0, keepdims=True), self.sensor_groups)
-        x = steps[:, :, None]
-        first, middle = -(-len(x) // _MOST_STEPS), self.filters * 4 // 3
+        first, middle = -(-len(steps) // MOST_STEPS), self.filters * 4 // 3
         layers = (
             (self.filters, max(5, 2 * first), first),
             (middle, 5, 2),
             (middle, 3, 1),
             (2 * self.filters, 3, 2),
         )
-        for index, (filters, taps, stride) in enumerate(layers):
-            # Padded so that the last step sees the last sample, whose label the window has.
-            padding = (-(-len(x) // stride) - 1) * stride + taps - len(x)
-            x = jnp.pad(x, ((padding - padding // 2, padding // 2), (0, 0), (0, 0), (0, 0)))
-            x = Convolution(filters, taps, self.init_scheme, 1, stride, name=f"conv_{index}")(x)
-            x = relu(BatchNorm(name=f"norm_{index}")(x, context))
-        return Encoding(jnp.concatenate([x.mean(axis=0), max_over_time(x)], axis=-1)[:, 0])
+        return Encoding(convolve_and_pool(steps, layers, self.init_scheme, context))
+
+
+def convolve_and_pool(
+    steps: Float[Array, "time batch inputs"],
+    layers: Sequence[tuple[int, int, int]],
+    init_scheme: Scheme,
+    context: Context,
+) -> Float[Array, "batch features"]:
+    """Applies new layers of `(filters, taps, stride)`, and pools by mean and maximum."""
+    x = steps[:, :, None]
+    for index, (filters, taps, stride) in enumerate(layers):
+        # Padded so that the last step sees the last sample, whose label the window has.
+        padding = (-(-len(x) // stride) - 1) * stride + taps - len(x)
+        x = jnp.pad(x, ((padding - padding // 2, padding // 2), (0, 0), (0, 0), (0, 0)))
+        x = Convolution(filters, taps, init_scheme, 1, stride, name=f"conv_{index}")(x)
+        x = relu(BatchNorm(name=f"norm_{index}")(x, context))
+    return jnp.concatenate([x.mean(axis=0), max_over_time(x)], axis=-1)[:, 0]
 
 
 @dataclasses.dataclass(frozen=True)

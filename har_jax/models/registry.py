@@ -20,6 +20,7 @@ from har_jax.models.method import FeatureModel, Method, WindowEstimator
 METHODS = {
     "recommended": "recommended",
     "unet": "unet",
+    "tiny": "tiny",
     "attend": "attend",
     "continuous_attention": "continuous_attention",
     "dharer": "dharer",

@@ -16,6 +16,7 @@ from har_jax.config.settings import nest
 from har_jax.data.recordings import DataSet, Recording
 from har_jax.experiments.enrolling import enroll
 from har_jax.runs.directory import RunDirectory
+from har_jax.training.metrics_log import read_log
 from tests import toy
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -37,7 +38,7 @@ def test_the_documented_example_gives_what_load_gives(toy_run, tmp_path, monkeyp
     onnx.checker.check_model("model.onnx", full_check=True)
 
     np.save("signal.npy", SIGNAL)
-    (example,) = re.findall(r"```python\n(.*?)```", (DOCS / "export.md").read_text(), re.S)
+    example, *_ = re.findall(r"```python\n(.*?)```", (DOCS / "export.md").read_text(), re.S)
     exec(example, names := {})
     model = har_jax.load(toy_run)
     np.testing.assert_allclose(names["probabilities"], model.predict_proba(SIGNAL)[23:], atol=1e-4)
@@ -95,6 +96,12 @@ def test_a_per_sample_method_warns_and_agrees_on_a_lone_window(tmp_path, capsys)
         ("file/m.onnx", [], "Check the path"),
         ("m.onnx", ["--fold=holdot"], "Did you mean 'holdout'?"),
         ("m.onnx", ["--seed=9"], "Unknown seed '9'"),
+        ("m.onnx", ["--format=c"], "Pass a folder"),
+        ("file", ["--format=c"], "Pass a folder"),
+        ("model", ["--format=c", "--sequence"], "C has no sequence form"),
+        ("model", ["--format=c", "--prefix=2 b"], "cannot begin a name in C"),
+        ("m.onnx", ["--prefix=wrist"], "only for --format=c"),
+        ("m.onnx", ["--data=watch"], "only for --int8"),
     ],
 )
 def test_bad_flags_are_explained(output, flags, message, toy_run, tmp_path, capsys):
@@ -111,3 +118,50 @@ def test_a_missing_extra_has_a_remedy(package, toy_run, tmp_path, monkeypatch, c
     assert export(toy_run, tmp_path / "m.onnx") == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert line.endswith("pip install 'har-jax[export]'")
+
+
+def test_int8_shrinks_the_file_and_keeps_the_answers(toy_run, tmp_path, capsys):
+    assert (
+        export(toy_run, tmp_path / "a.onnx") == export(toy_run, tmp_path / "b.onnx", "--int8") == 0
+    )
+    scores = re.search(r"macro-F1: (\S+) in float32, and (\S+) in 8", capsys.readouterr().out)
+    history = read_log(toy_run / "folds/holdout/seed_0")
+    best = max(entry["validation_macro_f1"] for entry in history)
+    assert [*map(float, scores.groups())] == [round(best, 3), pytest.approx(best, abs=0.02)]
+    plain, small = (onnx.load(tmp_path / name) for name in ("a.onnx", "b.onnx"))
+    onnx.checker.check_model(small, full_check=True)
+    assert small.metadata_props == plain.metadata_props
+    assert not [node for node in small.graph.node if node.op_type == "Conv" or node.domain]
+    windows = np.stack([SIGNAL[start : start + 24] for start in (0, 45, 90)])
+    assert last_rows(tmp_path / "b.onnx", windows).argmax(axis=1).tolist() == [4, 0, 2]
+
+
+def test_c_without_a_compiler_says_so_and_keeps_an_edited_sketch(
+    toy_run, tmp_path, monkeypatch, capsys
+):
+    (folder := tmp_path / "board").mkdir()
+    (folder / "board.ino").write_text("edited")
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert export(toy_run, folder, "--format=c") == 1
+    assert "Set CC to a C99 compiler" in capsys.readouterr().err
+    assert [path.name for path in folder.iterdir()] == ["board.ino"]
+
+    monkeypatch.delenv("CC")
+    monkeypatch.setenv("PATH", "")
+    assert export(toy_run, folder, "--format=c", "--prefix=wrist") == 0
+    printed = capsys.readouterr()
+    assert ("not checked" in printed.err, "matches" in printed.out) == (True, False)
+    assert re.search(r"Flash: .* RAM: .* multiply-adds", printed.out)
+    assert "int wrist_push(wrist_state *state" in (folder / "wrist_model.h").read_text()
+    assert (folder / "board.ino").read_text() == "edited"
+
+
+@pytest.mark.parametrize(
+    ("output", "flag", "message"),
+    [("model", "--format=c", "only networks export to C"), ("m.onnx", "--int8", "no network")],
+)
+def test_a_model_without_a_network_says_why_not(output, flag, message, tmp_path, capsys):
+    har_jax.train(nest({"data.name": "hospital", "model.name": "svm"}), tmp_path / "run")
+    assert export(tmp_path / "run", tmp_path / output, flag) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / output).exists()

@@ -6,6 +6,7 @@ import sys
 
 import jax
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 from sklearn.ensemble import ExtraTreesClassifier
@@ -42,6 +43,7 @@ CASES = {name: (name, {}) for name in registry.METHODS} | {
     "lstm_s with prototypes": ("lstm_s", {"head": "prototypes"}),
     "unet": ("unet", {"filters": 32}),  # Few units of so deep a network survive random weights.
 }
+IN_FLOAT32 = ("recommended", "feature_blend")  # A feature may slip past a threshold.
 ALONE = """
 import sys
 sys.modules.update(dict.fromkeys(["har_jax", "jax", "onnx", "sklearn"]))
@@ -86,7 +88,7 @@ def small_model(name, options=None):
 
 
 def write(path, classifier):
-    return write_onnx(path, classifier, DESCRIPTION, SCALE, {})
+    return write_onnx(path, classifier, DESCRIPTION, SCALE, {}).agreement
 
 
 def assert_matches(path, classifier, signal=SIGNAL, starts=UNSEEN):
@@ -116,7 +118,8 @@ def test_every_method_matches_in_a_process_with_only_onnxruntime(tmp_path):
     subprocess.run([sys.executable, "-c", ALONE, tmp_path / "windows.npy", *expected], check=True)
     for path, rows in expected.items():
         assert np.ptp(rows, axis=0).max() > 1e-3, f"{path.stem} ignores its input"
-        np.testing.assert_allclose(np.load(f"{path}.npy"), rows, atol=1e-4, err_msg=path.stem)
+        is_close = abs(np.load(f"{path}.npy") - rows).max(axis=1) < 1e-4
+        assert is_close.mean() >= (0.95 if path.stem in IN_FLOAT32 else 1), path.stem
 
 
 @pytest.mark.parametrize("name", ["svm", "catal_ensemble"])
@@ -144,6 +147,15 @@ def test_a_threshold_between_neighbouring_floats_still_separates_them(tmp_path):
     signal = np.repeat(levels, WINDOW * 6).reshape(-1, 6)
     found = assert_matches(tmp_path / "m.onnx", classifier, signal, WINDOW * np.arange(7))
     np.testing.assert_array_equal(found, np.eye(7))
+
+
+def test_the_default_features_are_float32_and_sound_on_a_still_sensor(tmp_path):
+    classifier = fitted(small_model("feature_blend", {"trees": 0}))
+    write(tmp_path / "m.onnx", classifier)
+    assert "double" not in onnx.printer.to_text(onnx.load(tmp_path / "m.onnx"))
+    still = np.tile(np.float32([0.1, 981.3, -0.7, 0, 2047, 33.3]), (WINDOW, 1))
+    (found,) = onnxruntime.InferenceSession(tmp_path / "m.onnx").run(None, {"windows": still[None]})
+    np.testing.assert_allclose(found, classifier.classify(still, np.array([0])), atol=1e-4)
 
 
 def test_an_unknown_estimator_is_named(tmp_path):

@@ -65,6 +65,13 @@ def _ablation_row(task: _Task) -> Row:
     return Row([f"{task.label.partition(' (')[0]} ({', '.join(validation.split())})"], cells)
 
 
+def _tiny_row(label: str, data: str) -> Row:
+    windows, seeds = {"data.score_per": "window"}, {"num_seeds": 3}
+    methods = ("tiny", "recommended")
+    experiments = (Experiment(data, method, variant=windows, settings=seeds) for method in methods)
+    return Row([label], [Cell(experiment, "macro_f1") for experiment in experiments])
+
+
 TABLES = (
     Table(
         "unseen_people",
@@ -86,5 +93,14 @@ TABLES = (
         list(_ABLATIONS),
         [_ablation_row(task) for task in _TASKS],
         has_mean=True,
+    ),
+    Table(
+        "tiny",
+        "The network for microcontrollers, against the recommended method",
+        "Macro-F1 on the same windows of each data set's fixed test subjects, as mean ± standard "
+        "deviation over seeds.",
+        ["data"],
+        ["tiny", "recommended"],
+        [_tiny_row(label, label.lower()) for label in ("watch", "HAPT", "tug")],
     ),
 )

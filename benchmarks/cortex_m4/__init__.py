@@ -1,0 +1,1 @@
+"""Exported C on an emulated Cortex-M4."""

@@ -1,0 +1,1 @@
+"""From the ONNX graph to a C library for microcontrollers."""

@@ -1,0 +1,90 @@
+"""Brings a network's convolutions and dense layers to 8 bits, with ONNX Runtime's quantiser."""
+
+import contextlib
+import io
+import logging
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import onnx
+from jaxtyping import Int
+
+from har_jax.deployment.checking import run_onnx
+from har_jax.deployment.graph import NETWORK
+from har_jax.errors import HarError, relying_on
+from har_jax.metrics.scores import confusion_matrix, headline_scores
+
+
+class Examples(NamedTuple):
+    """Inputs of a model: batches of windows, or signals for its sequence form.
+
+    Attributes:
+        training: They set the range of each layer's values.
+        validation: They are only scored.
+        labels: The class of each row that the validation inputs give.
+    """
+
+    training: Sequence[np.ndarray]
+    validation: Sequence[np.ndarray]
+    labels: Int[np.ndarray, " rows"]
+
+
+def quantise(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.ModelProto:
+    """Returns the model with 8-bit weights, and with 8-bit values between its layers.
+
+    Recurrent cells, attention weights and hand-made features stay float32.
+    """
+    layers = [n for n in model.graph.node if n.op_type == "Conv" and n.name.startswith(NETWORK)]
+    if not layers:
+        raise HarError("This model has no network to quantise. Export it without --int8.")
+    outputs = {layer.output[0] for layer in layers}
+    activations = [n for n in model.graph.node if n.op_type == "Relu" and n.input[0] in outputs]
+    with relying_on("onnxruntime", "quantise"), _quietly(), tempfile.TemporaryDirectory() as folder:
+        from onnxruntime import quantization
+
+        class Reader(quantization.CalibrationDataReader):
+            feeds = ({model.graph.input[0].name: each} for each in inputs)
+
+            def get_next(self) -> Any:
+                return next(self.feeds, None)
+
+        onnx.save(model, source := Path(folder, "float.onnx"))
+        quantization.quantize_static(
+            source,
+            target := Path(folder, "int8.onnx"),
+            Reader(),
+            quant_format=quantization.QuantFormat.QOperator,
+            op_types_to_quantize=["Conv", "Relu"],
+            nodes_to_quantize=[node.name for node in (*layers, *activations)],
+            per_channel=True,
+            # Unsigned, since signed weights overflow on x86 processors without VNNI.
+            activation_type=quantization.QuantType.QUInt8,
+            weight_type=quantization.QuantType.QUInt8,
+            extra_options={"WeightSymmetric": True},
+        )
+        quantised = onnx.load(target)
+    quantised.ClearField("opset_import")  # It adds its own domain, whether it uses that or not.
+    quantised.opset_import.extend(model.opset_import)
+    return quantised
+
+
+def validation_f1(model: onnx.ModelProto, examples: Examples) -> float:
+    """Returns a model's macro-F1 on the validation examples, as ONNX Runtime computes it."""
+    rows = run_onnx(model, examples.validation)
+    confusion = confusion_matrix(examples.labels, rows.argmax(axis=1), rows.shape[1])
+    return headline_scores(confusion)["macro_f1"]
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """The quantiser prints and logs advice that is meant for the author of the graph."""
+    level = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            yield
+    finally:
+        logging.disable(level)

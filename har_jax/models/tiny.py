@@ -1,0 +1,41 @@
+"""A network for microcontrollers: about 6,000 weights, and little memory for any window."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from har_jax.data.samplers import WarpedWindows
+from har_jax.layers.context import Context
+from har_jax.layers.movement import with_movement
+from har_jax.layers.network import Encoding, Network
+from har_jax.models.method import Method
+from har_jax.models.recommended import MOST_STEPS, RECOMMENDED, convolve_and_pool
+from har_jax.objectives.perturbation import Balanced
+
+_LAYERS = ((16, 5, 2), (20, 3, 1), (24, 3, 2), (28, 3, 1))  # Filters, taps and stride.
+_LINEAR_BELOW = 0.02  # In standard deviations of the training data.
+
+
+class Tiny(Network):
+    """Four narrow convolutions across all channels of a window, which is first downsampled.
+
+    It sees the square root of the movement, so that few filters and 8 bits serve for both a
+    tremor and a jump.
+    """
+
+    def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
+        time, batch, channels = steps.shape
+        if (factor := -(-time // MOST_STEPS)) > 1:
+            steps = steps[time % factor :].reshape(-1, factor, batch, channels).mean(axis=1)
+        posture = steps.mean(axis=0, keepdims=True)
+        movement = with_movement(steps, posture, self.sensor_groups)[..., channels:]
+        compressed = movement / jnp.sqrt(abs(movement) + _LINEAR_BELOW)
+        inputs = jnp.concatenate([steps, compressed], axis=2)
+        return Encoding(convolve_and_pool(inputs, _LAYERS, self.init_scheme, context))
+
+
+TINY = Method(
+    Tiny,
+    Balanced,
+    WarpedWindows,
+    train={**RECOMMENDED.train, "steps_per_epoch": 1200, "learning_rate": 1e-2},
+)

@@ -1,0 +1,63 @@
+"""Models of the real watch recordings on an emulated Cortex-M4, and in onnxruntime-web."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+
+import har_jax
+from benchmarks.cortex_m4.board import measure
+from har_jax.config.settings import nest
+from har_jax.experiments.exporting import Request, carry_out
+
+pytestmark = pytest.mark.targets
+
+
+def trained(workdir, keys):
+    har_jax.train(nest({"data.name": "watch", **keys}), workdir)
+    return har_jax.load(workdir), har_jax.load_dataset("watch")
+
+
+@pytest.mark.parametrize("window", [24, 100])
+def test_tiny_fits_a_cortex_m4_and_answers_as_python_does(window, manual, tmp_path):
+    keys = {"model.name": "tiny", "data.window": window, "train.steps_per_epoch": 100}
+    model, data = trained(tmp_path / "run", keys | {"data.score_per": "window"})
+    windows = data.windows(window=window, stride=500)[0]
+    expected = np.stack([model.predict_proba(each)[-1] for each in windows])
+    for int8, flash in ((False, 32), (True, 16)):
+        _, written = carry_out(Request(tmp_path / "run", tmp_path / "c", format="c", int8=int8))
+        found, cost = measure(tmp_path / "c", windows), written.cost
+        assert found.flash <= flash * 1024
+        assert found.ram <= (4 if int8 and window == 24 else 8) * 1024
+        assert (cost.weights + cost.code, cost.ram) == pytest.approx(found[:2], rel=0.1)
+        assert 2 < found.instructions / cost.multiply_adds < 40
+        assert not [name for name in found.symbols if re.search("aeabi_d|f2d|malloc|sbrk", name)]
+        if int8:
+            assert written.scores[1] > written.scores[0] - 0.01
+            assert np.mean(found.probabilities.argmax(axis=1) == expected.argmax(axis=1)) > 0.97
+        else:
+            np.testing.assert_allclose(found.probabilities, expected, atol=1e-4)
+
+
+def test_the_default_model_is_float32_and_runs_in_onnxruntime_web(manual, tmp_path):
+    model, data = trained(tmp_path / "run", {"model.name": "recommended", "train.epochs": 1})
+    signal, windows = data.signal[:3000], data.windows(window=24, stride=500)[0]
+    by_window = model.calibrated.classify(windows.reshape(-1, 6), 24 * np.arange(len(windows)))
+    forms = [
+        ({"sequence": True}, signal, model.predict_proba(signal), 1e-4),
+        ({"sequence": True, "int8": True}, signal, model.predict_proba(signal), 0.05),
+        ({}, windows, by_window, 1e-4),
+    ]
+    for flags, inputs, expected, tolerance in forms:
+        har_jax.export(tmp_path / "run", tmp_path / "m.onnx", **flags)
+        assert "double" not in onnx.printer.to_text(onnx.load(tmp_path / "m.onnx"))
+        inputs.tofile(tmp_path / "in")
+        script, shape = Path(__file__).parent / "web/run.js", map(str, inputs.shape)
+        subprocess.run(["node", script, "m.onnx", "in", "out", *shape], cwd=tmp_path, check=True)
+        found = np.fromfile(tmp_path / "out", np.float32).reshape(expected.shape)
+        differences = abs(found - expected).max(axis=1)
+        assert np.quantile(differences, 0.9) < tolerance
+        assert differences.max() < tolerance + (0.2 if "int8" in flags else 0.04)
