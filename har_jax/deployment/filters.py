@@ -46,7 +46,7 @@ def _dot(
     y = graph.group(y, *([axis] for axis in y_shared), y_summed, y_free)
     is_dense = graph.scope == NETWORK and isinstance(y, np.ndarray) and y.ndim == 2
     # A matrix of zeros and ones only adds channels up, and was not learnt.
-    if is_dense and graph.dense_as_convolution and not np.isin(y, (0, 1)).all():
+    if is_dense and graph.dense_as_convolution and not np.isin(np.asarray(y), (0, 1)).all():
         count, (inputs, outputs) = math.prod(x.shape[:-1]), y.shape
         kernel = graph.reshape(graph.transpose(y, (1, 0)), (outputs, inputs, 1))
         layer = _Convolved(graph.reshape(x, (count, inputs, 1)), kernel, None, {})

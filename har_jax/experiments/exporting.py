@@ -211,8 +211,11 @@ def _examples(request: Request, fold_name: str) -> "Examples":
     if request.sequence:
         training, validation = _pieces(fold.train), _pieces(fold.validation)
         training = [training[k] for k in evenly(len(training), _CALIBRATION_SIGNALS)]
-        signals = ([data.signal[piece] for piece in pieces] for pieces in (training, validation))
-        return Examples(*signals, np.concatenate([data.labels[piece] for piece in validation]))
+        return Examples(
+            [data.signal[piece] for piece in training],
+            [data.signal[piece] for piece in validation],
+            np.concatenate([data.labels[piece] for piece in validation]),
+        )
     batch = 1 if request.format == "c" else _BATCH
     calibrating = balanced_sample(fold.train.labels(data), total=_CALIBRATION_WINDOWS)
     scored = evenly(fold.validation.count, _VALIDATION_WINDOWS)

@@ -171,8 +171,8 @@ class Forest(ArrayEstimator):
         if isinstance(features, np.ndarray):
             rows = self.leaf_rows.take(self._leaves(features))
             return self.probabilities.take(rows, axis=0).mean(axis=0, dtype=float)
-        rows = _look_up(self.leaf_rows, self._traced_leaves(features))
-        return _look_up(self.probabilities, rows).mean(axis=1).astype(float)
+        traced_rows = _look_up(self.leaf_rows, self._traced_leaves(features))
+        return _look_up(self.probabilities, traced_rows).mean(axis=1).astype(float)
 
     def _leaves(self, features: np.ndarray) -> Int[np.ndarray, "trees batch"]:
         """Descends all the trees at once. Most leaves are shallow, so finished walks drop out."""
