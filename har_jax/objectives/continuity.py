@@ -14,7 +14,8 @@ class Continuity(Classification):
 
     Attributes:
         temporal_weight: The weight of the penalty on temporal attention.
-        sensor_weight: The weight of the penalty on sensor attention.
+        sensor_weight: The weight of the penalty on sensor attention. Under the paper's 0.5, the
+            attention becomes a constant.
 
     Examples:
         >>> network = har_jax.models.create("continuous_attention", num_classes=3, hidden_size=4)
@@ -25,7 +26,7 @@ class Continuity(Classification):
     """
 
     temporal_weight: NonNegative = 0.1
-    sensor_weight: NonNegative = 0.5
+    sensor_weight: NonNegative = 0.01
 
     def __call__(self, batch: Batch) -> tuple[Losses, Output]:
         losses, output = super().__call__(batch)

@@ -38,14 +38,14 @@ def test_different_experiments_are_valid_and_different_configs(name, monkeypatch
 
 
 def test_the_ablations_switch_what_their_labels_say():
-    found = configs("attend_watch")
-    assert len(found) == 8
+    found = configs("attend_watch") + configs("attend_actrectut")[1:]
+    assert len(found) == 16
     for (label,), config in found:
         assert (config["objective.mixup"], config["num_seeds"]) == (True, 3)
         assert config["objective.centre_loss"] == ("centre" in label)
         assert config["model.channel_attention"] == ("CIE" in label)
         assert config["model.temporal_attention"] == ("AGE" in label)
-    for (label,), config in configs("continuous_attention_daphnet"):
+    for (label,), config in configs("continuous_attention_daphnet")[:-2]:
         for kind in ("temporal", "sensor"):
             has_it = kind in label or "both" in label
             assert config[f"model.{kind}_attention"] == has_it

@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from har_jax.tables.table import Cell, Experiment, Row, Table
+from har_jax.tables.table import Cell, Experiment, Quoted, Row, Table
 
 _DATA = {"opportunity": "Opportunity", "pamap2": "PAMAP2", "skoda": "Skoda", "hospital": "Hospital"}
 _METHODS = {
@@ -70,6 +70,14 @@ _CHOSEN = {
 }
 # As long as the baselines' own papers train them.
 _EPOCHS = {"lstm_learner": 100, "dense_labeling": 150}
+# The paper's windows and epochs, with a stop once the validation score has levelled off.
+_GESTURES = {
+    "num_seeds": 3,
+    "data.window": 24,
+    "data.stride": 12,
+    "train.epochs": 300,
+    "train.patience": 20,
+}
 _TUNED_FOR_OPPORTUNITY = {
     "model.hidden_size": 179,
     "train.learning_rate": 0.02517,
@@ -93,10 +101,19 @@ def _experiment(data: str, method: str = "attend", **fields: Any) -> Experiment:
     return Experiment(data, method, preset=f"{data}_attend", **fields)
 
 
+def _without(parts: tuple[str, ...]) -> dict[str, bool]:
+    """Switches off all the other parts."""
+    return {key: False for part, key in _PARTS.items() if part not in parts}
+
+
 def _ablation(data: str, parts: tuple[str, ...], published: str = "", **fields: Any) -> Row:
-    variant = {key: False for part, key in _PARTS.items() if part not in parts}
-    cell = Cell(_experiment(data, variant=variant, **fields), "macro_f1", published)
+    cell = Cell(_experiment(data, variant=_without(parts), **fields), "macro_f1", published)
     return Row([" + ".join(("mixup", *parts))], [cell])
+
+
+def _on_gestures(parts: tuple[str, ...], published: str) -> Row:
+    experiment = Experiment("actrectut", "attend", variant=_without(parts), settings=_GESTURES)
+    return Row([" + ".join(("mixup", *parts))], [Cell(experiment, "macro_f1"), Quoted(published)])
 
 
 def _grid_row(data: str, values: tuple[float, ...]) -> Row:
@@ -115,6 +132,24 @@ TABLES = (
         ["parts"],
         ["macro-F1"],
         [_ablation("watch", parts, settings={"num_seeds": 3}) for parts in _ABLATION],
+    ),
+    Table(
+        "attend_actrectut",
+        "Attend and Discriminate: the ablations and DeepConvLSTM on the ActRecTut gestures",
+        f"{_PROTOCOL} Mean ± deviation over seeds. {_PARTS_IN_WORDS} These gestures stand in for "
+        "Opportunity's, whose figures in the paper's Table 4 are quoted.",
+        ["parts"],
+        ["macro-F1", "on Opportunity"],
+        [
+            Row(
+                ["DeepConvLSTM"],
+                [
+                    Cell(Experiment("actrectut", "deep_conv_lstm", settings=_GESTURES), "macro_f1"),
+                    Quoted("67.2"),
+                ],
+            ),
+            *(_on_gestures(parts, figure) for parts, figure in _ABLATION.items()),
+        ],
     ),
     Table(
         "attend_hapt",

@@ -1,7 +1,9 @@
 """The table of Zeng et al. (2018), whose fractions are written here as percentages."""
 
+import dataclasses
 from typing import Any
 
+from har_jax.objectives.continuity import Continuity
 from har_jax.tables.definitions.attend import baseline
 from har_jax.tables.table import Cell, Experiment, Row, Table
 
@@ -16,6 +18,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "continuous sensor": _NO_TEMPORAL,
     "both continuous": {},
 }
+_MILDER = "both, with the default sensor penalty"
 _BASELINES = {"DeepConvLSTM": "deep_conv_lstm", "LSTM-S": "lstm_s"}
 
 # Table 1, in the order of _DATA. The 3 that follows its 0.7344 marks a footnote.
@@ -31,28 +34,38 @@ _PUBLISHED = {
 }
 
 
-def _cell(data: str, model: str, **fields: Any) -> Cell:
+def _cell(data: str, model: str) -> Cell:
     if model in _BASELINES:
         experiment = baseline(data, _BASELINES[model])
     else:
         method = "continuous_attention"
         preset = f"{data.partition('/')[0]}_{method}"
-        experiment = Experiment(data, method, preset=preset, variant=_VARIANTS[model], **fields)
+        experiment = Experiment(data, method, preset=preset, variant=_VARIANTS[model])
     return Cell(experiment, "macro_f1", _PUBLISHED[model][list(_DATA).index(data)])
+
+
+def _daphnet_row(model: str) -> Row:
+    """Sets each published figure beside both kinds of F1."""
+    cell = _cell("daphnet", "both continuous" if model == _MILDER else model)
+    experiment = dataclasses.replace(cell.experiment, settings={"data.allow_partial": True})
+    published = cell.published
+    if model == _MILDER:
+        variant = {"objective.sensor_weight": Continuity.sensor_weight}
+        experiment, published = dataclasses.replace(experiment, variant=variant), ""
+    scores = ("macro_f1", "weighted_f1")
+    return Row([model], [Cell(experiment, score, published) for score in scores])
 
 
 TABLES = (
     Table(
         "continuous_attention_daphnet",
         "Continuous attention: the six variants on Daphnet",
-        "Macro-F1 per sample of subject 2. This table accepts an incomplete copy of the data. "
-        "If that lacks subject 9, training subjects validate instead.",
+        "F1 per sample of subject 2, as mean ± standard deviation over seeds. The paper's text "
+        "calls its score weighted, and its formula is the macro-F1. This table accepts an "
+        "incomplete copy of the data. If that lacks subject 9, training subjects validate instead.",
         ["attention"],
-        ["macro-F1"],
-        [
-            Row([model], [_cell("daphnet", model, settings={"data.allow_partial": True})])
-            for model in _VARIANTS
-        ],
+        ["macro-F1", "weighted F1"],
+        [_daphnet_row(model) for model in (*_VARIANTS, _MILDER)],
     ),
     Table(
         "continuous_attention_comparison",
