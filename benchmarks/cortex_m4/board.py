@@ -44,7 +44,10 @@ def measure(library: Path, windows: Float[np.ndarray, "batch time channels"]) ->
 
         def run(command: str, *arguments: str | Path) -> str:
             words = [*command.split(), *arguments]
-            return subprocess.check_output(words, cwd=folder, text=True, timeout=600)
+            done = subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=600)
+            if done.returncode:
+                raise RuntimeError(f"{words[0]} failed:\n{done.stderr}")
+            return done.stdout
 
         def build(name: str, *more: str | Path) -> np.ndarray:
             """Returns the bytes of flash and of RAM."""

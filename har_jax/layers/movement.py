@@ -11,10 +11,17 @@ def with_movement(
     signal: Steps, posture: Array, sensor_groups: tuple[int, ...], floor: float = 0.0
 ) -> Float[Array, "time batch inputs"]:
     """Adds each channel without its `posture`, and the magnitude of that for each sensor."""
+    return jnp.concatenate([signal, *movement(signal, posture, sensor_groups, floor)], axis=2)
+
+
+def movement(
+    signal: Steps, posture: Array, sensor_groups: tuple[int, ...], floor: float = 0.0
+) -> tuple[Steps, Float[Array, "time batch sensors"]]:
+    """Returns what `with_movement` adds."""
     groups = sensor_groups or tuple(range(signal.shape[2]))
     members = np.eye(max(groups) + 1, dtype=signal.dtype)[list(groups)]
-    movement = signal - posture
-    return jnp.concatenate([signal, movement, jnp.sqrt(movement**2 @ members + floor)], axis=2)
+    changes = signal - posture
+    return changes, jnp.sqrt(changes**2 @ members + floor)
 
 
 def trailing_mean(signal: Steps, length: int) -> Steps:

@@ -124,6 +124,14 @@ class Network(nn.Module):
         return Output(logits, features.astype(jnp.float32), summary.attention, extras)
 
     @nn.nowrap
+    def downsample(self, steps: Float[Array, "time batch channels"]) -> Array:
+        """Returns any means of neighbouring samples that are all that the network sees of a window.
+
+        A second call must change nothing. Export calls it before it standardises, to save memory.
+        """
+        return steps
+
+    @nn.nowrap
     def upsample(self, x: Float[Array, "steps batch width"], context: Context) -> Array:
         """Brings the logits or features of a `PER_SAMPLE` network that strides to every sample."""
         return x

@@ -1,11 +1,12 @@
 """A network for microcontrollers: about 6,000 weights, and little memory for any window."""
 
 import jax.numpy as jnp
+from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.data.samplers import WarpedWindows
 from har_jax.layers.context import Context
-from har_jax.layers.movement import with_movement
+from har_jax.layers.movement import movement
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method
 from har_jax.models.recommended import MOST_STEPS, RECOMMENDED, convolve_and_pool
@@ -22,13 +23,21 @@ class Tiny(Network):
     tremor and a jump.
     """
 
+    @nn.nowrap
+    def downsample(self, steps: Float[Array, "time batch channels"]) -> Array:
+        time = len(steps)
+        least = -(-time // MOST_STEPS)
+        # In C, leaving samples out would need a copy of the window.
+        factor = next((k for k in range(least, 2 * least) if time % k == 0), least)
+        if factor == 1:
+            return steps
+        return steps[time % factor :].reshape(-1, factor, *steps.shape[1:]).mean(axis=1)
+
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
-        time, batch, channels = steps.shape
-        if (factor := -(-time // MOST_STEPS)) > 1:
-            steps = steps[time % factor :].reshape(-1, factor, batch, channels).mean(axis=1)
+        steps = self.downsample(steps)
         posture = steps.mean(axis=0, keepdims=True)
-        movement = with_movement(steps, posture, self.sensor_groups)[..., channels:]
-        compressed = movement / jnp.sqrt(abs(movement) + _LINEAR_BELOW)
+        moving = jnp.concatenate(movement(steps, posture, self.sensor_groups), axis=2)
+        compressed = moving / jnp.sqrt(abs(moving) + _LINEAR_BELOW)
         inputs = jnp.concatenate([steps, compressed], axis=2)
         return Encoding(convolve_and_pool(inputs, _LAYERS, self.init_scheme, context))
 

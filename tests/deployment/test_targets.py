@@ -21,7 +21,7 @@ def trained(workdir, keys):
     return har_jax.load(workdir), har_jax.load_dataset("watch")
 
 
-@pytest.mark.parametrize("window", [24, 100])
+@pytest.mark.parametrize("window", [24, 200])
 def test_tiny_fits_a_cortex_m4_and_answers_as_python_does(window, manual, tmp_path):
     keys = {"model.name": "tiny", "data.window": window, "train.steps_per_epoch": 100}
     model, data = trained(tmp_path / "run", keys | {"data.score_per": "window"})

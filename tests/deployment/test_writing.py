@@ -194,3 +194,10 @@ def test_a_window_that_rounding_decides_is_counted_apart(tmp_path):
         tmp_path / "m.onnx", EstimatorClassifier(OnTheEdge(7), tree, tree.classes_, WINDOW)
     )
     assert agreement == (64, 0, 1)
+
+
+@pytest.mark.parametrize("window", [50, 67, 200])
+def test_tiny_downsamples_a_long_window_alike_in_the_file(window, tmp_path):
+    classifier = with_random_weights(small_model("tiny"), snapshots=1)
+    classifier.window = window
+    assert write(tmp_path / "m.onnx", classifier).difference < 1e-5
