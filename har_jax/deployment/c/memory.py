@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -92,10 +92,21 @@ def _new_buffer(array: Array, step: int) -> _Buffer:
 
 
 def _place(buffers: list[_Buffer]) -> int:
-    """Gives each buffer, from the largest on, the lowest free offset. Returns the pool's length."""
-    buffers.sort(key=lambda buffer: -buffer.length)
+    """Sets the offsets in the best of a few orders, and returns the pool's length."""
+    keys: list[Callable[[_Buffer], tuple[int, ...]]] = [
+        lambda buffer: (-buffer.length, buffer.first),
+        lambda buffer: (-buffer.length * (buffer.last - buffer.first + 1),),
+        lambda buffer: (buffer.length < largest, buffer.first),
+    ]
+    largest = max(buffer.length for buffer in buffers)
+    return _place_in_order(min((sorted(buffers, key=key) for key in keys), key=_place_in_order))
+
+
+def _place_in_order(buffers: list[_Buffer]) -> int:
+    """Gives each buffer in turn the lowest free offset."""
     firsts, lasts = np.array([(buffer.first, buffer.last) for buffer in buffers]).T
     for count, buffer in enumerate(buffers):
+        buffer.offset = 0
         (alive,) = np.nonzero((firsts[:count] <= buffer.last) & (lasts[:count] >= buffer.first))
         for other in sorted((buffers[k] for k in alive), key=lambda other: other.offset):
             if buffer.offset + buffer.length <= other.offset:
