@@ -57,7 +57,7 @@ def _logits(classifier: NetworkClassifier, windows: Windows) -> list[Array]:
         output: Any = classifier.model.apply(variables, standard)
         return output.logits
 
-    shorter = classifier.model.downsample(windows.swapaxes(0, 1)).swapaxes(0, 1)
+    shorter = classifier.model.averaged_window(windows.swapaxes(0, 1)).swapaxes(0, 1)
     standard = classifier.normalisation(shorter)
     return [network(variables, standard) for variables in jax.device_get(classifier.snapshots)]
 

@@ -124,7 +124,7 @@ class Network(nn.Module):
         return Output(logits, features.astype(jnp.float32), summary.attention, extras)
 
     @nn.nowrap
-    def downsample(self, steps: Float[Array, "time batch channels"]) -> Array:
+    def averaged_window(self, steps: Float[Array, "time batch channels"]) -> Array:
         """Returns any means of neighbouring samples that are all that the network sees of a window.
 
         A second call must change nothing. Export calls it before it standardises, to save memory.

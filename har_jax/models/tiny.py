@@ -24,7 +24,7 @@ class Tiny(Network):
     """
 
     @nn.nowrap
-    def downsample(self, steps: Float[Array, "time batch channels"]) -> Array:
+    def averaged_window(self, steps: Float[Array, "time batch channels"]) -> Array:
         time = len(steps)
         least = -(-time // MOST_STEPS)
         # In C, leaving samples out would need a copy of the window.
@@ -34,7 +34,7 @@ class Tiny(Network):
         return steps[time % factor :].reshape(-1, factor, *steps.shape[1:]).mean(axis=1)
 
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
-        steps = self.downsample(steps)
+        steps = self.averaged_window(steps)
         posture = steps.mean(axis=0, keepdims=True)
         moving = jnp.concatenate(movement(steps, posture, self.sensor_groups), axis=2)
         compressed = moving / jnp.sqrt(abs(moving) + _LINEAR_BELOW)

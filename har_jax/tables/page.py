@@ -38,10 +38,11 @@ def make_page(folder: Path, tables: Sequence[Table]) -> str:
         others = ", ".join(dict.fromkeys(f"`{shown_in[key]}`" for key in held))
         state = f"{len(held)} of {len(cells)}, above in {others}" if held else "none"
         reason = _reason(table, results, notes["lacking"])
-        rest.append(f"| `{table.name}` | {table.title} | {state} | {reason} |")
+        command = f"har-jax reproduce --table={table.name}"
+        rest.append(f"| {table.title} | {state} | {reason} | `{command}` |")
     if rest:
         header = [
-            "| table | source | cells measured | data that the rest needs |",
+            "| table | cells measured | data that the rest needs | command |",
             "|---|---|---|---|",
         ]
         lacking = "\n".join(f"- `{name}`: {why}" for name, why in notes["lacking"].items())

@@ -109,8 +109,10 @@ def test_the_page_shows_a_measurement_once_and_lists_the_rest(tmp_path):
     page = make_page(tmp_path, tables)
     assert page.count("70.0") == 1
     assert "2 CPU cores.\n\nWhy.\n" in page
-    assert "| `again` | Again | 1 of 2, above in `both` | `skoda` |" in page
-    assert "| `idle` | Idle | none | - |" in page
+    assert (
+        "| Again | 1 of 2, above in `both` | `skoda` | `har-jax reproduce --table=again` |" in page
+    )
+    assert "| Idle | none | - |" in page
     with pytest.raises(HarError, match=r"Unknown table in .*notes\.toml: 'both'"):
         make_page(tmp_path, tables[1:])
 
