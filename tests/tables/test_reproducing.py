@@ -196,7 +196,7 @@ def test_a_dry_run_names_missing_data_and_writes_nothing(reproduce, manual, tmp_
     assert (code, printed.count("data missing")) == (0, 3)
     assert "Missing: pamap2/continuous_attention is not on this machine" in printed
     assert "Missing: daphnet lacks S01R01.txt, S01R02.txt, S02R02.txt" in printed
-    assert reproduce("continuous_attention_daphnet", "--dry-run")[1].count("to run") == 6
+    assert reproduce("continuous_attention_daphnet", "--dry-run")[1].count("to run") == 7
     assert set(tmp_path.rglob("*")) == before
 
 
