@@ -140,8 +140,8 @@ class Method:
         create: Makes the model from those keys, if calling its class does not.
         variant: Returns, for the `model.*` values and `data.score_per`, any method with the same
             keys whose model, objective, sampler and companion take the place of these.
-        earlier: For dotted `model.*` and `objective.*` keys that it gained later, the values that
-            stand in a run which was stored without them.
+        earlier: For dotted `model.*` and `objective.*` keys that it gained later, or whose default
+            changed, the values that stand in a run which was stored before that.
 
     Examples:
         >>> from har_jax.models.tinyhar import TinyHar

@@ -92,11 +92,15 @@ class RunDirectory:
         if is_own(data.name) and not stored.get("data.checks"):
             data = dataclasses.replace(data, checks=False)
         sections = {"model": dict(settings.model), "objective": dict(settings.objective)}
-        for key in settings.method.earlier.keys() - stored.keys():
+        earlier = settings.method.earlier
+        keys = earlier.keys() - stored.keys()
+        if "train.standardise" not in stored:  # It came with the one change of a default.
+            keys |= {key for key in earlier if stored.get(key) == earlier[key]}
+        for key in keys:
             section, name = key.split(".")
             # Any other value was asked for, and is refused as a change.
             if sections[section][name] == options.defaults(getattr(settings.method, section))[name]:
-                sections[section][name] = settings.method.earlier[key]
+                sections[section][name] = earlier[key]
         return dataclasses.replace(
             settings, data=data, model=sections["model"], objective=sections["objective"]
         )

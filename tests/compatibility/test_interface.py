@@ -61,7 +61,9 @@ def test_every_name_flag_config_key_and_default_remains(release, tmp_path):
 
     released = interface(release)
     assert {"predict --smooth", "attend objective.mixup=True", "methods svm"} <= released
-    assert not released - interface(Path(har_jax.__file__).parents[1])
+    # Under this default, the sensor attention was a constant.
+    corrected = {"continuous_attention objective.sensor_weight=0.5"}
+    assert released - interface(Path(har_jax.__file__).parents[1]) == corrected
 
 
 def test_every_dotted_name_and_module_remains(release, manual_pages):

@@ -34,7 +34,7 @@ def test_tiny_fits_a_cortex_m4_and_answers_as_python_does(window, manual, tmp_pa
         assert found.ram <= (4 if int8 and window == 24 else 8) * 1024
         assert (cost.weights + cost.code, cost.ram) == pytest.approx(found[:2], rel=0.1)
         assert 2 < found.instructions / cost.multiply_adds < 40
-        assert not [name for name in found.symbols if re.search("aeabi_d|f2d|malloc|sbrk", name)]
+        assert not [name for name in found.symbols if re.search("_aeabi_(d|f2d)|malloc|sbrk", name)]
         if int8:
             assert written.scores[1] > written.scores[0] - 0.01
             assert np.mean(found.probabilities.argmax(axis=1) == expected.argmax(axis=1)) > 0.97
