@@ -59,6 +59,10 @@ class Split:
         """Returns the label of each window, which is that of its last sample."""
         return data.labels[self.windows + self.windowing.window - 1]
 
+    def has_one_activity_each(self, data: DataSet) -> bool:
+        """Tells whether the label stays the same throughout each span."""
+        return not any(np.ptp(data.labels[a:b]) for a, b in self.spans if b > a)
+
     def recordings(self, data: DataSet) -> list[Recording]:
         """Returns the recordings that the split holds, whole or in part."""
         return [data.recordings[index] for index in np.unique(data.recording_at(self.spans[:, 0]))]

@@ -137,7 +137,7 @@ class Streams(Sampler):
         steps = max((split.samples - self.length) // (self.length * self.batch_size), 1)
         cursors = rng.integers(split.samples, size=self.batch_size)
         keeps_state = rng.random(steps) < self.carry_probability
-        jumps = rng if _has_one_activity_each(data, split) else None
+        jumps = rng if split.has_one_activity_each(data) else None
         return _walk(split, cursors, np.full(steps, self.length), keeps_state, jumps)
 
 
@@ -159,14 +159,10 @@ class BaggedStreams(Sampler):
         chunks = rng.integers(shortest, self.shape(0)[1] + 1, size=reach // shortest + 1)
         chunks = chunks[np.cumsum(chunks) - chunks < reach]
         cursors = rng.integers(split.samples, size=count)
-        if _has_one_activity_each(data, split):
+        if split.has_one_activity_each(data):
             keeps_state = rng.random(len(chunks)) < self.carry_probability
             return _walk(split, cursors, chunks, keeps_state, rng)
         return _walk(split, cursors, chunks, np.ones(len(chunks), bool))
-
-
-def _has_one_activity_each(data: DataSet, split: Split) -> bool:
-    return not any(np.ptp(data.labels[first:stop]) for first, stop in split.spans if stop > first)
 
 
 def _walk(

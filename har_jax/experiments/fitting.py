@@ -32,7 +32,7 @@ from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Examples
 from har_jax.training.estimators import fit_estimator
 from har_jax.training.metrics_log import MetricsLog, read_log
-from har_jax.training.schedule import History, best_epochs
+from har_jax.training.schedule import History, up_to_best
 from har_jax.training.state import Variables
 from har_jax.training.trainer import Trainer
 
@@ -113,7 +113,7 @@ class Fitter:
 
         def note(trial: Job, trained: TrainedModel, history: History) -> None:
             title = self._title(trial._replace(is_trial=False))
-            replays[title] = history[: max(best_epochs(history, options))]
+            replays[title] = up_to_best(history, options)
             calibrations[title] = trained.calibration
 
         if options.select_by != "epoch":
@@ -285,5 +285,5 @@ def refit_job(
 ) -> Job:
     """Returns the job that trains on `everything` as another job did, up to its last kept epoch."""
     nothing = Split(everything.spans[:0], everything.windowing)
-    replay = history[: max(best_epochs(history, settings.train))]
+    replay = up_to_best(history, settings.train)
     return Job(Fold(REFIT, everything, nothing, nothing), settings.seed, replay, calibration)

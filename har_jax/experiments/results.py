@@ -113,9 +113,8 @@ class Scorer:
         """Ward's measures need samples, or windows that pass from one activity to the next."""
         if self._options.score_per == "sample":
             return True
-        spans = (span for fold in self._folds for span in fold.test.spans)
-        labels = self._data.labels
-        return self._options.protocol not in LEAKS and any(np.ptp(labels[a:b]) for a, b in spans)
+        are_plain = (fold.test.has_one_activity_each(self._data) for fold in self._folds)
+        return self._options.protocol not in LEAKS and not all(are_plain)
 
 
 def _misalignment(data: DataSet, counts: list[tuple[str, ward.Misalignment]]) -> Results | None:

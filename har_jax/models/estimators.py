@@ -181,9 +181,8 @@ class Forest(ArrayEstimator):
         walks, rows = np.arange(len(nodes)), np.tile(width * np.arange(batch), len(self.roots))
         for _ in range(0, self.depth, _LEVELS_AT_ONCE):
             for _ in range(_LEVELS_AT_ONCE):
-                is_above = values.take(rows + self.columns.take(nodes)) > self.thresholds.take(
-                    nodes
-                )
+                tested = values.take(rows + self.columns.take(nodes))
+                is_above = tested > self.thresholds.take(nodes)
                 parents, nodes = nodes, self.children.take(2 * nodes + is_above)
             leaves[walks] = nodes
             moving = np.flatnonzero(nodes != parents)

@@ -14,6 +14,11 @@ def best_epochs(history: History, options: TrainOptions) -> list[int]:
     return [entry["epoch"] for entry in ranked[::-1][: options.snapshots]]
 
 
+def up_to_best(history: History, options: TrainOptions) -> History:
+    """Returns the epochs that another training must repeat to arrive at the same model."""
+    return history[: max(best_epochs(history, options))]
+
+
 def next_learning_rate(history: History, options: TrainOptions) -> float:
     """Returns the learning rate for the epoch after `history`."""
     decays = len(history) // options.decay_epochs
