@@ -1,9 +1,11 @@
 """The page of results: `python -m har_jax.tables.page results docs/results.md`.
 
-The folder of results also holds `notes.toml`, with the page's prose.
+The folder of results also holds `notes.toml`, with the page's prose. There, `{TABLE: A; B}` stands
+for the mean of the cell that `--table=TABLE --only=A --only=B` names, so prose cannot outdate it.
 """
 
 import argparse
+import re
 import sys
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -21,6 +23,7 @@ from har_jax.tables.text import measured
 _HEAD = (
     "<!-- Generated from results/ by `python -m har_jax.tables.page`. Edit results/notes.toml. -->"
 )
+_CITATION = re.compile(r"\{(\w+): ([^{}]+)\}")
 
 
 def make_page(folder: Path, tables: Sequence[Table]) -> str:
@@ -52,7 +55,25 @@ def make_page(folder: Path, tables: Sequence[Table]) -> str:
             if lacking
             else []
         )
-    return "\n\n".join(block.strip() for block in blocks if block.strip()) + "\n"
+    page = "\n\n".join(block.strip() for block in blocks if block.strip()) + "\n"
+    return _CITATION.sub(lambda citation: _cited_mean(citation, tables, results), page)
+
+
+def _cited_mean(
+    citation: re.Match[str], tables: Sequence[Table], results: Mapping[str, Result]
+) -> str:
+    by_name, place = {table.name: table for table in tables}, f"{citation[0]} in notes.toml"
+    if citation[1] not in by_name:
+        raise unknown_name(f"table of {place}:", citation[1], by_name)
+    try:
+        cell, *others = by_name[citation[1]].select(citation[2].split(";"))
+    except HarError as error:
+        raise HarError(f"For {place}: {error}") from error
+    if others:
+        raise HarError(f"{place} names {len(others) + 1} cells. Add a row or column after a ';'.")
+    if not (result := measured(cell, results)):
+        raise HarError(f"{place} names a cell that has no result. Run it with `har-jax reproduce`.")
+    return f"{100 * result.summary(cell.score)['mean']:.1f}"
 
 
 def _reason(table: Table, results: Mapping[str, Result], lacking: Mapping[str, str]) -> str:

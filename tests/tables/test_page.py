@@ -117,6 +117,31 @@ def test_the_page_shows_a_measurement_once_and_lists_the_rest(tmp_path):
         make_page(tmp_path, tables[1:])
 
 
+def page_citing(citation, folder):
+    write_result(folder, RAN, RESULT)
+    (folder / "notes.toml").write_text(f"introduction = 'We score {citation}.'")
+    return make_page(folder, [TABLE])
+
+
+def test_prose_cites_the_mean_of_a_cell(tmp_path):
+    assert "We score 70.0.\n" in page_citing("{both: R&D; accuracy}", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("citation", "message"),
+    [
+        ("{bath: R&D}", "Unknown table of"),
+        ("{both: nowhere}", "Unknown row"),
+        ("{both: accuracy}", "names 2 cells"),
+        ("{both: other}", "has no result"),
+    ],
+)
+def test_a_citation_must_name_one_measured_cell(citation, message, tmp_path):
+    with pytest.raises(HarError, match=message) as caught:
+        page_citing(citation, tmp_path)
+    assert f"{citation} in notes.toml" in str(caught.value)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -59,7 +59,7 @@ def _daphnet_row(model: str) -> Row:
 TABLES = (
     Table(
         "continuous_attention_daphnet",
-        "Continuous attention: the six variants on Daphnet",
+        "Continuous attention: the variants on Daphnet",
         "F1 per sample of subject 2, as mean ± standard deviation over seeds. The paper's text "
         "calls its score weighted, and its formula is the macro-F1. This table accepts an "
         "incomplete copy of the data. If that lacks subject 9, training subjects validate instead.",
