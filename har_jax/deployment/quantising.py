@@ -17,6 +17,8 @@ from har_jax.deployment.graph import NETWORK
 from har_jax.errors import HarError, relying_on
 from har_jax.metrics.scores import confusion_matrix, headline_scores
 
+_WEIGHTS, _WEIGHTS_ZERO_POINT = 3, 5  # Their places among the inputs of a QLinearConv.
+
 
 class Examples(NamedTuple):
     """Inputs of a model: batches of windows, or signals for its sequence form.
@@ -60,15 +62,29 @@ def quantise(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.Model
             op_types_to_quantize=["Conv", "Relu"],
             nodes_to_quantize=[node.name for node in (*layers, *activations)],
             per_channel=True,
-            # Unsigned, since signed weights overflow on x86 processors without VNNI.
             activation_type=quantization.QuantType.QUInt8,
-            weight_type=quantization.QuantType.QUInt8,
+            weight_type=quantization.QuantType.QInt8,
             extra_options={"WeightSymmetric": True},
         )
         quantised = onnx.load(target)
     quantised.ClearField("opset_import")  # It adds its own domain, whether it uses that or not.
     quantised.opset_import.extend(model.opset_import)
+    _make_weights_unsigned(quantised.graph)
     return quantised
+
+
+def _make_weights_unsigned(graph: onnx.GraphProto) -> None:
+    """Adds 128 to the weights and to their zero points, which leaves every product as it is.
+
+    With signed weights, ONNX Runtime's sums overflow on x86 processors without VNNI. Its quantiser
+    makes them signed whenever each output has a scale of its own, whatever it is asked for.
+    """
+    layers = [node for node in graph.node if node.op_type == "QLinearConv"]
+    names = {layer.input[place] for layer in layers for place in (_WEIGHTS, _WEIGHTS_ZERO_POINT)}
+    for tensor in graph.initializer:
+        if tensor.name in names:
+            shifted = onnx.numpy_helper.to_array(tensor).astype(np.int16) + 128
+            tensor.CopyFrom(onnx.numpy_helper.from_array(shifted.astype(np.uint8), tensor.name))
 
 
 def validation_f1(model: onnx.ModelProto, examples: Examples) -> float:
