@@ -33,3 +33,13 @@ def test_follows_the_equations_and_has_the_authors_size(name, count):
     np.testing.assert_allclose(jax.jit(model.apply)(variables, WINDOWS).logits, logits, atol=2e-5)
     loss = equations.losses_of(Classification(model), variables, WINDOWS, LABELS)["loss"]
     assert loss == pytest.approx(equations.cross_entropy(logits, LABELS), abs=1e-5)
+
+
+@pytest.mark.parametrize(("as_convolution", "fan_out"), [(False, 200), (True, 4 * 200)])
+def test_the_first_weights_have_glorots_range_for_their_kind_of_layer(as_convolution, fan_out):
+    model = models.create(
+        "convlstm", num_classes=3, filters=200, init_as_convolution=as_convolution
+    )
+    kernel = jax.jit(model.init)(jax.random.key(0), WINDOWS)["params"]["convolution"]["kernel"]
+    assert kernel.shape == (4, 200)
+    assert abs(kernel).max() == pytest.approx(np.sqrt(6 / (4 + fan_out)), rel=0.01)

@@ -55,6 +55,7 @@ _MHEALTH_FILTERS = 6
 
 # The conditions of the authors' script. Its rules for the epoch are applied afterwards.
 _SCRIPT = {
+    "model.init_as_convolution": True,
     "train.standardise": False,
     "train.batch_size": 16,
     "train.learning_rate": 1e-3,
@@ -118,8 +119,9 @@ TABLES = (
         "convlstm_as_published",
         "ConvLSTM with and without self-attention, under the conditions of the authors' script",
         f"Accuracy under LOTO. {_FOLDS} The test-picked columns check the implementation, and are "
-        "no model to use: raw units, batches of 16, no validation split, and the epoch with the "
-        "best accuracy on the test fold, of up to 100 with a patience of 20, or of the first 10. "
+        "no model to use: raw units, Keras's initial weights, batches of 16, no validation split, "
+        "and the epoch with the best accuracy on the test fold, of up to 100 with a patience of "
+        "20, or of the first 10. "
         "The honest column has standardised channels, and chooses its epoch on validation data.",
         ["data", "model"],
         ["test-picked", "test-picked of 10", "honest"],
