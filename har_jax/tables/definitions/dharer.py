@@ -14,6 +14,7 @@ _METHODS = {
     "full DHARER": "dharer",
 }
 _STREAMS = {"S-CNN": "spatial", "T-CNN": "temporal", "Dual-CNN": "both"}
+_ROTATED = "b-LSTM-S + rotation"
 _SCORES = {"weighted precision": "weighted_precision", "weighted F1": "weighted_f1"}
 
 # Table 2, in the order of _SCORES.
@@ -57,9 +58,12 @@ _ABLATIONS = (
 
 
 def _cells(data: str, model: str) -> list[Cell]:
-    method, variant = _METHODS.get(model, "dharer"), {}
+    method = _METHODS.get(model, "dharer")
+    variant: dict[str, str | float] = {}
     if model in _STREAMS:
         variant = {"model.head": "mlp", "model.streams": _STREAMS[model]}
+    if model == _ROTATED:
+        method, variant = "blstm_s", {"objective.rotation": 20.0}
     preset = f"{data.partition('/')[0]}_dharer" if method == "dharer" else ""
     experiment = Experiment(data, method, "loso", preset, variant)
     figures = _PUBLISHED[data].get(model, ("", ""))
@@ -70,10 +74,11 @@ TABLES = (
     Table(
         "dharer_dsads",
         "DHARER on DSADS, with its ablations and baselines",
-        f"{_PROTOCOL} {_ABLATIONS}",
+        f"{_PROTOCOL} {_ABLATIONS} The last row is not the paper's: it turns each training "
+        "sequence by a random angle about each axis, with a standard deviation of 20 degrees.",
         ["method"],
         list(_SCORES),
-        [Row([model], _cells("dsads", model)) for model in (*_METHODS, *_STREAMS)],
+        [Row([model], _cells("dsads", model)) for model in (*_METHODS, *_STREAMS, _ROTATED)],
         spread="range",
     ),
     Table(
