@@ -14,7 +14,14 @@ _METHODS = {
     "full DHARER": "dharer",
 }
 _STREAMS = {"S-CNN": "spatial", "T-CNN": "temporal", "Dual-CNN": "both"}
-_ROTATED = "b-LSTM-S + rotation"
+# The rows that change a method's settings: the method, and the changes.
+_VARIANTS: dict[str, tuple[str, dict[str, str | float]]] = {
+    **{
+        model: ("dharer", {"model.head": "mlp", "model.streams": streams})
+        for model, streams in _STREAMS.items()
+    },
+    "b-LSTM-S + rotation": ("blstm_s", {"objective.rotation": 20.0}),
+}
 _SCORES = {"weighted precision": "weighted_precision", "weighted F1": "weighted_f1"}
 
 # Table 2, in the order of _SCORES.
@@ -58,12 +65,7 @@ _ABLATIONS = (
 
 
 def _cells(data: str, model: str) -> list[Cell]:
-    method = _METHODS.get(model, "dharer")
-    variant: dict[str, str | float] = {}
-    if model in _STREAMS:
-        variant = {"model.head": "mlp", "model.streams": _STREAMS[model]}
-    if model == _ROTATED:
-        method, variant = "blstm_s", {"objective.rotation": 20.0}
+    method, variant = _VARIANTS.get(model) or (_METHODS[model], {})
     preset = f"{data.partition('/')[0]}_dharer" if method == "dharer" else ""
     experiment = Experiment(data, method, "loso", preset, variant)
     figures = _PUBLISHED[data].get(model, ("", ""))
@@ -78,7 +80,7 @@ TABLES = (
         "sequence by a random angle about each axis, with a standard deviation of 20 degrees.",
         ["method"],
         list(_SCORES),
-        [Row([model], _cells("dsads", model)) for model in (*_METHODS, *_STREAMS, _ROTATED)],
+        [Row([model], _cells("dsads", model)) for model in (*_METHODS, *_VARIANTS)],
         spread="range",
     ),
     Table(
