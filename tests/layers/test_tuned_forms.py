@@ -36,7 +36,12 @@ def assert_forms_agree(layer, *inputs, **constants):
         plain = values_and_gradients.trace(variables, *inputs)
     assert str(tuned.jaxpr) != str(plain.jaxpr)
     results = [program.lower().compile()(variables, *inputs) for program in (tuned, plain)]
-    chex.assert_trees_all_close(*results, rtol=1e-4, atol=1e-4)
+    chex.assert_trees_all_equal_structs(*results)
+    for actual, expected in zip(*map(jax.tree.leaves, results), strict=True):
+        # A gradient sums many terms, in an order that depends on the processor and on XLA. Where
+        # they cancel, a small entry carries the rounding error of the large ones.
+        rounding = 2e-5 * np.abs(expected).max()
+        np.testing.assert_allclose(actual, expected, rtol=1e-4, atol=1e-4 + rounding, strict=True)
 
 
 @pytest.mark.parametrize(
