@@ -78,6 +78,8 @@ _GESTURES = {
     "train.epochs": 300,
     "train.patience": 20,
 }
+# HAPT's epochs have many more steps than the gestures', so it needs less patience.
+_ON_HAPT = {"num_seeds": 3, "train.epochs": 300, "train.patience": 10}
 _TUNED_FOR_OPPORTUNITY = {
     "model.hidden_size": 179,
     "train.learning_rate": 0.02517,
@@ -155,7 +157,7 @@ TABLES = (
         "attend_hapt",
         "Attend and Discriminate against DeepConvLSTM on HAPT",
         "Scores per test sample, Null included, on the nine official test users. "
-        "The paper does not use this data set.",
+        "Mean ± deviation over seeds. The paper does not use this data set.",
         ["method"],
         ["macro-F1", "weighted F1"],
         [
@@ -164,8 +166,8 @@ TABLES = (
                 [Cell(experiment, "macro_f1"), Cell(experiment, "weighted_f1")],
             )
             for experiment in (
-                Experiment("hapt", "deep_conv_lstm", settings={"train.epochs": 20}),
-                _experiment("hapt"),
+                Experiment("hapt", "deep_conv_lstm", settings=_ON_HAPT),
+                _experiment("hapt", settings=_ON_HAPT),
             )
         ],
     ),
