@@ -145,9 +145,10 @@ def make_settings(
 ) -> tuple[Settings, Mapping[str, str]]:
     """Returns an experiment's settings under some overrides, and those that bear on it."""
     preset = flatten(load_config(experiment.preset)) if experiment.preset else {}
+    defined = {**preset, **experiment.settings, **experiment.amendments}
 
     def with_overrides() -> Settings:
-        return resolve(nest({**preset, **experiment.settings, **overrides, **experiment.fixed}))
+        return resolve(nest({**defined, **overrides, **experiment.fixed}))
 
     try:
         settings = with_overrides()

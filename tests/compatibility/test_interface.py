@@ -24,6 +24,7 @@ pytestmark = pytest.mark.compatibility
 LIST_INTERFACE = """
 import contextlib, io, json, re, har_jax
 from har_jax.cli import main
+from har_jax.tables.registry import TABLES
 
 def printed(*words):
     with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
@@ -38,6 +39,8 @@ for method in names["methods"]:
     for section, keys in har_jax.default_config("watch", method).to_dict().items():
         keys = keys if isinstance(keys, dict) else {"": keys}
         found += [f"{method} {section}.{key}={value}" for key, value in keys.items()]
+for table in TABLES.values():
+    found += [f"{table.name} reads {cell.experiment.name}.json" for *_, cell in table.cells()]
 print(json.dumps(found))
 """
 QUICKER = ["--config.train.epochs=1", "--config.data.stride=200"]
@@ -53,7 +56,7 @@ def python_blocks(text):
     return re.findall(r"```python\n(.*?)```", text, re.S)
 
 
-def test_every_name_flag_config_key_and_default_remains(release, tmp_path):
+def test_every_name_flag_config_key_default_and_result_file_remains(release, tmp_path):
     def interface(source):
         environment = os.environ | {"PYTHONPATH": str(source)}
         command = [sys.executable, "-c", LIST_INTERFACE]
@@ -61,6 +64,7 @@ def test_every_name_flag_config_key_and_default_remains(release, tmp_path):
 
     released = interface(release)
     assert {"predict --smooth", "attend objective.mixup=True", "methods svm"} <= released
+    assert "attend_hapt reads hapt_attend_holdout-746beb.json" in released
     # Under this default, the sensor attention was a constant.
     corrected = {"continuous_attention objective.sensor_weight=0.5"}
     assert released - interface(Path(har_jax.__file__).parents[1]) == corrected
