@@ -43,13 +43,31 @@ for table in TABLES.values():
     found += [f"{table.name} reads {cell.experiment.name}.json" for *_, cell in table.cells()]
 print(json.dumps(found))
 """
-QUICKER = ["--config.train.epochs=1", "--config.data.stride=200"]
+QUICKER = [
+    "--config.train.epochs=1",
+    "--config.train.steps_per_epoch=8",
+    "--config.data.stride=200",
+]
 
 
 @pytest.fixture(scope="module")
 def manual_pages(release):
     paths = [release / "README.md", *sorted((release / "docs").glob("*.md"))]
     return {path.stem: path.read_text(encoding="utf-8") for path in paths}
+
+
+@pytest.fixture
+def _short_epochs(monkeypatch):
+    """Spares the examples minutes of training, and passes on all else as they give it."""
+    train = har_jax.train
+
+    def briefly(config, *arguments, **options):
+        if isinstance(config, dict):
+            config.setdefault("train", {})
+        config["train"]["steps_per_epoch"] = 2
+        return train(config, *arguments, **options)
+
+    monkeypatch.setattr(har_jax, "train", briefly)
 
 
 def python_blocks(text):
@@ -90,6 +108,7 @@ def test_every_dotted_name_and_module_remains(release, manual_pages):
         assert pkgutil.resolve_name(name)
 
 
+@pytest.mark.usefixtures("_short_epochs")
 def test_every_python_example_runs(manual_pages, manual, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", manual_pages["tutorial"], re.S):
