@@ -1,6 +1,7 @@
 """Human activity recognition from wearable sensors, in JAX and Flax."""
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from har_jax.errors import ConfigWarning, DataWarning, HarError, HarWarning, ProtocolWarning
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
     from har_jax.inference.model import TrainedModel
     from har_jax.models.registry import register_method
     from har_jax.runs.models import load
+
+# A wheel holds `configs` and `datasets` inside this package, and a checkout beside it.
+if not Path(__path__[0], "datasets").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
 
 __version__ = VERSION
 __all__ = [
