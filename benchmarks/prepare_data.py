@@ -16,15 +16,15 @@ from pathlib import Path
 import tensorflow_datasets as tfds
 
 from har_jax.cli.text import format_table
+from har_jax.data.builder import config_name
 from har_jax.data.sources import list_files
 from har_jax.data.tfds.benchmarks import builders
-from har_jax.data.tfds.builder import config_name
 
 
 def measure(name: str, windowed: bool) -> tuple[str, str, float, int, int, str]:
     """Prepares one builder config, and returns its row of the table."""
     tfds.disable_progress_bar()
-    base, _, view = name.partition("/")
+    base, _, variant = name.partition("/")
     manual = Path(tfds.core.constants.get_default_data_dir(), "downloads", "manual")
     began = time.perf_counter()
     raw_bytes = sum(len(path.read_bytes()) for path in list_files(manual / base))
@@ -33,7 +33,7 @@ def measure(name: str, windowed: bool) -> tuple[str, str, float, int, int, str]:
         raise FileNotFoundError(f"Put the raw files in {manual / base}.")
     with tempfile.TemporaryDirectory() as scratch:
         began = time.perf_counter()
-        config = config_name(view, windowed=windowed)
+        config = config_name(variant, windowed=windowed)
         builder = builders()[base](config=config, data_dir=scratch, allow_partial=True)
         builder.download_and_prepare(
             download_config=tfds.download.DownloadConfig(manual_dir=manual)

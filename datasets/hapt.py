@@ -1,6 +1,6 @@
 """HAPT: smartphone recordings of activities and postural transitions (UCI 341).
 
-The view `intervals` has each labelled interval as a recording, at the full 50 Hz and without Null.
+The variant `intervals` has each labelled interval as a recording, at 50 Hz and without Null.
 """
 
 from collections.abc import Iterator, Mapping
@@ -79,7 +79,7 @@ class HaptHar(BenchmarkBuilder):
                 raise HarError(f"{paths[0]} has {len(acc)} rows, but {paths[1]} has {len(gyro)}.")
             labels = _label_rows(intervals, experiment, len(acc), files[_LABELS])
             name, signal = _name(experiment), np.hstack([acc, gyro])
-            if self.view_name == DEFAULT_VIEW:
+            if self.variant_name == DEFAULT_VIEW:
                 yield Recording(name, str(user), signal[::2], labels[::2])
                 continue
             for first, last in intervals[intervals[:, 0] == experiment, 3:]:

@@ -97,7 +97,7 @@ class _Reading(NamedTuple):
     subjects: str
     validation_runs: tuple[str, ...]
 
-    def view(self) -> View:
+    def variant(self) -> View:
         channels = tuple(_CHANNEL_BY_COLUMN[column] for column in self.columns)
         return View(Description(30.0, channels, tuple(self.classes.values()), 0), Windowing(24, 12))
 
@@ -133,18 +133,21 @@ class OpportunityHar(BenchmarkBuilder):
         ),
         ready_split_source(_READY_FILE),
     )
-    VIEWS = {name: reading.view() for name, reading in _READINGS.items()}
+    VIEWS = {name: reading.variant() for name, reading in _READINGS.items()}
 
     def needs(self, file: str) -> bool:
-        return file[1] in _READINGS[self.view_name].subjects
+        return file[1] in _READINGS[self.variant_name].subjects
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         if _READY_FILE in files:
             yield from read_ready_split(
-                files[_READY_FILE], self.view.description, variables=_READY_VARIABLES, first_label=1
+                files[_READY_FILE],
+                self.variant.description,
+                variables=_READY_VARIABLES,
+                first_label=1,
             )
             return
-        reading = _READINGS[self.view_name]
+        reading = _READINGS[self.variant_name]
         parts = _TEST_RUNS | dict.fromkeys(reading.validation_runs, "validation")
         for name, path in files.items():
             run = Path(name).stem

@@ -51,7 +51,7 @@ _CHANNELS = (
     *_imu("ankle"),
 )
 _DESCRIPTION = Description(100 / 3, _CHANNELS, tuple(_CLASSES.values()))
-_VIEW = View(_DESCRIPTION, Windowing(24, 12), (105,), (106,))
+_VARIANT = View(_DESCRIPTION, Windowing(24, 12), (105,), (106,))
 
 # DHARER takes the motion sensors at the full rate, and leaves out the subject who only jumps rope.
 _DHARER = "dharer"
@@ -79,14 +79,14 @@ class Pamap2Har(BenchmarkBuilder):
         ready_split_source(_READY_FILE),
     )
     VIEWS = {
-        DEFAULT_VIEW: _VIEW,
-        READY_SPLIT: _VIEW,
+        DEFAULT_VIEW: _VARIANT,
+        READY_SPLIT: _VARIANT,
         "continuous_attention": View(_DESCRIPTION, Windowing(170, 37), (105,), (106,)),
         _DHARER: View(_DHARER_DESCRIPTION, Windowing(20, 10), (105,), (106,), "window"),
     }
 
     def needs(self, file: str) -> bool:
-        return self.view_name != _DHARER or _SUBJECT_BY_FILE[file] != 109
+        return self.variant_name != _DHARER or _SUBJECT_BY_FILE[file] != 109
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         if _READY_FILE in files:
@@ -97,7 +97,7 @@ class Pamap2Har(BenchmarkBuilder):
             labels = class_ids(table[:, 1], [_TRANSIENT, *_CLASSES], path) - 1
             # Heart rate is on one row in eleven, so fill before taking every third row.
             signal = fill_forward(table[:, 2:])
-            if self.view_name == _DHARER:
+            if self.variant_name == _DHARER:
                 signal, pieces = signal[:, _MOTION], unbroken_pieces(labels >= 0, changes(labels))
             else:
                 pieces = unbroken_pieces(labels >= 0, step=3)

@@ -45,7 +45,7 @@ _DESCRIPTION = Description(
     classes=tuple(_CLASSES.values()),
     null_class=0,
 )
-_VIEW = View(_DESCRIPTION, Windowing(24, 12))
+_VARIANT = View(_DESCRIPTION, Windowing(24, 12))
 
 
 class SkodaHar(BenchmarkBuilder):
@@ -67,7 +67,7 @@ class SkodaHar(BenchmarkBuilder):
         ),
         ready_split_source(_READY_FILE),
     )
-    VIEWS = {DEFAULT_VIEW: _VIEW, READY_SPLIT: _VIEW}
+    VIEWS = {DEFAULT_VIEW: _VARIANT, READY_SPLIT: _VARIANT}
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         if _READY_FILE in files:

@@ -14,12 +14,12 @@ from har_jax.data.windows import Windowing
 from har_jax.errors import HarError
 
 _RUNS_BY_SUBJECT = dict.fromkeys(range(1, 24), 10) | {1: 6, 2: 9, 7: 11, 8: 9, 22: 9, 23: 9}
-_ENDING_BY_VIEW = {DEFAULT_VIEW: "_sw.csv", "phone": "_sp.csv"}
+_ENDING_BY_VARIANT = {DEFAULT_VIEW: "_sw.csv", "phone": "_sp.csv"}
 _HEADER = "x_acc,y_acc,z_acc,x_gyro,y_gyro,z_gyro,timestamp,label"
 _CLASSES = ("SEATED", "STANDING_UP", "WALKING", "TURNING", "SITTING_DOWN")
 
 
-def _view(rate_hz: int) -> View:
+def _variant(rate_hz: int) -> View:
     """Every second sample, in windows of a second, since a turn lasts little longer."""
     channels = sensor("acc", "m/s^2") + sensor("gyro", "rad/s")
     return View(
@@ -46,16 +46,16 @@ class TugHar(BenchmarkBuilder):
                 f"s{subject:02}_{run:02}{ending}"
                 for subject, runs in _RUNS_BY_SUBJECT.items()
                 for run in range(1, runs + 1)
-                for ending in _ENDING_BY_VIEW.values()
+                for ending in _ENDING_BY_VARIANT.values()
             ),
             url="https://github.com/GeoTecINIT/sp-sw-har-dataset/archive/1408d85a.zip",
             archive="sp-sw-har-dataset.zip",
         ),
     )
-    VIEWS = {DEFAULT_VIEW: _view(52), "phone": _view(51)}
+    VIEWS = {DEFAULT_VIEW: _variant(52), "phone": _variant(51)}
 
     def needs(self, file: str) -> bool:
-        return file.endswith(_ENDING_BY_VIEW[self.view_name])
+        return file.endswith(_ENDING_BY_VARIANT[self.variant_name])
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         for name, path in files.items():

@@ -1,4 +1,4 @@
-"""UTD-MHAD's inertial part. The views are the wrist half (the default), `thigh` and `all`."""
+"""UTD-MHAD's inertial part. The variants are the wrist half (the default), `thigh` and `all`."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,7 @@ _ACTION_AND_SUBJECT = {
     for action, subject, trial in itertools.product(range(1, 28), range(1, 9), range(1, 5))
     if (action, subject, trial) not in _NEVER_PUBLISHED
 }
-_ACTIONS_BY_VIEW = {DEFAULT_VIEW: range(1, 22), "thigh": range(22, 28), "all": range(1, 28)}
+_ACTIONS_BY_VARIANT = {DEFAULT_VIEW: range(1, 22), "thigh": range(22, 28), "all": range(1, 28)}
 _NAMES = (
     "Swipe left", "Swipe right", "Wave", "Clap", "Throw", "Cross arms", "Basketball shot", "Draw x",
     "Circle clockwise", "Circle anticlockwise", "Triangle", "Bowling", "Boxing", "Baseball swing",
@@ -29,7 +29,7 @@ _NAMES = (
 )  # fmt: skip
 
 
-def _view(actions: range) -> View:
+def _variant(actions: range) -> View:
     channels = sensor("acc", "g") + sensor("gyro", "deg/s")
     description = Description(50.0, channels, tuple(_NAMES[action - 1] for action in actions))
     return View(description, Windowing(50, 25, "strict"), (7,), (2, 4, 6, 8), "window")
@@ -53,14 +53,14 @@ class UtdMhadHar(BenchmarkBuilder):
             sha256="1900de05775c04626dee30b34638b79dd739d481786f0a788f2fbb00663abea4",
         ),
     )
-    VIEWS = {name: _view(actions) for name, actions in _ACTIONS_BY_VIEW.items()}
+    VIEWS = {name: _variant(actions) for name, actions in _ACTIONS_BY_VARIANT.items()}
 
     def needs(self, file: str) -> bool:
-        return _ACTION_AND_SUBJECT[file][0] in _ACTIONS_BY_VIEW[self.view_name]
+        return _ACTION_AND_SUBJECT[file][0] in _ACTIONS_BY_VARIANT[self.variant_name]
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         for name, path in files.items():
             action, subject = _ACTION_AND_SUBJECT[name]
             signal = read_signal_matrix(path, "d_iner", columns=6)
-            labels = np.full(len(signal), _ACTIONS_BY_VIEW[self.view_name].index(action))
+            labels = np.full(len(signal), _ACTIONS_BY_VARIANT[self.variant_name].index(action))
             yield Recording(name.removesuffix(_SUFFIX), str(subject), signal, labels)

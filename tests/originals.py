@@ -9,7 +9,7 @@ import scipy.io
 import scipy.spatial
 
 from har_jax.data.folds import Split
-from har_jax.data.tfds.benchmarks import find_view
+from har_jax.data.tfds.benchmarks import find_variant
 from har_jax.data.windows import cut_windows
 
 
@@ -70,14 +70,14 @@ def subjects_by_part(data):
 
 def count_windows(name, data):
     """Returns how many windows a benchmark has by default, with their length and stride."""
-    windowing = find_view(name).windowing
+    windowing = find_variant(name).windowing
     everything = Split.of_recordings(data, windowing, range(len(data.recordings)))
     return len(everything.windows), windowing.window, windowing.stride
 
 
 def assert_same_windows(name, data, published, class_ids, rtol):
     """Pairs each published window with one of ours, since they come in another order."""
-    windowing = find_view(name).windowing
+    windowing = find_variant(name).windowing
     starts = Split.of_recordings(data, windowing, range(len(data.recordings))).windows
     ours = cut_windows(data.signal, starts, windowing.window).reshape(len(starts), -1)
     theirs = published["X"].reshape(len(starts), -1)

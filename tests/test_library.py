@@ -87,7 +87,11 @@ def test_the_train_step_runs_under_bare_jit_with_any_optimiser(optimiser):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "method"),
-    [("Continuity", "continuous_attention"), ("PerSample", "lstm_s"), ("Perturbed", "convlstm")],
+    [
+        ("Continuity", "continuous_attention"),
+        ("PerSample", "lstm_s"),
+        ("Classification", "convlstm"),
+    ],
 )
 def test_augmentations_combine_with_any_objective(objective, method):
     network = har_jax.models.create(method, num_classes=3, sensor_groups="aaabbb", hidden_size=4)

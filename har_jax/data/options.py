@@ -91,6 +91,6 @@ class DataOptions(ReadOptions):
         return Windowing(self.window, self.stride, self.window_rule)
 
     @staticmethod
-    def defaults_for(view: View) -> dict[str, Any]:
-        window, stride, rule = dataclasses.astuple(view.windowing)
-        return {"window": window, "stride": stride, "window_rule": rule, "score_per": view.unit}
+    def defaults_for(variant: View) -> dict[str, Any]:
+        window, stride, rule = dataclasses.astuple(variant.windowing)
+        return {"window": window, "stride": stride, "window_rule": rule, "score_per": variant.unit}

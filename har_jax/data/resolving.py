@@ -23,9 +23,9 @@ def with_defaults(section: Mapping[str, Any]) -> dict[str, Any]:
     name = resolve_data_name(data_name(section))
     if is_own(name):
         return {"window": 0, "stride": 0, **section, "name": name}
-    from har_jax.data.tfds.benchmarks import find_view
+    from har_jax.data.tfds.benchmarks import find_variant
 
-    return {**DataOptions.defaults_for(find_view(name)), **section, "name": name}
+    return {**DataOptions.defaults_for(find_variant(name)), **section, "name": name}
 
 
 def parse_data(section: Mapping[str, Any]) -> DataOptions:

@@ -15,7 +15,7 @@ _SHORTEST_SECONDS = 2
 def splice(recordings: Sequence[Recording], rate_hz: float) -> Iterator[Recording]:
     """Cuts each subject's recordings into bouts, and shuffles those into one recording.
 
-    A model then gains nothing from a long view of one activity. The draws depend on the subject
+    A model then gains nothing from a long context of one activity. The draws depend on the subject
     alone, so a partial copy gives the same streams. A recording's last 2 s may be left over.
     """
     ordered = sorted(recordings, key=lambda recording: natural_key(recording.id))

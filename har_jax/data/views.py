@@ -1,4 +1,4 @@
-"""A view: one published way of reading, cutting and scoring a data set."""
+"""A data set variant: one published way of reading, cutting and scoring a data set."""
 
 import dataclasses
 from typing import Literal
@@ -13,7 +13,7 @@ DEFAULT_VIEW = ""
 
 @dataclasses.dataclass(frozen=True)
 class View:
-    """The channels and classes of a view, and the defaults that a config starts from.
+    """The channels and classes of a variant, and the defaults that a config starts from.
 
     Attributes:
         validation_subjects: Who validates in the fixed holdout.

@@ -13,8 +13,9 @@ from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
 from har_jax.deployment.sequences import chunk_step
 from har_jax.errors import HarError
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.classifier import CalibratedClassifier, Classifier, Probabilities
-from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.streaming import Stream
 
 Windows = Float[np.ndarray, "batch time channels"]

@@ -9,13 +9,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from har_jax.deployment.graph import untranslatable
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.classifier import CalibratedClassifier, Classifier
-from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.context import Context
 from har_jax.metrics.calibration import temper
+from har_jax.models.array_estimators import ArrayEstimator, Probabilities
 from har_jax.models.conversion import NoArrayFormError, to_arrays
-from har_jax.models.estimators import ArrayEstimator, Probabilities
 from har_jax.models.features import Features
 
 Windows = Float[Array, "batch time channels"]

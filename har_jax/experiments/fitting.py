@@ -16,7 +16,7 @@ from har_jax.data.samplers import Episodes
 from har_jax.experiments.calibrating import calibrate
 from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
-from har_jax.inference.estimators import EstimatorClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.inference.scoring import validation_scores
@@ -30,7 +30,7 @@ from har_jax.runs.models import assemble
 from har_jax.training import hosts, loop
 from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Examples
-from har_jax.training.estimators import fit_estimator
+from har_jax.training.estimator_fitting import fit_estimator
 from har_jax.training.metrics_log import MetricsLog, read_log
 from har_jax.training.schedule import History, up_to_best
 from har_jax.training.state import Variables

@@ -219,7 +219,7 @@ class LookingAhead(Network):
 
     PER_SAMPLE: ClassVar[bool] = True
 
-    window_answer: Literal["auto", "last", "mean"] = dataclasses.field(default="auto", kw_only=True)
+    window_answer: Literal["auto", "last", "mean"] = "auto"
 
     @nn.nowrap
     def of_window(self, x: Float[Array, "time batch width"]) -> Float[Array, "batch width"]:

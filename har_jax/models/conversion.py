@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from har_jax.models import estimators
-from har_jax.models.estimators import ArrayEstimator
+from har_jax.models import array_estimators
+from har_jax.models.array_estimators import ArrayEstimator
 
 TrainingFeatures = Float[np.ndarray, "batch features"] | None
 
@@ -50,13 +50,13 @@ def _steps(steps: Sequence[Any], features: TrainingFeatures) -> ArrayEstimator:
         return to_arrays(first, features)
     if _name(first) == "FirstColumns":
         kept = None if features is None else first.transform(features)
-        return estimators.Narrowed(first.count, _steps(rest, kept))
+        return array_estimators.Narrowed(first.count, _steps(rest, kept))
     if _name(first) != "StandardScaler":
         raise NoArrayFormError(type(first).__name__)
     mean = first.mean_ if first.with_mean else np.zeros(first.n_features_in_)
     scale = first.scale_ if first.with_std else np.ones(first.n_features_in_)
     scaled = None if features is None else (features - mean) / scale
-    return estimators.Standardised(mean, scale, _steps(rest, scaled))
+    return array_estimators.Standardised(mean, scale, _steps(rest, scaled))
 
 
 def _vote(vote: Any, features: TrainingFeatures) -> ArrayEstimator:
@@ -66,26 +66,30 @@ def _vote(vote: Any, features: TrainingFeatures) -> ArrayEstimator:
     weights = np.ones(len(members)) if vote.weights is None else np.array(vote.weights, float)
     if len(weights) != len(members):
         raise NoArrayFormError("a weighted vote with dropped members")
-    return estimators.Vote(members, weights)
+    return array_estimators.Vote(members, weights)
 
 
 def _one_vs_rest(wrapper: Any, features: TrainingFeatures) -> ArrayEstimator:
-    return estimators.OneVsRest([to_arrays(member, features) for member in wrapper.estimators_])
+    return array_estimators.OneVsRest(
+        [to_arrays(member, features) for member in wrapper.estimators_]
+    )
 
 
 def _logistic(regression: Any, features: TrainingFeatures) -> ArrayEstimator:
     bias = np.zeros(len(regression.coef_)) + regression.intercept_
-    return estimators.Perceptron([regression.coef_.T], [bias])
+    return array_estimators.Perceptron([regression.coef_.T], [bias])
 
 
 def _perceptron(network: Any, features: TrainingFeatures) -> ArrayEstimator:
-    if network.activation not in estimators.ACTIVATIONS:
+    if network.activation not in array_estimators.ACTIVATIONS:
         raise NoArrayFormError(f"the activation {network.activation}")
-    return estimators.Perceptron(network.coefs_, network.intercepts_, network.activation)
+    return array_estimators.Perceptron(network.coefs_, network.intercepts_, network.activation)
 
 
 def _discriminant(fitted: Any, features: TrainingFeatures) -> ArrayEstimator:
-    return estimators.SquashedLinear(fitted.centre_, fitted.scale_, fitted.coef_, fitted.intercept_)
+    return array_estimators.SquashedLinear(
+        fitted.centre_, fitted.scale_, fitted.coef_, fitted.intercept_
+    )
 
 
 def _support_vectors(machine: Any, features: TrainingFeatures) -> ArrayEstimator:
@@ -99,11 +103,11 @@ def _support_vectors(machine: Any, features: TrainingFeatures) -> ArrayEstimator
         gamma = 1 / (features.shape[1] * variance) if variance else 1.0
     num_classes = len(machine.classes_)
     owners = np.repeat(np.arange(num_classes), machine.n_support_)
-    first, second = estimators.class_pairs(num_classes)
+    first, second = array_estimators.class_pairs(num_classes)
     # A vector has a coefficient against each class but its own.
     weights = machine.dual_coef_[second - 1] * (owners == first[:, None])
     weights += machine.dual_coef_[first] * (owners == second[:, None])
-    return estimators.SupportVectors(
+    return array_estimators.SupportVectors(
         machine.support_vectors_, weights.T, machine.intercept_, float(gamma), num_classes
     )
 
@@ -111,7 +115,7 @@ def _support_vectors(machine: Any, features: TrainingFeatures) -> ArrayEstimator
 def _forest(forest: Any, features: TrainingFeatures) -> ArrayEstimator:
     trees = [member.tree_ for member in getattr(forest, "estimators_", [forest])]
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])], dtype=np.int32)
-    return estimators.Forest(
+    return array_estimators.Forest(
         roots,
         np.concatenate([*map(_children, trees, roots)], dtype=np.int32),
         np.concatenate([tree.feature.clip(0) for tree in trees], dtype=np.int32),

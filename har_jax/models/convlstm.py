@@ -1,6 +1,5 @@
 """ConvLSTM with self-attention (Singh et al., 2020), and that paper's plain ConvLSTM."""
 
-import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
@@ -33,7 +32,7 @@ class ConvLstm(Network):
     self_attention: bool = True
     attention_size: Count = 32
     hops: Count = 10
-    init_as_convolution: bool = dataclasses.field(default=False, kw_only=True)
+    init_as_convolution: bool = False
 
     @nn.compact
     def encode(self, signal: Float[Array, "time batch channels"], context: Context) -> Encoding:

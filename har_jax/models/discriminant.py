@@ -5,8 +5,8 @@ import scipy.linalg
 from jaxtyping import Int
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
+from har_jax.models.array_estimators import Probabilities, squash
 from har_jax.models.conversion import to_arrays
-from har_jax.models.estimators import Probabilities, squash
 from har_jax.models.features import Features
 
 _MIDDLE = (0.15, 0.5, 0.85)  # The quantiles that locate and scale a feature.

@@ -24,8 +24,8 @@ from har_jax.layers.network import Encoding, Network
 from har_jax.models import features, random_convolutions
 from har_jax.models.method import FeatureModel, Method
 from har_jax.models.unet import UNet
+from har_jax.objectives.balanced import Balanced
 from har_jax.objectives.per_sample import Segmentation
-from har_jax.objectives.perturbation import Balanced
 from har_jax.options import Count, Fraction, Natural, NonNegative, SamplingRate
 
 MOST_STEPS = 32  # A longer window is brought down to this, so any costs about the same.

@@ -10,7 +10,7 @@ from har_jax.layers.movement import movement
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method
 from har_jax.models.recommended import MOST_STEPS, RECOMMENDED, convolve_and_pool
-from har_jax.objectives.perturbation import Balanced
+from har_jax.objectives.balanced import Balanced
 
 _LAYERS = ((16, 5, 2), (20, 3, 1), (24, 3, 2), (28, 3, 1))  # Filters, taps and stride.
 _LINEAR_BELOW = 0.02  # In standard deviations of the training data.

@@ -5,14 +5,12 @@ from har_jax.objectives.continuity import Continuity
 from har_jax.objectives.discriminative import Discriminative
 from har_jax.objectives.losses import centre_loss, total_variation, unit_length, update_centres
 from har_jax.objectives.per_sample import PerSample, Segmentation
-from har_jax.objectives.perturbation import Perturbed
 
 __all__ = [
     "Classification",
     "Continuity",
     "Discriminative",
     "PerSample",
-    "Perturbed",
     "Segmentation",
     "centre_loss",
     "total_variation",

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from har_jax.data.folds import Split, balanced_sample
 from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
-from har_jax.inference.estimators import BlendedClassifier
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.reporting.evidence import Embeddings

@@ -18,8 +18,8 @@ import numpy as np
 from har_jax import files
 from har_jax.errors import HarError, first_line
 from har_jax.files import AnyPath
-from har_jax.inference.estimators import EstimatorClassifier
-from har_jax.models import estimators
+from har_jax.inference.estimator_classifier import EstimatorClassifier
+from har_jax.models import array_estimators
 from har_jax.models.conversion import NoArrayFormError, to_arrays
 from har_jax.models.method import FeatureModel, WindowEstimator
 from har_jax.runs import objects
@@ -37,8 +37,8 @@ def has_estimator(directory: AnyPath, name: str) -> bool:
 
 def write_estimator(directory: AnyPath, name: str, classifier: EstimatorClassifier) -> None:
     """Stores a fitted estimator atomically."""
-    if isinstance(classifier.estimator, estimators.ArrayEstimator):
-        arrays = estimators.to_dict(classifier.estimator)
+    if isinstance(classifier.estimator, array_estimators.ArrayEstimator):
+        arrays = array_estimators.to_dict(classifier.estimator)
         contents = {"classes": classifier.classes, "estimator": arrays}
         files.write_archive(directory / f"{name}.npz", _VERSION, contents)
         return
@@ -55,7 +55,7 @@ def read_estimator(
         if path.suffix == ".skops":
             return EstimatorClassifier(model, *_read_skops(path, model), window)
         stored = files.read_archive(path, _VERSION, _REMEDY)
-        estimator = estimators.from_dict(stored["estimator"])
+        estimator = array_estimators.from_dict(stored["estimator"])
         return EstimatorClassifier(model, estimator, stored["classes"], window)
 
 

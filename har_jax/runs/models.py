@@ -13,8 +13,9 @@ from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
 from har_jax.errors import HarError, ProtocolWarning, unknown_name, warn
 from har_jax.files import PathLike
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.classifier import Classifier
-from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.network import Network

@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+from har_jax.data.builder import BenchmarkBuilder, config_name
 from har_jax.data.tfds.benchmarks import builders
-from har_jax.data.tfds.builder import BenchmarkBuilder, config_name
 from har_jax.errors import HarError, abridge
 
 
@@ -18,8 +18,8 @@ class Shortfall(NamedTuple):
 
 def find_shortfall(name: str) -> Shortfall | None:
     """Returns None if a benchmark is prepared, or can be from the files at hand."""
-    base, _, view = name.partition("/")
-    builder = builders()[base](config=config_name(view, windowed=False))
+    base, _, variant = name.partition("/")
+    builder = builders()[base](config=config_name(variant, windowed=False))
     if builder.is_prepared():
         return None
     if builder.SOURCES[0].archive and not builder.is_supplied():

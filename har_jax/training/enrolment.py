@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from har_jax.layers.prototypes import IMPOSSIBLE, class_sums
-from har_jax.models.estimators import softmax
+from har_jax.models.array_estimators import softmax
 from har_jax.training.calibration import Priors, fit_temperature
 
 Embeddings = Float[np.ndarray, "n features"]

@@ -10,7 +10,7 @@ import har_jax.datasets  # noqa: F401
 from har_jax import HarError
 from har_jax.data.options import DataOptions
 from har_jax.data.protocols import make_folds
-from har_jax.data.tfds.benchmarks import find_view, load_benchmark
+from har_jax.data.tfds.benchmarks import find_variant, load_benchmark
 from tests import commands, originals, toy
 from tests.originals import write
 
@@ -182,4 +182,4 @@ def test_damaged_prepared_data_names_its_folder(manual):
 )
 def test_unknown_names_suggest_the_nearest(name, message):
     with pytest.raises(HarError, match=message):
-        find_view(name)
+        find_variant(name)

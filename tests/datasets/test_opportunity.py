@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from har_jax.data.tfds.benchmarks import find_view, load_benchmark
+from har_jax.data.tfds.benchmarks import find_variant, load_benchmark
 from tests.originals import by_id, cells, table_text, write, zip_bytes
 
 COLUMNS_79 = np.r_[37:48, 50:59, 63:72, 76:85, 89:98, 102:134]
@@ -65,7 +65,7 @@ def test_113_channels_with_gestures_or_locomotion():
 @pytest.mark.real_data
 def test_names_agree_with_the_real_legends(real_files):
     folder = real_files("opportunity")
-    description = find_view("opportunity").description
+    description = find_variant("opportunity").description
     legend = next(folder.rglob("label_legend.txt")).read_text()
     gestures = re.findall(r"(\d+)\s+-\s+ML_Both_Arms\s+-\s+(.*\S)", legend)
     assert description.classes == ("Null", *(name for _, name in sorted(gestures)))

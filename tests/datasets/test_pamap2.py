@@ -48,7 +48,7 @@ def test_nested_zip_is_filled_then_thinned_and_cut_at_transients():
 
 
 @pytest.mark.usefixtures("_archive")
-def test_the_other_papers_views():
+def test_the_other_papers_variants():
     data = load_benchmark("pamap2/dharer")
     assert (data.subjects[-1], data.missing, data.description.rate_hz) == ("108", (), 100)
     ironing = by_id(data)["subject101/1"]

@@ -42,7 +42,7 @@ def test_opportunity_is_transposed_and_counts_labels_from_one(manual):
     assert_holds_the_rows(load_benchmark("opportunity"), 79)
 
 
-def test_the_original_is_preferred_unless_the_view_asks(manual):
+def test_the_original_is_preferred_unless_the_variant_asks(manual):
     ready = {"pamap2.mat": mat_bytes(**ready_split(52))}
     write(manual / "pamap2", test_pamap2.original() | ready)
     assert load_benchmark("pamap2").source == "original"

@@ -20,8 +20,9 @@ from har_jax.data.windows import cut_windows
 from har_jax.deployment import checking, functions
 from har_jax.deployment.writing import write_onnx
 from har_jax.errors import HarError
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.classifier import CalibratedClassifier
-from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.models import registry
 from har_jax.models.classical import RandomForest, Svm

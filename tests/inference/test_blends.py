@@ -17,14 +17,15 @@ from har_jax.data.placement import Placement
 from har_jax.data.recordings import DataSet, Description, Recording, sensor
 from har_jax.data.windows import Windowing
 from har_jax.deployment import functions
-from har_jax.inference.estimators import BlendedClassifier, EstimatorClassifier
+from har_jax.inference.blending import BlendedClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.inference.streaming import Stream
 from har_jax.models import registry
 from har_jax.models.method import FeatureModel
 from har_jax.models.recommended import FeatureBlend
-from har_jax.training.estimators import fit_estimator
+from har_jax.training.estimator_fitting import fit_estimator
 from tests import toy
 
 DESCRIPTION = Description(25.0, sensor("acc") + sensor("gyro"), tuple("abc"))

@@ -21,8 +21,10 @@ WINDOWS = np.random.default_rng(1).normal(size=(2, 24, 3)).astype(np.float32)
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_fits_the_windows_of_every_benchmark(name):
-    views = [view for builder in builders().values() for view in builder.VIEWS.values()]
-    shapes = sorted({(view.windowing.window, len(view.description.channels)) for view in views})
+    variants = [variant for builder in builders().values() for variant in builder.VIEWS.values()]
+    shapes = sorted(
+        {(variant.windowing.window, len(variant.description.channels)) for variant in variants}
+    )
     model = models.create(name, num_classes=5)
     # One case of each window length and of the extreme channel counts, since tracing is slow.
     for shape in {*dict(shapes).items(), (20, 1), (20, 23)}:

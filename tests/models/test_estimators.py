@@ -15,7 +15,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from har_jax import HarError
-from har_jax.inference.estimators import EstimatorClassifier
+from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.models.classical import Svm
 from har_jax.models.conversion import to_arrays
 from har_jax.runs.estimator_files import read_estimator, write_estimator

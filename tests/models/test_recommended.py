@@ -13,7 +13,7 @@ from har_jax.augmentation import scale
 from har_jax.augmentation.movement import rotate_by, triples
 from har_jax.config.settings import nest, resolve
 from har_jax.data.folds import Split
-from har_jax.data.tfds.benchmarks import find_view
+from har_jax.data.tfds.benchmarks import find_variant
 from har_jax.data.windows import Windowing
 from har_jax.models import Method, registry
 from har_jax.models.classical import RandomForest
@@ -23,7 +23,7 @@ from har_jax.models.recommended import FeatureBlend
 from har_jax.objectives import Classification
 from har_jax.readers.naming import vector_axes
 from har_jax.training import Batch
-from har_jax.training.estimators import fit_estimator
+from har_jax.training.estimator_fitting import fit_estimator
 from tests import toy
 
 
@@ -137,7 +137,7 @@ def test_random_convolutions_ignore_offset_and_scale_and_never_change():
 )
 def test_the_network_follows_the_unit_of_scoring(changes, is_sequence):
     settings = resolve(nest({"data.name": "watch", "model.name": "recommended"} | changes))
-    assert settings.build(find_view("watch").description).PER_SAMPLE is is_sequence
+    assert settings.build(find_variant("watch").description).PER_SAMPLE is is_sequence
 
 
 def test_a_field_named_rate_hz_stays_an_option_of_a_users_model():

@@ -1,12 +1,12 @@
-"""Benchmarks by name: `<data set>` or `<data set>/<view>`."""
+"""Benchmarks by name: `<data set>` or `<data set>/<variant>`."""
 
 import importlib
 from collections.abc import Iterator
 
 import tensorflow_datasets as tfds
 
+from har_jax.data.builder import BenchmarkBuilder, config_name
 from har_jax.data.recordings import DataSet, Recording
-from har_jax.data.tfds.builder import BenchmarkBuilder, config_name
 from har_jax.data.tfds.names import NAME_SUFFIX
 from har_jax.data.views import DEFAULT_VIEW, View
 from har_jax.errors import HarError, IncompleteDataError, unknown_name
@@ -20,28 +20,28 @@ def builders() -> dict[str, type[BenchmarkBuilder]]:
 
 
 def is_benchmark(name: str) -> bool:
-    """Tells whether a name is that of a benchmark or one of its views."""
-    base, slash, view = name.partition("/")
+    """Tells whether a name is that of a benchmark or one of its variants."""
+    base, slash, variant = name.partition("/")
     builder = builders().get(base.removesuffix(NAME_SUFFIX))
-    return builder is not None and (not slash or (bool(view) and view in builder.VIEWS))
+    return builder is not None and (not slash or (bool(variant) and variant in builder.VIEWS))
 
 
 def canonical_name(name: str) -> str:
-    """Returns a benchmark's name as TFDS knows it, followed by its view if it has one."""
-    builder, view = _find(name)
-    return builder.name if view == DEFAULT_VIEW else f"{builder.name}/{view}"
+    """Returns a benchmark's name as TFDS knows it, followed by its variant if it has one."""
+    builder, variant = _find(name)
+    return builder.name if variant == DEFAULT_VIEW else f"{builder.name}/{variant}"
 
 
-def find_view(name: str) -> View:
+def find_variant(name: str) -> View:
     """Returns a benchmark's description and defaults, without touching its files."""
-    builder, view = _find(name)
-    return builder.VIEWS[view]
+    builder, variant = _find(name)
+    return builder.VIEWS[variant]
 
 
 def load_benchmark(name: str, *, allow_partial: bool = False) -> DataSet:
     """Reads a benchmark's whole recordings, preparing them on first use."""
-    builder_class, view = _find(name)
-    config = config_name(view, windowed=False)
+    builder_class, variant = _find(name)
+    config = config_name(variant, windowed=False)
     try:
         builder = _prepared(builder_class(config=config))
     except IncompleteDataError:
@@ -59,7 +59,7 @@ def load_benchmark(name: str, *, allow_partial: bool = False) -> DataSet:
         ) from error
     return DataSet.join(
         canonical_name(name),
-        builder.view.description,
+        builder.variant.description,
         recordings,
         source=builder.info.metadata["source"],
         missing=tuple(builder.info.metadata["missing"]),
@@ -78,15 +78,15 @@ def _prepared(builder: BenchmarkBuilder) -> BenchmarkBuilder:
 
 
 def _find(name: str) -> tuple[type[BenchmarkBuilder], str]:
-    base, _, view = name.partition("/")
+    base, _, variant = name.partition("/")
     known = builders()
     builder = known.get(base.removesuffix(NAME_SUFFIX))
     if builder is None:
         raise unknown_name("data set", base, known)
-    if view not in builder.VIEWS:
-        views = (f"{base}/{other}".rstrip("/") for other in builder.VIEWS)
-        raise unknown_name("view", name, views)
-    return builder, view
+    if variant not in builder.VIEWS:
+        variants = (f"{base}/{other}".rstrip("/") for other in builder.VIEWS)
+        raise unknown_name("variant", name, variants)
+    return builder, variant
 
 
 def _stored_recordings(builder: tfds.core.DatasetBuilder) -> Iterator[Recording]:

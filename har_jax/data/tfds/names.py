@@ -9,7 +9,7 @@ NAME_SUFFIX = "_har"
 
 def may_be_benchmark(name: str) -> bool:
     """Tells whether a shipped builder has a module of this name, or a user's could be defined."""
-    if "har_jax.data.tfds.builder" in sys.modules:
+    if "har_jax.data.builder" in sys.modules:
         return True
     package = importlib.util.find_spec("har_jax.datasets")
     assert package

@@ -10,8 +10,8 @@ from jaxtyping import Float, Int
 from har_jax.data.folds import Split, balanced_sample
 from har_jax.data.recordings import DataSet
 from har_jax.errors import HarError, first_line, relying_on
+from har_jax.models.array_estimators import probabilities_of
 from har_jax.models.conversion import NoArrayFormError, to_arrays
-from har_jax.models.estimators import probabilities_of
 from har_jax.models.method import FeatureModel
 
 _CHECKED_WINDOWS = 8

@@ -1,1 +1,0 @@
-"""The released import path of what is now `har_jax.deployment`."""
