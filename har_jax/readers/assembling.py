@@ -2,66 +2,44 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 
 from har_jax.data.cleaning import changes
 from har_jax.data.options import DataOptions
-from har_jax.data.recordings import (
-    UNKNOWN_SUBJECT,
-    Channel,
-    DataSet,
-    Description,
-    Recording,
-    natural_key,
-)
+from har_jax.data.recordings import UNKNOWN_SUBJECT, DataSet, Description, Recording, natural_key
 from har_jax.errors import HarError, abridge, counted
-from har_jax.readers import limits
-from har_jax.readers.channels import match, select
+from har_jax.readers import checks
+from har_jax.readers.channels import select, with_channels
+from har_jax.readers.description import FolderDescription
 from har_jax.readers.naming import identity
-from har_jax.readers.notes import Notes
-from har_jax.readers.series import Series
-from har_jax.readers.tables import UNLABELLED, Names
-from har_jax.readers.timebase.resampling import SAME_RATE, Repairs, Signal, rate_ratio
-from har_jax.readers.timebase.sampling_rate import LONGEST_HOLE
+from har_jax.readers.notes import Notes, check_limit
+from har_jax.readers.read.cells import NULL_NAMES, UNLABELLED, Names
+from har_jax.readers.read.resampling import SAME_RATE, Regulariser, Repairs, Signal, rate_ratio
+from har_jax.readers.read.rows import Series
+from har_jax.readers.read.sampling_rate import LONGEST_HOLE
 
-NULL = "Null"
-
-NULL_NAMES = ("null", "none")
 _LEAST_NULL = 0.01  # Less than this share is the slack between intervals, and no class.
 
 
 def common_channels(everything: list[Series], names: Sequence[str], notes: Notes) -> None:
     """Gives all the series the channels of the first, or those of them in `names`, in place."""
     first = everything[0]
-    wanted = select(first.channels, names)
-    if not names:
-        is_empty = np.isnan(np.fmax.reduce(first.rows.values, axis=0))
-        if is_empty.any() and not is_empty.all():
-            empty = [c for c, lacks in zip(first.channels, is_empty, strict=True) if lacks]
-            notes.warn(
-                "empty",
-                f"{first.place}: {abridge(c.name for c in empty)} has no values, and is left out.",
-            )
-            wanted = tuple(channel for channel in wanted if channel not in empty)
+    wanted = list(select(first.channels, names))
+    for index, channel in enumerate(() if names else first.channels):
+        if np.isnan(first.rows.values[0, index]) and np.isnan(first.rows.values[:, index]).all():
+            notes.warn("empty", f"{first.place}: {channel.name} has no values, and is left out.")
+            wanted.remove(channel)
     for index, series in enumerate(everything):
         everything[index] = with_channels(series, wanted, first.place, notes)
-        extra = {*map(identity, series.channels)} - {*map(identity, first.channels)}
         if not names and len(series.channels) > len(first.channels):
-            unused = abridge(c.name for c in series.channels if identity(c) in extra)
-            notes.warn(
-                "extra", f"{series.place}: {unused} is left out, since {first.place} lacks it."
-            )
-
-
-def with_channels(series: Series, wanted: Sequence[Channel], whose: str, notes: Notes) -> Series:
-    """Returns a series with just these channels, in their order and units."""
-    if series.channels == tuple(wanted):
-        return series
-    matched = match(series.channels, wanted, series.place, whose, notes)
-    return series.changed(values=matched(series.rows.values), channels=tuple(wanted))
+            known = {*map(identity, first.channels)}
+            unused = abridge(c.name for c in series.channels if identity(c) not in known)
+            cause = f"{unused} is left out, since {first.place} lacks it"
+            notes.warn("extra", f"{series.place}: {cause}.")
 
 
 def usual_rate(everything: Sequence[Series]) -> float:
@@ -77,16 +55,32 @@ def rounded_rate(rate: float) -> float:
     return float(round(rate) if abs(round(rate) / rate - 1) < 0.005 else f"{rate:.4g}")
 
 
+def settle_unlabelled(
+    everything: list[Series], options: DataOptions, reading: FolderDescription
+) -> None:
+    """Makes the recordings without labels all Null, in place, if that is what is meant."""
+    lacking = [series for series in everything if not series.classes]
+    meant = options.unlabelled if reading.without_labels == "auto" else reading.without_labels
+    if meant == "auto" and 0 < len(lacking) < len(everything):
+        raise HarError(
+            f"{len(lacking):,} of {len(everything):,} recordings have no labels: "
+            f"{abridge((series.place for series in lacking), 3)}. If nothing of interest happens in "
+            "them, pass --config.data.unlabelled=null. To leave out all that has no label, pass "
+            "--config.data.unlabelled=drop. A har.toml can say either, as without_labels."
+        )
+    if meant == "null" and len(lacking) < len(everything):
+        everything[:] = [series if series.classes else series.labelled("Null") for series in everything]
+
+
 def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
     """Returns the rows of each class, and the unlabelled rows of recordings that have labels."""
     classes, counts = Names(), collections.Counter[int]()
-    for series in everything:
-        if series.rows.labels is not None and series.classes:
-            rows_by_class = np.bincount(
-                series.rows.labels + 1, minlength=len(series.classes) + 1
-            ).tolist()
-            for name, count in zip(("", *series.classes), rows_by_class, strict=True):
-                counts[classes.code(name)] += count
+    for series in (series for series in everything if series.classes):
+        labels = np.asarray(series.rows.labels)
+        starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+        rows = np.bincount(labels[starts] + 1, np.diff(starts, append=len(labels)))
+        for name, count in zip(("", *series.classes), rows.astype(int).tolist(), strict=False):
+            counts[classes.code(name)] += count
     named = {name: counts[code] for code, name in enumerate(classes.names) if counts[code]}
     order = sorted(named, key=lambda name: natural_key(name.casefold()))
     return {name: named[name] for name in order}, counts[UNLABELLED]
@@ -95,11 +89,9 @@ def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
 def describe(everything: Sequence[Series], options: DataOptions, notes: Notes) -> Description:
     """Chooses the sampling rate and classes of series that have the same channels."""
     counts, unlabelled = count_labels(everything)
-    null = [name for name in counts if name.casefold() in NULL_NAMES][:1]
     share = unlabelled / max(sum(counts.values()) + unlabelled, 1)
-    least = {"auto": _LEAST_NULL, "null": 0, "drop": 1}[options.unlabelled]
-    if share > least and not null:
-        null = [NULL]
+    is_class = share > {"auto": _LEAST_NULL, "null": 0, "drop": 1}[options.unlabelled]
+    null = ([name for name in counts if name.casefold() in NULL_NAMES] + ["Null"] * is_class)[:1]
     if unlabelled and null and options.unlabelled != "drop":
         notes.tell(
             f"The {share:.1%} of rows without a label are the class {null[0]}. "
@@ -115,91 +107,70 @@ def describe(everything: Sequence[Series], options: DataOptions, notes: Notes) -
 def assemble(
     everything: list[Series],
     description: Description,
+    reading: Mapping[str, Any],
     options: DataOptions,
     notes: Notes,
     repairs: Repairs,
 ) -> DataSet:
     """Makes a data set of the labelled series. It empties the list, to free their memory."""
+    name, rate = options.name, description.rate_hz
     if not any(series.classes for series in everything):
         raise HarError(
-            f"{options.name} has no labels. Add a label column (--columns=NAME=label picks one), "
-            "a <recording>_labels.csv of intervals, or folders <subject>/<activity>/<recording> "
-            "(with a subject's folder even if there is only one). If the paths hold the labels in "
-            "another way, say how, as in --pattern='{label}/{subject}_*.csv'."
+            f"{name} has no labels. Add a label column (--columns=NAME=label picks one), a table "
+            "of intervals (<recording>_labels.csv, or --labels=FILE for all), or folders "
+            "<subject>/<activity>/<recording>, with a subject's folder even if there is only one. "
+            "If the paths hold the labels in another way, say how, as in "
+            "--pattern='{label}/{subject}_*.csv'."
         )
-    limits.check(options.name, len(description.classes), limits.CLASSES, "classes")
+    check_limit(name, len(description.classes), "classes")
     seconds = sum(len(series) * series.clock.period for series in everything)
-    values = seconds * description.rate_hz * len(description.channels)
-    limits.check(f"{options.name}, at {description.rate_hz:g} Hz,", values, limits.VALUES, "values")
+    check_limit(f"{name}, at {rate:g} Hz,", seconds * rate * len(description.channels), "values")
+    checks.warn_of_giveaways([series for series in everything if series.classes], notes)
+    if others := [s.clock.rate for s in everything if rate_ratio(rate / s.clock.rate) != 1]:
+        extent = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (min(others), max(others))))
+        notes.tell(f"Resampled to {rate:g} Hz: {counted(len(others), 'recording')} at {extent} Hz.")
     keeps_null = description.null_class is not None and options.unlabelled != "drop"
     null = description.null_class if keeps_null else UNLABELLED
-    classes, subjects, recordings = Names(description.classes), Names(), []
-    rates = [
-        s.clock.rate for s in everything if rate_ratio(description.rate_hz / s.clock.rate) != 1
-    ]
-    if rates:
-        extent = " to ".join(dict.fromkeys(f"{rate:.3g}" for rate in (min(rates), max(rates))))
-        count = counted(len(rates), "recording")
-        notes.tell(f"Resampled to {description.rate_hz:g} Hz: {count} at {extent} Hz.")
+    classes, recordings = Names(description.classes), []
+    origins = {series.name: series.place for series in everything}
     everything.reverse()
     while everything:
-        series = everything.pop()
-        if not series.classes:
+        if not (series := everything.pop()).classes:
             notes.warn("unlabelled", f"{series.place} has no labels, and is left out.")
             continue
-        warn_of_rate(series.place, series.clock.rate, description.rate_hz, notes)
-        codes = np.array([*map(classes.code, series.classes), null], np.int32)
-        code = subjects.code(series.subject)
-        subject = UNKNOWN_SUBJECT if code == UNLABELLED else subjects.names[code]
-        found = Repairs()
-        pieces = list(_labelled_pieces(series, codes, description.rate_hz, found))
-        report_repairs(series, found, repairs, notes)
-        for index, (signal, labels) in enumerate(pieces):
-            name = f"{series.name}/{index}" if len(pieces) > 1 else series.name
-            recordings.append(Recording(name, subject, signal, labels, trial=series.name))
+        codes, found = np.array([*map(classes.code, series.classes), null], np.int32), Repairs()
+        pieces = list(_labelled_pieces(series, codes, rate, found))
+        report_repairs(series, rate, found, repairs, notes)
+        for index, piece in enumerate(pieces):
+            piece_id = f"{series.name}/{index}" if len(pieces) > 1 else series.name
+            subject = series.subject or UNKNOWN_SUBJECT
+            recordings.append(Recording(piece_id, subject, *piece, trial=series.name))
     if not recordings:
-        raise HarError(
-            f"{options.name} has no labelled row with all its values. Try `har-jax inspect`."
-        )
-    return DataSet.join(
-        options.name, description, recordings, source="own", warnings=tuple(notes.warnings)
-    )
+        raise HarError(f"{name} has no labelled row with all its values. Try `har-jax inspect`.")
+    details = {"warnings": tuple(notes.warnings), "reading": reading, "origins": origins}
+    return DataSet.join(name, description, recordings, source="own", **details)
 
 
-def warn_of_rate(place: str, rate: float, wanted: float, notes: Notes) -> None:
-    """Warns if a recording lacks what a faster one would show."""
-    if rate < wanted * (1 - 5 * SAME_RATE):
-        notes.warn(
-            "slow",
-            f"{place} is resampled from {rate:.4g} Hz up to {wanted:g} Hz, which cannot restore "
-            "quick movements.",
-        )
-
-
-def report_repairs(series: Series, found: Repairs, total: Repairs, notes: Notes) -> None:
-    """Warns of one recording's repairs, and adds them to the total."""
+def report_repairs(series: Series, rate: float, found: Repairs, total: Repairs, notes: Notes) -> None:
+    """Warns of what it took to bring a recording to this rate, and adds that to the total."""
+    place, own = series.place, series.clock.rate
     for key, count in dataclasses.asdict(found).items():
         setattr(total, key, getattr(total, key) + count)
-    if 2 * found.unusable_rows > len(series):
+    if 2 * found.unusable_rows > len(series) and not series.rest:
         emptiest = series.channels[np.isnan(series.rows.values).sum(axis=0).argmax()].name
         raise HarError(
-            f"{series.place}: {found.unusable_rows:,} of {len(series):,} rows lie in long holes, "
+            f"{place}: {found.unusable_rows:,} of {len(series):,} rows lie in long holes, "
             f"most of all in {emptiest}. Train on the other channels with --channels."
         )
-    warn_of_repairs(series.place, found, notes)
-
-
-def warn_of_repairs(place: str, repairs: Repairs, notes: Notes) -> None:
-    """Says what was filled, cut and left out."""
-    if repairs.filled_values:
-        lost = f", {repairs.lost_samples:,} lost samples among them" if repairs.lost_samples else ""
-        notes.warn("filled", f"{place}: {repairs.filled_values:,} values are filled in{lost}.")
-    if repairs.unusable_rows:
-        notes.warn(
-            "holes",
-            f"{place}: {repairs.unusable_rows:,} rows are left out, since a channel has no value "
-            f"there for more than {LONGEST_HOLE} s.",
-        )
+    if own < rate * (1 - 5 * SAME_RATE):
+        cause = f"{place} is resampled from {own:.4g} Hz up to {rate:g} Hz"
+        notes.warn("slow", f"{cause}, which cannot restore quick movements.")
+    if found.filled_values:
+        lost = f", {found.lost_samples:,} lost samples among them" if found.lost_samples else ""
+        notes.warn("filled", f"{place}: {found.filled_values:,} values are filled in{lost}.")
+    if found.unusable_rows:
+        cause = f"a channel has no value there for more than {LONGEST_HOLE} s"
+        notes.warn("holes", f"{place}: {found.unusable_rows:,} rows are left out, since {cause}.")
 
 
 def _labelled_pieces(
@@ -207,14 +178,15 @@ def _labelled_pieces(
 ) -> Iterator[tuple[Signal, Int[np.ndarray, " time"]]]:
     """Yields each unbroken, labelled piece. A sample takes the label of its nearest row."""
     signals, labels, done, latest = [], [], 0, UNLABELLED
-    for stretch in series.stretches(rate, repairs, series.rows.labels):
+    blocks = series.changed(times=series.rows.labels).blocks()
+    for stretch in Regulariser(series.clock, rate, repairs).run(blocks):
         samples = np.arange(done, done := done + len(stretch.signal))
-        first, stop = (
-            np.searchsorted(stretch.samples, samples, side) for side in ("left", "right")
-        )
-        known = np.r_[latest, stretch.times]
+        known, nearest = np.r_[latest, stretch.times], samples - done + len(samples) + 1
+        if not np.array_equal(samples, stretch.samples):
+            first, stop = (np.searchsorted(stretch.samples, samples, x) for x in ("left", "right"))
+            nearest = (first + stop + 1) // 2
         signals.append(stretch.signal)
-        labels.append(codes[known[(first + stop + 1) // 2]])
+        labels.append(codes[known[nearest]])
         latest = known[-1]
         if stretch.is_last:
             signal, label = np.concatenate(signals), np.concatenate(labels)

@@ -1,59 +1,47 @@
 """Finds wanted channels among a file's, by name, and converts their units."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from har_jax.data.recordings import Channel
 from har_jax.errors import HarError, abridge, unknown_name
-from har_jax.readers.naming import ANY_SENSOR, identity, is_unnamed, sensor_and_axis, squash
+from har_jax.readers.naming import ANY_SENSOR, find_unit, identity, is_unnamed, sensor_and_axis, squash
 from har_jax.readers.notes import Notes
-from har_jax.readers.units import find_unit
+from har_jax.readers.read.rows import Series
 
 
 class MissingChannelsError(HarError):
     """A file lacks channels that are needed."""
 
 
-class Match(NamedTuple):
-    """The column of each wanted channel, and the factor that brings it to the wanted unit."""
-
-    columns: list[int]
-    factors: Float[np.ndarray, " channels"]
-
-    def __call__(
-        self, values: Float[np.ndarray, "rows _all"]
-    ) -> Float[np.ndarray, "rows channels"]:
-        if self.columns != list(range(values.shape[1])):
-            values = values[:, self.columns]
-        return values if (self.factors == 1).all() else values * self.factors[None]
+def is_among(channel: Channel, names: Sequence[str]) -> bool:
+    """Tells whether `--channels` names a channel, its sensor or its device."""
+    return any(_named([channel], name) for name in names)
 
 
 def select(channels: Sequence[Channel], names: Sequence[str]) -> tuple[Channel, ...]:
-    """Returns the channels that `--channels` names, or their sensor or device. None means all."""
-    chosen = []
-    for name in names:
-        stem, axis = sensor_and_axis(name)
-        named = [
-            c for c in channels if squash(c.name) == squash(name) or identity(c) == (stem, axis)
-        ]
-        named = named or [c for c in channels if not axis and stem == sensor_and_axis(c.sensor)[0]]
-        named = named or [
-            c for c in channels if c.name.casefold().startswith(f"{name}_".casefold())
-        ]
-        if not named:
-            known = dict.fromkeys([*(c.name for c in channels), *(c.sensor for c in channels)])
-            raise unknown_name("channel", name, known)
-        chosen += named
-    return tuple(dict.fromkeys(chosen or channels))
+    """Returns the channels that `--channels` names. No names mean all."""
+    for name in (name for name in names if not _named(channels, name)):
+        known = dict.fromkeys([*(c.name for c in channels), *(c.sensor for c in channels)])
+        raise MissingChannelsError(str(unknown_name("channel", name, known)))
+    return tuple(dict.fromkeys([c for name in names for c in _named(channels, name)] or channels))
 
 
-def match(
-    found: Sequence[Channel], wanted: Sequence[Channel], place: str, whose: str, notes: Notes
-) -> Match:
-    """Matches channels, or says which ones `place` lacks of those that `whose` has."""
+def _named(channels: Sequence[Channel], name: str) -> list[Channel]:
+    stem, axis = sensor_and_axis(name)
+    return (
+        [c for c in channels if squash(c.name) == squash(name) or identity(c) == (stem, axis)]
+        or [c for c in channels if not axis and stem == sensor_and_axis(c.sensor)[0]]
+        or [c for c in channels if c.name.casefold().startswith(f"{name}_".casefold())]
+    )
+
+
+def with_channels(series: Series, wanted: Sequence[Channel], whose: str, notes: Notes) -> Series:
+    """Returns a series with just these channels, in their order and units."""
+    found, place = series.channels, series.place
+    if found == tuple(wanted):
+        return series
     columns = [_find(found, channel) for channel in wanted]
     if None in columns and (guess := _guess(found, wanted)):
         columns = list(guess)
@@ -63,22 +51,15 @@ def match(
             f"{place} does not name its channels as {whose} does, so it gives {abridge(pairs, 6)}. "
             "If that is wrong, pass --columns.",
         )
-    known = [column for column in columns if column is not None]
-    if len(set(known)) < len(wanted):
-        absent = (
-            c.name
-            for c, k in zip(wanted, columns, strict=True)
-            if columns.count(k) > 1 or k is None
-        )
+    known = [k for k in columns if k is not None and columns.count(k) == 1]
+    if absent := [c.name for c, k in zip(wanted, columns, strict=True) if k not in known]:
         raise MissingChannelsError(
             f"{place} lacks {abridge(absent)}, which {whose} has. Its channels are "
             f"{abridge(channel.name for channel in found)}. Rename them with --columns=OLD=NEW, "
             "or train on the shared ones with --channels."
         )
-    factors = [
-        _factor(found[k], c, place, whose, notes) for k, c in zip(known, wanted, strict=True)
-    ]
-    return Match(known, np.array(factors, np.float32))
+    factors = [_factor(found[k], wanted[n], place, whose, notes) for n, k in enumerate(known)]
+    return series.converted(known, np.array(factors, np.float32)).changed(channels=tuple(wanted))
 
 
 def _find(found: Sequence[Channel], wanted: Channel) -> int | None:
@@ -108,22 +89,13 @@ def _factor(found: Channel, wanted: Channel, place: str, whose: str, notes: Note
     unit, wanted_unit = find_unit(found.unit), find_unit(wanted.unit)
     if not found.unit or not wanted.unit or squash(found.unit) == squash(wanted.unit):
         return 1.0
-    if not unit or not wanted_unit:
-        notes.warn(
-            "unit",
-            f"{place} has {wanted.sensor} in {found.unit} and {whose} in {wanted.unit}, "
-            "which cannot be converted. Its values are used as they are.",
-        )
-        return 1.0
-    if unit.quantity != wanted_unit.quantity:
+    if not (unit and wanted_unit and unit.quantity == wanted_unit.quantity):
         raise HarError(
-            f"{place} has {found.name} in {unit.name}, and {whose} in {wanted_unit.name}, which "
-            "measures something else. Pass the right sensor's file, or rename its columns with "
-            "--columns."
+            f"{place} has {found.name} in {found.unit}, and {whose} in {wanted.unit}, which cannot "
+            "be converted. Pass the right sensor's file, or if they are the same unit, say so with "
+            f"--columns='{found.name}={found.name} [{wanted.unit}]'."
         )
     if unit != wanted_unit:
-        notes.warn(
-            "converted",
-            f"{place}: {wanted.sensor} is converted from {unit.name} to {wanted_unit.name}.",
-        )
+        change = f"{wanted.sensor} is converted from {unit.name} to {wanted_unit.name}"
+        notes.warn("converted", f"{place}: {change}.")
     return unit.size / wanted_unit.size

@@ -1,90 +1,110 @@
-"""How a user's file or folder is read, as `har-jax inspect --json` prints it."""
+"""How a user's file or folder is read, as `har-jax inspect` prints and saves it."""
 
 import collections
 import dataclasses
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from har_jax import files
 from har_jax.data import overview
 from har_jax.data.options import DataOptions
 from har_jax.data.recordings import UNKNOWN_SUBJECT, natural_key
 from har_jax.errors import HarError
-from har_jax.readers import assembling
-from har_jax.readers.folders import is_intervals_file
-from har_jax.readers.intervals import read_intervals
-from har_jax.readers.loading import read_checked
+from har_jax.readers import assembling, checks
+from har_jax.readers.describe import labels
+from har_jax.readers.describe.kinds import Givens
+from har_jax.readers.description import FILE_NAME, FolderDescription, for_kinds, to_toml
+from har_jax.readers.loading import flags_of, read_checked
 from har_jax.readers.notes import Notes
-from har_jax.readers.reading import Reading
-from har_jax.readers.series import Series
-from har_jax.readers.timebase.resampling import Repairs
-
-_BLOCK_ROWS = 1 << 18
+from har_jax.readers.read.intervals import check_bounds
+from har_jax.readers.read.resampling import Regulariser, Repairs
+from har_jax.readers.read.rows import Series
 
 
-def inspect(options: DataOptions) -> dict[str, Any]:
+def inspect(options: DataOptions, *, saves: bool = False, overwrites: bool = False) -> dict[str, Any]:
     """Describes the rows as they were read and, if they have labels, how they would be split."""
     path, notes, repairs = Path(options.name), Notes(), Repairs()
-    if path.is_file() and is_intervals_file(path):
-        return _inspect_intervals(path, Reading(options, notes))
-    everything = read_checked(path, options, notes)
+    if saves and not path.is_dir():
+        raise HarError(f"--save describes a folder, and {path} is none. Pass its folder.")
+    if path.is_file() and labels.is_named_for_labels(path):
+        return _inspect_intervals(path, options, notes)
+    everything, reading = read_checked(path, options, notes)
     description = assembling.describe(everything, options, notes)
-    labels, unlabelled = assembling.count_labels(everything)
+    counts, unlabelled = assembling.count_labels(everything)
     if unlabelled and description.null_class is not None and options.unlabelled != "drop":
         null = description.classes[description.null_class]
-        labels, unlabelled = {null: 0} | labels | {null: labels.get(null, 0) + unlabelled}, 0
-    rate = everything[0].clock.rate if len(everything) == 1 else assembling.usual_rate(everything)
+        counts = {null: 0} | counts | {null: counts.get(null, 0) + unlabelled}
+    rows, means = _rows_and_means(everything)
     found = {
         "name": options.name,
         "recordings": len(everything),
-        "rows": sum(map(len, everything)),
-        "rate_hz": rate,
+        "rows": rows,
+        "rate_hz": assembling.usual_rate(everything) if everything[1:] else everything[0].clock.rate,
         "subjects": sorted({s.subject or UNKNOWN_SUBJECT for s in everything}, key=natural_key),
         "classes": list(description.classes),
         "channels": list(description.channel_names),
         "sensors": [channel.sensor for channel in description.channels],
         "units": [channel.unit for channel in description.channels],
-        "mean": _means(everything),
-        "labels": labels,
+        "mean": means,
+        "labels": counts,
     }
-    for series in everything:
-        if not series.classes:
-            repaired = Repairs()
-            collections.deque(series.stretches(series.clock.rate, repaired), maxlen=0)
-            assembling.report_repairs(series, repaired, repairs, notes)
-    split: dict[str, Any] = {}
-    if labels:
-        data = assembling.assemble(everything, description, options, notes, repairs)
-        split = overview.describe(data, options)
-        split["resampled_hz"] = description.rate_hz
-    facts = {"notes": notes.facts, "warnings": split.get("warnings", notes.warnings)}
-    return found | dataclasses.asdict(repairs) | split | found | facts
+    for series in (series for series in everything if not series.classes):
+        rate, repaired = series.clock.rate, Repairs()
+        collections.deque(Regulariser(series.clock, rate, repaired).run(series.blocks()), maxlen=0)
+        assembling.report_repairs(series, rate, repaired, repairs, notes)
+    split: dict[str, Any] = {"warnings": notes.warnings}
+    if counts:
+        data = assembling.assemble(everything, description, reading.to_json(), options, notes, repairs)
+        split = overview.describe(data, options) | {"resampled_hz": description.rate_hz}
+        split["warnings"] += [f"Training will stop: {x}" for x in [checks.find_copy(data)] if x]
+    if saves:
+        _save(reading, path, options, overwrites)
+        notes.tell(f"The description is saved as {path / FILE_NAME}.")
+    return found | dataclasses.asdict(repairs) | split | found | {"notes": notes.facts}
 
 
-def _inspect_intervals(path: Path, reading: Reading) -> dict[str, Any]:
-    intervals = read_intervals(path, reading)
-    counts = np.bincount(intervals.labels).tolist()
+def _save(reading: FolderDescription, folder: Path, options: DataOptions, overwrites: bool) -> None:
+    """Writes each fact once, in its kind, so that an edit is never overridden by a twin."""
+    blank = vars(FolderDescription())
+    cleared = {key: blank[key] for key in (*for_kinds(reading), "columns", "gravity")}
+    if reading.labels:
+        named = labels.named_file(folder, reading.labels).resolve()
+        cleared["labels"] = Path(os.path.relpath(named, folder.resolve())).as_posix()
+    if options.unlabelled != "auto":
+        cleared["without_labels"] = options.unlabelled
+    text, path = to_toml(dataclasses.replace(reading, **cleared)), folder / FILE_NAME
+    if path.exists() and not overwrites and path.read_bytes() != text.encode():
+        raise HarError(f"{path} exists, and may hold your edits. Pass --overwrite to replace it.")
+    files.write_text(path, text)
+
+
+def _inspect_intervals(path: Path, options: DataOptions, notes: Notes) -> dict[str, Any]:
+    ((table, _),) = labels.read_label_files([path], Givens(flags_of(options)), notes)
+    owners = np.array([*map(str, zip(*table.ids.values(), table.lines * 0, strict=True))])
+    for owner in np.unique(owners) if table.scale.kind != "m" else ():
+        check_bounds(part := table.take(owners == owner), part.bounds)
     return {
         "name": str(path),
-        "intervals": len(intervals.labels),
-        "classes": intervals.classes,
-        "labels": dict(zip(intervals.classes, counts, strict=True)),
-        "warnings": reading.notes.warnings,
+        "intervals": len(table.labels),
+        "classes": table.classes,
+        "labels": dict(zip(table.classes, np.bincount(table.labels).tolist(), strict=True)),
+        "warnings": notes.warnings,
     }
 
 
-def _means(everything: Sequence[Series]) -> list[float]:
-    sums, counts = np.zeros((2, len(everything[0].channels)))
-    for series in everything:
-        for first in range(0, len(series), _BLOCK_ROWS):
-            block = series.rows.values[first : first + _BLOCK_ROWS]
-            sums += np.nansum(block, axis=0, dtype=float)
-            counts += np.count_nonzero(~np.isnan(block), axis=0)
+def _rows_and_means(everything: Sequence[Series]) -> tuple[int, list[float]]:
+    """Counts only the samples that were recorded, and not those that fill a device's sleep."""
+    total, (sums, counts) = 0, np.zeros((2, len(everything[0].channels)))
+    for rows in (rows for series in everything for rows in series.blocks()):
+        values = rows.values if rows.is_recorded is None else rows.values[rows.is_recorded]
+        total += len(values)
+        sums += np.nansum(values, axis=0, dtype=float)
+        counts += np.count_nonzero(~np.isnan(values), axis=0)
     if not counts.all():
         empty = everything[0].channels[counts.argmin()].name
-        raise HarError(
-            f"{everything[0].place} has no value of {empty}. Leave it out of --channels."
-        )
-    return [float(f"{mean:.7g}") for mean in sums / counts]
+        raise HarError(f"{everything[0].place} has no value of {empty}. Leave it out of --channels.")
+    return total, [float(f"{mean:.7g}") for mean in sums / counts]

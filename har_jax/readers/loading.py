@@ -1,36 +1,60 @@
 """The data that a config names: a benchmark, or a user's own."""
 
+import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from har_jax.data.options import IN_MEMORY, DataOptions, is_own
-from har_jax.data.recordings import DataSet
+import numpy as np
+
+from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions, is_own
+from har_jax.data.recordings import UNKNOWN_SUBJECT, DataSet, Description, Recording, natural_key
 from har_jax.errors import HarError
 from har_jax.readers import assembling, checks
-from har_jax.readers.arrays import stacked_recordings
+from har_jax.readers.channels import with_channels
+from har_jax.readers.describe.kinds import Givens
+from har_jax.readers.description import FolderDescription
+from har_jax.readers.naming import name_channels
 from har_jax.readers.notes import Notes
-from har_jax.readers.reading import Reading
-from har_jax.readers.series import Series
-from har_jax.readers.sources import Source, is_bare_array, read_source
-from har_jax.readers.timebase.resampling import Repairs
+from har_jax.readers.read.cells import NULL_NAMES, UNLABELLED, Names
+from har_jax.readers.read.resampling import Repairs
+from har_jax.readers.read.rows import Series
+from har_jax.readers.recordings import Source, is_bare_array, is_path, read_source
 
 
-def read_checked(source: Source, options: DataOptions, notes: Notes) -> list[Series]:
-    """Reads every series of a source, with the channels that they share and that are sensors."""
-    everything = read_source(source, Reading(options, notes))
-    assembling.common_channels(everything, options.channels, notes)
-    if not options.checks or is_bare_array(source, everything[0]):
-        return everything
-    checks.check_labels(everything, notes)
-    if options.channels:
-        return everything
-    sensors = checks.sensor_channels(everything, notes)
-    for index, series in enumerate(everything):
-        everything[index] = assembling.with_channels(series, sensors, series.place, notes)
-    return everything
+def flags_of(options: ReadOptions) -> FolderDescription:
+    """Returns the part of a description that the `data.*` keys give."""
+    return FolderDescription(**{key: getattr(options, key) for key in vars(ReadOptions())})
 
 
-def load_data(options: DataOptions, source: Source = None) -> DataSet:
-    """Reads the benchmark or path that `options` names, or else the data in `source`."""
+def read_checked(
+    source: Source, options: DataOptions, notes: Notes, stored: Mapping[str, Any] | None = None
+) -> tuple[list[Series], FolderDescription]:
+    """Returns a source's series, with the sensor channels that they share, and its description."""
+    givens = Givens(flags_of(options), stored=FolderDescription.from_json(stored or {}))
+    everything, reading = read_source(source, givens, notes)
+    checks.check_subjects({series.subject: series.place for series in everything})
+    assembling.common_channels(everything, reading.channels, notes)
+    assembling.settle_unlabelled(everything, options, reading)
+    if is_bare_array(source, everything[0]):
+        return everything, reading
+    checks.check_rates(everything)
+    if is_path(source):
+        checks.check_labels(everything, assembling.count_labels(everything)[0])
+    if not reading.channels:
+        sensors = checks.sensor_channels(everything, notes)
+        everything[:] = [with_channels(series, sensors, series.place, notes) for series in everything]
+    gravity = checks.settle_gravity(everything, notes)
+    return everything, dataclasses.replace(reading, gravity=gravity | dict(reading.gravity))
+
+
+def load_data(
+    options: DataOptions, source: Source = None, stored: Mapping[str, Any] | None = None
+) -> DataSet:
+    """Reads the benchmark or path that `options` names, or else the data in `source`.
+
+    `stored` is the description that a run has of this data.
+    """
     if not is_own(options.name):
         from har_jax.data.tfds.benchmarks import load_benchmark  # Own files need nothing of TFDS.
 
@@ -45,6 +69,37 @@ def load_data(options: DataOptions, source: Source = None) -> DataSet:
     if stacked := stacked_recordings(source, options):
         return stacked
     notes = Notes()
-    everything = read_checked(options.name if source is None else source, options, notes)
+    everything, reading = read_checked(options.name if source is None else source, options, notes, stored)
     description = assembling.describe(everything, options, notes)
-    return assembling.assemble(everything, description, options, notes, Repairs())
+    return assembling.assemble(everything, description, reading.to_json(), options, notes, Repairs())
+
+
+def stacked_recordings(source: Source, options: DataOptions) -> DataSet | None:
+    """Returns `(signals [n, time, channels], labels [n], subjects [n])` as a data set.
+
+    The result equals the general reader's, which takes over if anything is to be repaired,
+    selected or explained.
+    """
+    is_plain = options.rate and not (options.columns or options.channels or options.resample)
+    if not (is_plain and isinstance(source, tuple) and len(source) in (2, 3)):
+        return None
+    if not all(isinstance(array, np.ndarray) and array.size for array in source):
+        return None
+    signals, *columns = source
+    has_names = all(x.shape == signals.shape[:1] and x.dtype.kind in "iuU" for x in columns)
+    if not (signals.ndim == 3 and signals.dtype.kind in "fiu" and has_names):
+        return None
+    known, signals = [Names(), Names(is_exact=True)], signals.astype(np.float32, copy=False)
+    codes = [[*map(names.code, map(str, x.tolist()))] for x, names in zip(columns, known, strict=False)]
+    has_null = any(name.casefold() in NULL_NAMES for name in known[0].names)
+    if has_null or UNLABELLED in np.array(codes) or not np.isfinite(signals).all():
+        return None
+    checks.check_subjects(dict.fromkeys(known[1].names, "in the data"))
+    classes, recordings = sorted(known[0].names, key=lambda x: natural_key(x.casefold())), []
+    for number, (signal, label, *person) in enumerate(zip(signals, *codes, strict=True), 1):
+        subject = [known[1].names[code] for code in person]
+        name, labels = "/".join([str(number), *subject]), np.full(len(signal), classes.index(known[0].names[label]))
+        recordings.append(Recording(name, [*subject, UNKNOWN_SUBJECT][0], signal, labels, trial=name))
+    channels = name_channels([""] * signals.shape[2])
+    description = Description(assembling.rounded_rate(options.rate), channels, tuple(classes))
+    return DataSet.join(options.name, description, recordings, source="own")

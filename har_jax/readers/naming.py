@@ -1,14 +1,15 @@
 """What the name of a column or file says: its role, sensor, axis and unit."""
 
+import functools
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Literal
+from typing import NamedTuple
 
 from har_jax.data.recordings import Channel
-from har_jax.readers.units import find_unit, looks_like_unit
+from har_jax.readers.description import Role
 
-Role = Literal["time", "label", "subject", "recording", "sensor", "ignored", "channel"]
 
 ANY_SENSOR = "signal"  # The group of axes that name no sensor.
 
@@ -19,7 +20,7 @@ _ROLES: dict[Role, str] = {
     "subject": "subject subj user participant person patient volunteer pid uid animal proband",
     "recording": "recording session trial take run segment series file filename device",
     "sensor": "sensor",
-    "ignored": "counter packet packetcounter sample samples samplecounter seq sequence frame row "
+    "-": "counter packet packetcounter sample samples samplecounter seq sequence frame row "
     "status unnamed battery rssi accuracy timezone level0",
 }
 _QUALIFIERS = "id|ids|name|code|no|nr|num|number|type|index|idx|count"
@@ -36,7 +37,7 @@ _SYNONYMS = {
 _INITIALS = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag", "q": "quat"}
 _SENSORS = "|".join(_SYNONYMS.values())
 _SENSOR_IN_FILE_NAME = re.compile(
-    rf"(?<![a-z])(?:(?:linear|total|user|watch)[ _]?)?(?:{_SENSORS}|gravity|orientation|barometer|"
+    rf"(?<![a-z])(?:(?:linear|total|user|watch|vertical)[ _]?)?(?:{_SENSORS}|gravity|orientation|barometer|"
     r"pressure|compass|euler(?: ?angles)?|heart[ _]?rate|temperature|ecg|emg|ppg|eda|bvp)"
     r"(?:[ _]?uncalibrated)?(?![a-z])",
     re.I,
@@ -53,17 +54,75 @@ _PEOPLE = f"{_ROLES['subject']} individual wearer athlete".split()
 SUBJECT_ID = re.compile(rf"(?<![a-z])({'|'.join(_PEOPLE)}|sub|[spu])([-_ ]?)\d+(?![a-z\d])", re.I)
 
 
+class Unit(NamedTuple):
+    """A unit under its usual spelling, with what it measures and its size in SI units."""
+
+    name: str
+    quantity: str
+    size: float
+
+
+GRAVITY = 9.80665
+
+_DEGREE = math.pi / 180
+_SPELLINGS = {
+    Unit("m/s^2", "acc", 1): "m/s2 ms-2 m/s/s m/sec2 mps2 ms2 m/ss",
+    Unit("g", "acc", GRAVITY): "g gs",
+    Unit("mg", "acc", GRAVITY / 1000): "mg millig",
+    Unit("rad/s", "gyro", 1): "rad/s rad/sec rads-1 rads radps",
+    Unit("deg/s", "gyro", _DEGREE): "deg/s deg/sec degs-1 °/s °/sec dps degrees/s degrees/sec",
+    Unit("mdeg/s", "gyro", _DEGREE / 1000): "mdeg/s mdps",
+    Unit("uT", "mag", 1e-6): "ut microtesla",
+    Unit("nT", "mag", 1e-9): "nt",
+    Unit("mT", "mag", 1e-3): "mt",
+    Unit("T", "mag", 1): "t tesla",
+    Unit("gauss", "mag", 1e-4): "gauss",
+    Unit("mgauss", "mag", 1e-7): "mgauss milligauss",
+    Unit("rad", "angle", 1): "rad radians",
+    Unit("deg", "angle", _DEGREE): "deg degrees °",
+    Unit("Pa", "pressure", 1): "pa",
+    Unit("hPa", "pressure", 100): "hpa mbar",
+    Unit("kPa", "pressure", 1000): "kpa",
+    Unit("s", "time", 1): "s sec secs second seconds",
+    Unit("ms", "time", 1e-3): "ms msec millis millisecond milliseconds",
+    Unit("us", "time", 1e-6): "us usec micros microsecond microseconds",
+    Unit("ns", "time", 1e-9): "ns nsec nanos nanosecond nanoseconds",
+    Unit("min", "time", 60): "min mins minutes",
+    Unit("h", "time", 3600): "h hours",
+}
+_UNITS = {spelling: unit for unit, all_ in _SPELLINGS.items() for spelling in all_.split()}
+
+
+def find_unit(text: str) -> Unit | None:
+    """Returns the unit that a text spells, if it is a known one."""
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
+    plain = plain.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
+    return _UNITS.get(re.sub(r"[\s^*·.'()\[\]]", "", plain))
+
+
+def looks_like_unit(text: str) -> bool:
+    """Tells a unit, known or not, from a name."""
+    is_bracketed = re.fullmatch(r"\(.*\)|\[.*\]", text)
+    return bool(find_unit(text) or is_bracketed or re.fullmatch(r"\w{0,4}[/%°^]\S{0,6}", text))
+
+
+@functools.lru_cache(4096)
 def squash(name: str) -> str:
     """Returns a name without its case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
+def id_key(name: str) -> str:
+    """Returns an id without its case, its spaces and the zeros that pad its numbers."""
+    return re.sub(r"\s|(?<!\d)0+(?=\d)", "", unicodedata.normalize("NFKC", name).casefold())
+
+
 def split_unit(heading: str) -> tuple[str, str]:
     """Splits `x (g)`, `x [g]` or `x_g` into a name and a unit, which may be empty."""
-    if match := re.fullmatch(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])", heading):
+    if match := re.fullmatch(r"(.*?)\s*(?:\((.*)\)|\[([^][]*)\])", heading):
         name, unit = match[1], (match[2] or match[3] or "").strip()
         is_unit = looks_like_unit(unit) or (match[3] and not re.fullmatch(r"[xyzXYZ]|\d+", unit))
-        if name and is_unit:
+        if name and (is_unit or match[3] == ""):
             return name, unit
     match = re.fullmatch(r"(.+?)(?:[_ ]in)?[_ ]([^_ ]+)", heading)
     if match and find_unit(match[2]) and match[2].lower() not in ("t", "h", "min"):
@@ -79,7 +138,7 @@ def role_of(name: str) -> Role:
     if rank(name) is not None:
         return next(role for role, words in _ROLES.items() if _core(plain) in words.split())
     if re.fullmatch(rf"({_QUALIFIERS}|i|unnamed|indexlevel)?\d*", plain) and not plain.isdigit():
-        return "ignored"
+        return "-"
     return "time" if _TIME.fullmatch(plain) and not sensor_and_axis(name)[1] else "channel"
 
 
@@ -90,7 +149,7 @@ def role_of_identifier(name: str) -> Role | None:
         return "subject"
     if not words or words[-1] not in ("id", "identifier", "uuid", "serial"):
         return None
-    return "ignored" if set(words).isdisjoint(_PEOPLE) else "subject"
+    return "-" if set(words).isdisjoint(_PEOPLE) else "subject"
 
 
 def subject_word(name: str) -> str:
@@ -117,6 +176,7 @@ def rank(name: str) -> int | None:
     return next((w.split().index(core) for w in _ROLES.values() if core in w.split()), None)
 
 
+@functools.lru_cache(4096)
 def sensor_and_axis(name: str) -> tuple[str, str]:
     """Returns `("acc", "x")` for `aX`, `accx`, `Acceleration x` and the like."""
     spaced = re.sub(r"(?<=[a-z])(?=[XYZW]$)|(?i:[-_ ]?axis|\bmems\b)", " ", name)
@@ -136,12 +196,6 @@ def identity(channel: Channel) -> tuple[str, str]:
     """Returns the sensor and axis, under which two spellings of one channel are equal."""
     stem, axis = sensor_and_axis(channel.name)
     return stem or sensor_and_axis(channel.sensor)[0], axis
-
-
-def is_motion(channel: Channel) -> bool:
-    """Tells an axis of acceleration or rotation, by its name or its unit."""
-    unit = find_unit(channel.unit)
-    return bool(re.search("acc|gyro", f"{channel.sensor} {unit and unit.quantity}"))
 
 
 def accelerometers(channels: Sequence[Channel]) -> list[list[int]]:

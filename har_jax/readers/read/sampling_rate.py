@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 LONGEST_HOLE = 0.5  # Seconds. A longer one is a gap, unless it is only a few samples.
+POSSIBLE_RATES = (1 / 4000, 10_000)  # From hourly totals to vibration and muscle signals.
 _FEW_SAMPLES = 4
 _SAMPLE_STEPS = 1 << 20
 _LATE = 1.75  # How many of its usual pauses a rough clock may be late before samples count as lost.
@@ -53,17 +54,26 @@ class Clock:
 
 
 def infer_clock(seconds: Float[np.ndarray, " rows"]) -> Clock | None:
-    """Returns the clock behind these stamps, or None if they never advance."""
+    """Returns the clock behind these stamps, or None if they advance too seldom to show one."""
     steps = _sample_steps(seconds)
     advances = np.flatnonzero(steps > 0)
     if not len(advances):
         return None
-    if len(advances) > 1 and 2 * len(advances) < len(
-        steps
-    ):  # The first and last ticks are partial.
+    if 1 < len(advances) < len(steps) / 2:  # The first and last ticks are partial.
         steps = steps[advances[0] + 1 : advances[-1] + 1]
     clock = _fine_clock(steps) or _rough_clock(steps)
-    return _uneven_clock(steps, clock) or clock
+    clock = _uneven_clock(steps, clock) or clock
+    is_coarse = clock.kind == "rough" and clock.pause >= 2 * clock.period
+    return None if is_coarse and len(advances) < (2 if clock.pause < 1.5 else 4) else clock
+
+
+def usual_step(times: np.ndarray) -> float:
+    """Returns the mean step between rows, which repeated stamps shorten and gaps do not lengthen."""
+    if not (steps := np.abs(np.diff(times[:100_000].astype(float)))).any():
+        return 0.0
+    step = float(np.median(steps[steps > 0]) * np.mean(steps > 0))
+    is_bursty = np.mean(steps > 10 * step) > 0.02
+    return max(step, float(steps[steps <= np.quantile(steps, 0.995)].mean())) if is_bursty else step
 
 
 def _sample_steps(seconds: Float[np.ndarray, " rows"]) -> Steps:

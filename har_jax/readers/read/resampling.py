@@ -5,37 +5,22 @@ Every stage keeps only the rows that it cannot settle yet, so no result depends 
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from har_jax.readers.timebase.sampling_rate import Clock
-from har_jax.readers.timebase.time_units import Scale
+from har_jax.readers.read.rows import Rows
+from har_jax.readers.read.sampling_rate import Clock
+from har_jax.readers.read.times import Scale
 
 SAME_RATE = 0.02  # Two devices set to one rate differ by less, and are not resampled.
 _RATIO_ERROR = 0.01
 _FILTER_REACH = 10  # Samples of the slower rate, to either side.
 
 Signal = Float[np.ndarray, "time channels"]
-
-
-class Timed(NamedTuple):
-    """Some rows, as `Regulariser.push` takes them."""
-
-    times: np.ndarray
-    seconds: Float[np.ndarray, " rows"]
-    values: Float[np.ndarray, "rows channels"]
-    breaks: Bool[np.ndarray, " rows"]
-
-    @classmethod
-    def join(cls, batches: Sequence["Timed"]) -> "Timed":
-        return cls._make(map(np.concatenate, zip(*batches, strict=True)))
-
-    def take(self, rows: np.ndarray | slice) -> "Timed":
-        return Timed._make(field[rows] for field in self)
 
 
 class Stretch(NamedTuple):
@@ -112,10 +97,10 @@ class Regulariser:
         self._second, self._position = seconds[-1], positions[-1]
         yield from self._cut(self._filler.push(_Placed(times, positions, values)))
 
-    def run(self, batches: Iterable[Timed]) -> Iterator[Stretch]:
+    def run(self, batches: Iterable[Rows]) -> Iterator[Stretch]:
         """Takes all the rows of a recording, batch by batch, and flushes."""
         for batch in batches:
-            yield from self.push(*batch)
+            yield from self.push(*batch[:4])
         yield from self.flush()
 
     def flush(self) -> Iterator[Stretch]:

@@ -1,0 +1,1 @@
+"""Evidence from a whole folder, turned into a description or into a question."""

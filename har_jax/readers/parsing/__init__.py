@@ -1,1 +1,0 @@
-"""From bytes to typed columns: delimited text, workbooks, Parquet and data frames."""

@@ -1,0 +1,1 @@
+"""A description and a file, turned into blocks of samples."""

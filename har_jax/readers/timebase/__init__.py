@@ -1,1 +1,0 @@
-"""Time units, the sampling rate, and resampling."""
