@@ -12,7 +12,7 @@ from har_jax.data.recordings import Description
 from har_jax.errors import HarError, abridge
 from har_jax.readers import assembling, stillness
 from har_jax.readers.channels import MissingChannelsError, match, select
-from har_jax.readers.devices.formats import device_format
+from har_jax.readers.devices import device_format
 from har_jax.readers.naming import accelerometers, split_sensor
 from har_jax.readers.notes import Notes
 from har_jax.readers.parsing.delimited import HEAD_ROWS, read_delimited

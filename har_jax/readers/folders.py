@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from har_jax.data.options import ReadOptions
 from har_jax.data.recordings import natural_key
 from har_jax.errors import HarError, abridge, counted
-from har_jax.readers.devices.formats import DEVICE_SUFFIXES, device_format
+from har_jax.readers.devices import DEVICE_SUFFIXES, device_format
 from har_jax.readers.naming import is_device_word, split_sensor
 from har_jax.readers.notes import Notes
 from har_jax.readers.parsing.formats import SUFFIXES, is_edge_impulse, stem_and_suffix

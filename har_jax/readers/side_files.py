@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from har_jax.data.recordings import Channel
 from har_jax.errors import HarError, abridge, counted
-from har_jax.readers.devices.formats import device_format
+from har_jax.readers.devices import device_format
 from har_jax.readers.folders import Entry
 from har_jax.readers.naming import identity, is_unnamed, name_channels
 from har_jax.readers.notes import Notes

@@ -1,28 +1,33 @@
 """Every series of a source: a file, a folder, or data passed from Python."""
 
 import collections
+import dataclasses
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from har_jax.errors import HarError
 from har_jax.readers import layouts, limits
 from har_jax.readers.alignment import label
-from har_jax.readers.devices.formats import device_format, open_device_file
+from har_jax.readers.devices import device_format, open_device
 from har_jax.readers.folders import Entry, Listing, list_file, list_folder
 from har_jax.readers.intervals import read_intervals
 from har_jax.readers.naming import is_unnamed
 from har_jax.readers.notes import Notes
 from har_jax.readers.parsing.formats import open_sheet
-from har_jax.readers.parsing.frames import memory_sheets
+from har_jax.readers.parsing.frames import arrow_sheet, memory_sheets
+from har_jax.readers.parsing.sheets import Sheet
 from har_jax.readers.reading import Reading
 from har_jax.readers.series import Series, merge, read_series
 from har_jax.readers.several_devices import join_devices
 from har_jax.readers.side_files import Attempt, Read, keep_recordings
 from har_jax.readers.stillness import without_sleep
 from har_jax.readers.tables import Table
+from har_jax.readers.timebase.zones import spell_offset
 
 Source = Any  # A path, or any form that `frames.memory_sheets` takes.
 
@@ -66,10 +71,23 @@ def read_source(
 def open_table(path: Path, reading: Reading, sensor: str = "") -> Table:
     """Opens a file of any format that is read."""
     options, notes = reading.options, reading.notes
-    if kind := device_format(path):
+    if device_format(path):
         wanted = options.channels or [channel.name for channel in reading.model_channels]
-        return Table(open_device_file(path, kind, wanted, notes), options, notes)
+        return Table(_device_sheet(path, wanted), options, notes)
     return Table(open_sheet(path, options.encoding, notes), options, notes, sensor)
+
+
+def _device_sheet(path: Path, wanted: Sequence[str]) -> Sheet:
+    device = open_device(path, wanted)
+    names, offset = ["time", *device.headings], device.utc_offset_s
+    zone = None if offset is None else spell_offset(offset)
+    kind = pa.timestamp("ns", zone) if device.is_dated else pa.duration("ns")
+    batches = (
+        pa.record_batch([pa.array(times - (offset or 0) * 10**9, kind), *values.T], names=names)
+        for times, values, _ in device.blocks
+    )
+    sheet = arrow_sheet(str(path), names, batches)
+    return dataclasses.replace(sheet, rate=device.rate_hz, is_device=True)
 
 
 def _from_memory(data: Source, reading: Reading) -> list[Series]:
