@@ -1,178 +1,206 @@
-"""ActiGraph's .gt3x files: a zip archive whose `log.bin` has a record for each second.
-
-They are decoded here, from the maker's published format, since actfast returns no acceleration
-for the Link's records and nothing of a truncated archive.
-"""
+"""ActiGraph's .gt3x files. actfast reads neither the Link's records nor a truncated archive."""
 
 import itertools
+import json
 import re
 import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
 from har_jax.errors import HarError
-from har_jax.readers import limits
 from har_jax.readers.devices import samples
-from har_jax.readers.notes import Notes
-from har_jax.readers.parsing.sheets import Sheet
-from har_jax.readers.timebase.zones import parse_offset
+from har_jax.readers.devices.samples import DeviceFile, Samples
 
 _MEMBER = struct.Struct("<4s4xH16xHH")  # Signature, compression, and lengths of name and extras.
 _RECORD = struct.Struct("<BBIH")  # Separator, type, second and length; a checksum ends the record.
-_SEPARATOR = b"\x1e"
-_PACKED, _PARAMETERS, _PLAIN = 0, 21, 26  # The types of record: 12-bit, settings, and 16-bit.
-_SCALE_KEY, _RATE_KEY = (0, 55), (1, 10)
+_RECORD_START = re.compile(rb"\x1e....[\x3b-\xb2]..", re.S)  # Dated from 2001 to 2065.
+_BREAK, _EVENT, _PARAMETERS = -1, 3, 21  # Types of record. A break marks damage, and the log's end.
+_MOTION = _PACKED_YXZ, _PLAIN, _PACKED_XYZ = 0, 26, 27
+_SLEEP, _WAKE = b"\x08", b"\x09"
+_FIRMWARE_KEY, _SCALE_KEY, _RATE_KEY = (0, 13), (0, 55), (1, 10)
 _COUNTS_PER_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0}  # By serial number, for old firmware.
-_CHUNK_BYTES = 1 << 20
-_SETTINGS_RECORDS = 64
-_LONGEST_RECORD = 2048
+_LONGEST_SILENCE_S = 3600  # A sleeping device logs its battery every minute, until that runs out.
+_MOST_DAYS_ASLEEP, _MOST_BAD_RECORDS = 100, 2_000_000
+_EXPORT = "Export its raw samples as CSV with ActiGraph's software."
 
 
 class _Record(NamedTuple):
     kind: int
     second: int
-    payload: bytes
+    payload: bytes = b""
 
 
-def read_gt3x(path: Path, place: str, notes: Notes) -> Sheet:
-    """Returns the acceleration. The device records nothing in idle sleep, which becomes a gap."""
-    info, start = _contents(path, place)
-    records = _records(_log(path.open("rb"), start, place, notes), place, notes)
-    head = list(itertools.islice(records, _SETTINGS_RECORDS))
-    settings = {
-        (space, key): value
-        for record in head
-        if record.kind == _PARAMETERS
-        for space, key, value in struct.iter_unpack("<HHI", record.payload)
-    }
-    rate = float(info.get("Sample Rate") or settings.get(_RATE_KEY, 0))
-    scale = (
-        float(info.get("Acceleration Scale", "0").replace(",", "."))
-        or _decode_float(settings.get(_SCALE_KEY, 0))
-        or _COUNTS_PER_G.get(info.get("Serial Number", "")[:3], 0)
-    )
-    if not (rate > 0 and scale > 0):
-        raise ValueError("it gives no sampling rate or calibration")
-    zone = re.match(r"(-?)(\d\d:\d\d)", info.get("TimeZone", ""))
-    offset = parse_offset((zone[1] or "+") + zone[2]) if zone else None
-    blocks = _samples(itertools.chain(head, records), rate, scale)
-    return samples.device_sheet(place, samples.ACCELERATION, blocks, rate, offset)
+def read_gt3x(path: Path, place: str) -> DeviceFile:
+    """Returns the acceleration, in which idle sleep repeats the last sample."""
+    losses: list[str] = []
+    info, calibration, log = _contents(path, place, losses)
+    head = list(itertools.islice(records := _records(log, place, losses), 64))
+    parameters = b"".join(record.payload for record in head if record.kind == _PARAMETERS)
+    settings = {(space, key): word for space, key, word in struct.iter_unpack("<HHI", parameters)}
+    rate = round(float(info.get("Sample Rate", "").replace(",", ".") or settings.get(_RATE_KEY, 0)))
+    model, word = info.get("Serial Number", "")[:3], settings.get(_SCALE_KEY, 0)
+    scale = float(info.get("Acceleration Scale", "").replace(",", ".") or 0)
+    scale = scale or (word & 0xFFFFFF) * 2.0 ** ((word >> 24) - 23) or _COUNTS_PER_G.get(model, 0)
+    if not 0 < rate <= 4096:
+        raise ValueError("it gives no sampling rate")
+    zero, gains = (a.astype(np.float32) for a in _calibration(calibration, rate, scale, place))
+    has_fault = info.get("Firmware") == "1.6.0" or settings.get(_FIRMWARE_KEY) == 0x01060000
+
+    def blocks() -> Iterator[Samples]:
+        seconds = _seconds(itertools.chain(head, records), rate, place)
+        while block := list(itertools.islice(seconds, samples.BLOCK_ROWS // rate + 1)):
+            kinds, stamps, counts, is_recorded = zip(*block, strict=True)
+            if _PACKED_XYZ in kinds and not info:
+                raise ValueError("its records of type 27 need calibration.json, which is lost")
+            lengths = np.array([*map(len, counts)])
+            ticks = np.rint(np.arange(rate) * samples.SECOND / rate).astype(np.int64)
+            times = np.add.outer(np.array(stamps, np.int64) * samples.SECOND, ticks)
+            times = times[np.greater.outer(lengths, np.arange(rate))]
+            axes = np.subtract(np.concatenate(counts).T, zero[:, None], order="C")
+            values = np.einsum("ab,br->ar", gains, axes).T  # `@` would leave threads spinning.
+            # This firmware rotates a wGT3X-BT's axes. Without info.txt, its records tell the model.
+            if has_fault and (model == "MOS" if model else scale == 256 and _PACKED_YXZ in kinds):
+                values = np.stack([values[:, 1], -values[:, 0], values[:, 2]], axis=1)
+            yield Samples(times, values, np.repeat(is_recorded, lengths))
+
+    offset = samples.parse_offset(info.get("TimeZone", ""))
+    return DeviceFile(samples.ACCELERATION, float(rate), blocks(), offset)
 
 
-def _contents(path: Path, place: str) -> tuple[dict[str, str], int]:
-    """Returns the fields of `info.txt`, and where `log.bin` begins."""
-    if not zipfile.is_zipfile(path):  # The directory at its end is lost, but the log comes first.
-        return {}, 0
+def _contents(path: Path, place: str, losses: list[str]) -> tuple[dict, Any, Iterator[bytes]]:
+    """Returns the fields of `info.txt` and of `calibration.json`, and the chunks of `log.bin`."""
+    if not zipfile.is_zipfile(path):
+        losses.append("its end is lost, and with it the time zone")
+        return {}, {}, _salvaged_log(path, place, losses)
     with zipfile.ZipFile(path) as archive:
-        if "activity.bin" in archive.namelist():
-            raise HarError(
-                f"{place} has ActiGraph's format of before 2013, which is not read. "
-                "Export its raw samples as CSV with ActiLife."
-            )
-        with archive.open("info.txt") as file:
-            text = file.read(1 << 16).decode(errors="replace")
-        log = archive.getinfo("log.bin")
-    limits.check(f"{place}, unpacked,", log.file_size / 4.5, limits.ROWS, "rows")
-    # Where bytes are missing from the archive, its directory points too early.
-    return dict(re.findall(r"(?m)^(.+?): *(.*?)\s*$", text)), max(log.header_offset, 0)
+        if "activity.bin" in (names := archive.namelist()):
+            raise HarError(f"{place} has ActiGraph's format of before 2013. {_EXPORT}")
+        if any(entry.compress_type > zipfile.ZIP_DEFLATED for entry in archive.infolist()):
+            raise ValueError("it is packed by another method than deflate")  # Unbounded in memory.
+        text = archive.open("info.txt").read(1 << 16).decode("utf-8-sig", "replace")
+        info = {key: value.strip() for key, value in re.findall(r"(?m)^(.+?):(.*)", text)}
+        name = "calibration.json"
+        calibration = json.loads(archive.open(name).read(1 << 16)) if name in names else {}
+        if archive.getinfo("log.bin").header_offset >= 0:
+            return info, calibration, _chunks(archive.open("log.bin"), place, losses)
+    losses.append("bytes are missing from it")
+    return info, calibration, _salvaged_log(path, place, losses)
 
 
-def _log(file: BinaryIO, start: int, place: str, notes: Notes) -> Iterator[bytes]:
-    """Unpacks as much of `log.bin` as there is, which `zipfile` does only if all of it is."""
-    with file:
-        file.seek(start)
-        header = file.read(_MEMBER.size)
-        signature, method, name_length, extra_length = _MEMBER.unpack(header)
-        if signature != b"PK\x03\x04" or file.read(name_length) != b"log.bin":
+def _salvaged_log(path: Path, place: str, losses: list[str]) -> Iterator[bytes]:
+    """Unpacks the first member, which is the log, without the archive's directory."""
+    with path.open("rb") as file:
+        signature, method, name, extra = _MEMBER.unpack(file.read(_MEMBER.size))
+        if (signature, file.read(name + extra)[:name]) != (b"PK\x03\x04", b"log.bin") or method > 8:
             raise ValueError("it has no log.bin")
-        file.read(extra_length)
-        if method == zipfile.ZIP_STORED:
-            (left,) = struct.unpack_from("<I", header, 18)
-            while chunk := file.read(min(left, _CHUNK_BYTES)):
-                left -= len(chunk)
-                yield chunk
-            is_whole = not left
-        else:
-            inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
-            while not inflater.eof and (packed := inflater.unconsumed_tail or file.read(1 << 16)):
-                try:
-                    chunk = inflater.decompress(packed, _CHUNK_BYTES)
-                except zlib.error:
-                    break
-                limits.check(
-                    f"{place}, unpacked,", size := size + len(chunk), 6 * limits.ROWS, "bytes"
-                )
-                yield chunk
-            is_whole = inflater.eof
-        if not is_whole:
-            loss = f"all that follows its first {file.tell():,} bytes is lost"
-            samples.warn_of_loss(place, loss, notes)
-        elif not zipfile.is_zipfile(file):
-            samples.warn_of_loss(place, "its info.txt, with the time zone, is lost", notes)
+        entry = zipfile.ZipInfo("log.bin")
+        entry.compress_type, entry.file_size = method, samples.MOST_BYTES
+        entry.compress_size = path.stat().st_size - file.tell()
+        yield from _chunks(zipfile.ZipExtFile(file, "r", entry), place, losses)
 
 
-def _records(chunks: Iterator[bytes], place: str, notes: Notes) -> Iterator[_Record]:
+def _chunks(log: Any, place: str, losses: list[str]) -> Iterator[bytes]:
+    size = 0
+    try:
+        with log:
+            while chunk := log.read(4096):  # Small, since an error loses the chunk that it is in.
+                samples.check_limit(place, size := size + 4096, 7 * samples.MOST_ROWS, "bytes")
+                yield chunk
+    except (EOFError, zipfile.BadZipFile, zlib.error):
+        losses.append(f"all that follows the first {size:,} bytes of its log is lost")
+
+
+def _records(chunks: Iterator[bytes], place: str, losses: list[str]) -> Iterator[_Record]:
     """Yields the records whose checksum is right, and searches for the next after a wrong one."""
-    pending, skipped, unclaimed = b"", 0, 0
-    for chunk in itertools.chain(chunks, [None]):
-        pending += chunk or b""
+    pending, skipped, unclaimed, failures, latest = b"", 0, 0, 0, 0
+    batches = iter(lambda: b"".join(itertools.islice(chunks, 64)), b"")
+    for chunk in itertools.chain(batches, [b""]):
+        pending, position = pending + chunk, 0
         parity = np.bitwise_xor.accumulate(np.frombuffer(b"\0" + pending, np.uint8)).tobytes()
-        position = 0
-        while position + _RECORD.size <= len(pending):
-            separator, kind, second, length = _RECORD.unpack_from(pending, position)
-            end = position + _RECORD.size + length + 1
-            if separator == _SEPARATOR[0] and end > len(pending) and chunk is not None:
+        while True:
+            match = _RECORD_START.search(pending, position)
+            start = match.start() if match else max(position, len(pending) - 7 * bool(chunk))
+            unclaimed += len(pending[position:start].strip(b"\0\xff"))  # Those only pad a page.
+            _, kind, second, length = _RECORD.unpack(match[0]) if match else (0, 0, 0, 0)
+            end = start + _RECORD.size + length + 1
+            if not match or (end > len(pending) and chunk):
                 break
-            is_record = separator == _SEPARATOR[0] and end <= len(pending)
-            # One damaged record in 256 passes the checksum, but hardly any has such a date.
-            if is_record and parity[position] ^ parity[end] == 0xFF and 1e9 < second < 3e9:
-                skipped, unclaimed = skipped + unclaimed, 0
-                yield _Record(kind, second, pending[position + _RECORD.size : end - 1])
-            else:
-                end = (
-                    position
-                    + 1
-                    + len(pending[position + 1 : position + 4096].partition(_SEPARATOR)[0])
-                )
-                unclaimed += len(pending[position:end].strip(b"\0\xff"))  # Those only pad a page.
-            position = end
-        pending = pending[position:]
-    skipped += unclaimed * (unclaimed > _LONGEST_RECORD)  # Or else it is the cut of a truncation.
-    if skipped:
-        samples.warn_of_loss(place, f"{skipped:,} bytes of its log are in no whole record", notes)
+            if end > len(pending) or parity[start] ^ parity[end] != 0xFF:
+                position, unclaimed, failures = start + 1, unclaimed + 1, failures + 1
+                continue
+            if unclaimed:
+                yield _Record(_BREAK, latest)
+            position, skipped, unclaimed, latest = end, skipped + unclaimed, 0, second
+            yield _Record(kind, second, pending[start + _RECORD.size : end - 1])
+        samples.check_limit(place, failures, _MOST_BAD_RECORDS, "damaged records")
+        pending = pending[start:]
+    yield _Record(_BREAK, latest)
+    if skipped := skipped + unclaimed:
+        losses.append(f"{skipped:,} bytes of its log are in no whole record")
+    samples.warn_of_losses(place, losses)
 
 
-def _samples(records: Iterator[_Record], rate: float, scale: float) -> Iterator[samples.Samples]:
-    # A record of one byte marks a USB connection.
-    motion = (r for r in records if r.kind in (_PACKED, _PLAIN) and len(r.payload) > 4)
-    while block := list(itertools.islice(motion, int(samples.BLOCK_ROWS / rate) + 1)):
-        counts = [_counts(record) for record in block]
-        lengths = np.array([*map(len, counts)])
-        positions = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
-        seconds = np.repeat(np.array([record.second for record in block], np.int64), lengths)
-        times = seconds * samples.SECOND + np.rint(positions * samples.SECOND / rate).astype(
-            np.int64
-        )
-        yield times, np.concatenate(counts, dtype=np.float32) / np.float32(scale)
+def _seconds(records: Iterator[_Record], rate: int, place: str) -> Iterator[tuple]:
+    """Yields each second's type of record, time and counts, and whether they were recorded.
+
+    Idle sleep lasts from its event to the waking, or for as long as the log vouches for it.
+    """
+    kind, counts, is_asleep = 0, np.zeros((0, 3), np.int16), False
+    start = stop = slept = 0  # The seconds to fill, which wait in case the next samples overlap.
+    for record in records:
+        event = record.payload if record.kind == _EVENT else b""
+        is_asleep &= event == _WAKE or record.second - stop <= _LONGEST_SILENCE_S
+        stop = record.second if is_asleep else stop
+        ends_run = record.kind in (*_MOTION, _BREAK)
+        asleep = range(start, min(stop, record.second))
+        if asleep and len(counts) and (ends_run or event == _SLEEP):
+            slept, start = slept + len(asleep), asleep.stop
+            samples.check_limit(place, slept / 86400, _MOST_DAYS_ASLEEP, "days of idle sleep")
+            still = counts[-1:].repeat(rate, axis=0)
+            yield from ((kind, second, still, False) for second in asleep)
+        if ends_run:  # After a break, or a USB connection's record of one byte, nothing is known.
+            kind, counts, start = record.kind, _counts(record), record.second + 1
+            if len(counts) > rate:
+                raise ValueError(f"it has {len(counts):,} samples in a second, at {rate} Hz")
+            if len(counts):
+                yield kind, record.second, counts, True
+            stop, is_asleep = start, False
+        elif event == _SLEEP:  # It is logged up to a second after the samples end.
+            start = start if record.second - start <= 2 else record.second
+            stop, is_asleep = record.second, True
+        is_asleep &= event != _WAKE
 
 
 def _counts(record: _Record) -> Int[np.ndarray, "rows 3"]:
     if record.kind == _PLAIN:
         return np.frombuffer(record.payload, "<i2", len(record.payload) // 6 * 3).reshape(-1, 3)
-    # Three bytes hold two signed numbers of 12 bits. The axes come as y, x and z.
+    # Three bytes hold two signed numbers of 12 bits.
     padded = record.payload + bytes(-len(record.payload) % 3)
     first, middle, last = np.frombuffer(padded, np.uint8).reshape(-1, 3).T.astype(np.uint16)
     pairs = np.stack([first << 8 | middle & 0xF0, middle << 12 | last << 4], axis=1)
     numbers = pairs.view(np.int16).ravel()[: len(record.payload) * 2 // 9 * 3] >> 4
-    return numbers.reshape(-1, 3)[:, [1, 0, 2]]
+    return numbers.reshape(-1, 3)[:, [1, 0, 2] if record.kind == _PACKED_YXZ else [0, 1, 2]]
 
 
-def _decode_float(word: int) -> float:
-    """Decodes a positive number that has its exponent in the top byte, and then a fraction."""
-    return (word & 0xFFFFFF) / 2**23 * 2.0 ** (word >> 24)
+def _calibration(fields: Any, rate: int, scale: float, place: str) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the counts at 0 g, and the symmetric matrix that turns counts beyond them into g."""
+    if fields.get("isCalibrated", True):
+        if not 1 <= scale < 1e6:
+            raise ValueError("it gives no acceleration scale")
+        return np.zeros(3), np.eye(3) / scale
+    if (method := fields.get("calibrationMethod")) != 2:
+        raise HarError(f"{place} needs method {method} of calibration.json, not 2. {_EXPORT}")
+    zero = np.array([float(fields[f"offset{axis}_{rate}"]) for axis in "XYZ"])
+    keys = [f"sensitivity{min(a, b)}{max(a, b)}_{rate}" for a in "XYZ" for b in "XYZ"]
+    # Sensitivities are in hundredths of a count per g, and across axes they are relative to 250.
+    sensitivity, is_across = np.reshape([fields[key] / 100 for key in keys], (3, 3)), 1 - np.eye(3)
+    sensitivity += 250 * is_across
+    if not (np.abs([*zero, *sensitivity.flat]).max() < 1e6 and sensitivity.min() >= 1):
+        raise ValueError("its calibration.json has impossible numbers")
+    return zero, 1 / sensitivity - is_across / 250

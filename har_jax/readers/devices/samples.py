@@ -1,30 +1,60 @@
-"""What the readers of device files share: their optional packages, and the form of their result."""
+"""What the readers of device files share: the form of their result, limits and messages."""
 
 import dataclasses
+import gzip
 import importlib
-import tempfile
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from har_jax.errors import HarError
-from har_jax.readers import limits
-from har_jax.readers.notes import Notes
-from har_jax.readers.parsing.frames import arrow_sheet
-from har_jax.readers.parsing.sheets import Sheet
-from har_jax.readers.timebase.zones import spell_offset
+from har_jax.errors import DataWarning, HarError, warn
 
 ACCELERATION = ("acc_x [g]", "acc_y [g]", "acc_z [g]")
-BLOCK_ROWS = 1 << 18
 SECOND = 10**9
+BLOCK_ROWS, CHUNK_BYTES = 1 << 18, 4 << 20
+MOST_ROWS, MOST_BYTES = 300_000_000, 32 << 30
 
-# Nanoseconds on the device's clock, and the calibrated values.
-Samples = tuple[Int[np.ndarray, " rows"], Float[np.ndarray, "rows channels"]]
+
+class Samples(NamedTuple):
+    """Times on the device's own clock, calibrated values, and whether each row was measured."""
+
+    nanoseconds: Int[np.ndarray, " rows"]
+    values: Float[np.ndarray, "rows channels"]
+    is_recorded: Bool[np.ndarray, " rows"]
+
+
+@dataclasses.dataclass(frozen=True)
+class DeviceFile:
+    """An open file. Errors and warnings may also come while its blocks are read."""
+
+    headings: tuple[str, ...]  # The channels with their units, such as `acc_x [g]`.
+    rate_hz: float  # The nominal sampling rate.
+    blocks: Iterator[Samples]  # Neither empty nor large.
+    utc_offset_s: int | None = None  # How far the clock, which ignores summer time, is ahead.
+    is_dated: bool = True  # Whether times count from 1970, and not from the recording's start.
+    left_out: tuple[str, ...] = ()  # Signals at other sampling rates, such as `ECG at 500 Hz`.
+
+
+def read_chunks(path: Path) -> Iterator[bytes]:
+    """Yields a file's contents, unpacked if it is gzipped."""
+    with path.open("rb") as file:
+        unpacked = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        while chunk := unpacked.read(CHUNK_BYTES):
+            check_limit(str(path), unpacked.tell(), MOST_BYTES, "bytes")
+            yield chunk
+
+
+def parse_offset(text: str) -> int | None:
+    """Returns the seconds in `-05:00:00` or `GMT +01:00`, or None for any other text."""
+    match = re.fullmatch(r"(?:GMT|UTC)? *([-+]?)([01]?\d)?:?([0-5]\d)?(?::00)?", text.strip())
+    if not (match and match[0]):
+        return None
+    return (-1 if match[1] == "-" else 1) * (3600 * int(match[2] or 0) + 60 * int(match[3] or 0))
 
 
 def require(package: str, place: str) -> ModuleType:
@@ -32,52 +62,19 @@ def require(package: str, place: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError:
-        raise HarError(
-            f'Reading {place} needs {package}. In the har-jax folder, run: pip install ".[devices]"'
-        ) from None
+        remedy = 'In the har-jax folder, run: pip install ".[devices]"'
+        raise HarError(f"Reading {place} needs {package}. {remedy}") from None
 
 
-def decode(contents: bytes, place: str) -> Any:
-    """Returns what actfast makes of a file's header and some of its blocks.
-
-    It reads only files, and only whole ones, which for a week would take up to 4 GB.
-    """
-    actfast = require("actfast", place)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "part")).write_bytes(contents)
-        return actfast.read(path, lenient=True)
+def check_limit(place: str, amount: float, limit: int, what: str) -> None:
+    """Refuses an `amount` of `what` above the limit."""
+    if amount > limit:
+        remedy = "Check that it is the right data, or pass it in smaller parts."
+        raise HarError(f"{place} exceeds the limit of {limit:,} {what}. {remedy}")
 
 
-def device_sheet(
-    place: str,
-    headings: Sequence[str],
-    samples: Iterable[Samples],
-    rate: float = 0.0,
-    offset: int | None = None,
-    *,
-    is_dated: bool = True,
-) -> Sheet:
-    """Wraps a device's samples. `offset` is the seconds by which its clock is ahead of UTC."""
-    names, zone = ["time", *headings], None if offset is None else spell_offset(offset)
-    kind = pa.timestamp("ns", zone) if is_dated else pa.duration("ns")
-
-    def batches() -> Iterable[pa.RecordBatch]:
-        rows = 0
-        for nanoseconds, values in samples:
-            limits.check(place, rows := rows + len(values), limits.ROWS, "rows")
-            times = pa.array(nanoseconds - (offset or 0) * SECOND, kind)
-            yield pa.record_batch([times, *values.T], names=names)
-        if not rows:
-            raise HarError(f"{place} holds no samples. Download it from the device again.")
-
-    sheet = arrow_sheet(place, names, batches())
-    return dataclasses.replace(sheet, rate=rate, is_device=True)
-
-
-def warn_of_loss(place: str, loss: str, notes: Notes) -> None:
-    """Says what a truncated or damaged file lacks."""
-    notes.warn(
-        "damaged",
-        f"{place} is truncated or damaged: {loss}. The rest is read. "
-        "If you can, copy or download it again.",
-    )
+def warn_of_losses(place: str, losses: list[str]) -> None:
+    """Says what a truncated or damaged file lacks, if anything."""
+    if losses:
+        remedy = "The rest is read. If you can, copy or download it again."
+        warn(f"{place} is truncated or damaged: {', and '.join(losses)}. {remedy}", DataWarning)
