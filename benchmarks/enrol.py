@@ -21,7 +21,7 @@ from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet, Recording
 from har_jax.data.time_split import find_bouts
 from har_jax.experiments.enrolling import example_windows
-from har_jax.experiments.fitting import Fitter, Job
+from har_jax.experiments.fitting import Fitter
 from har_jax.inference.classifier import Backbone, Classifier
 from har_jax.inference.streaming import Stream
 from har_jax.metrics.scores import Confusion, class_scores, confusion_matrix, headline_scores
@@ -30,6 +30,7 @@ from har_jax.runs.directory import RunDirectory
 from har_jax.runs.models import read_model
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.enrolment import GAIN, PULL, Examples, Prototypes, enrol
+from har_jax.training.job import Job
 
 SECONDS = (2, 5, 10)
 
@@ -152,7 +153,7 @@ def add_activities(arguments: argparse.Namespace) -> None:
         Fold(f"without_{name}", without(whole.train, k), without(whole.validation, k), whole.test)
         for k, name in enumerate(classes)
     ]
-    run.check_settings(settings)
+    run.accept(settings)
     run.begin(settings, data, folds)
     Fitter(settings, data, [Job(fold, settings.seed) for fold in folds], run).fit(lambda *_: None)
     rows, strengths = [], (arguments.pulls[0], arguments.gains[0])

@@ -21,13 +21,14 @@ from har_jax.data.folds import Fold
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.experiments import reporting
-from har_jax.experiments.fitting import Fitter, Job
+from har_jax.experiments.fitting import Fitter
 from har_jax.experiments.results import Scorer
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import Predictions, scored_rows
 from har_jax.runs.directory import RunDirectory
 from har_jax.runs.job_files import write_predictions
 from har_jax.training.devices import prepare_runtime
+from har_jax.training.job import Job
 from har_jax.training.schedule import History
 
 _SUBJECTS = 12

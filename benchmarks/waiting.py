@@ -1,13 +1,12 @@
-"""What a user of the default method waits for, against another version of har-jax.
+"""What a user of the default method waits for.
 
-    python -m benchmarks.waiting OTHER_ENVIRONMENT/bin/python
+    python -m benchmarks.waiting
 
-Each side trains `recommended` on watch with its own defaults, and is then timed in processes of its
-own. Both need the `demo` extra.
+It trains `recommended` on watch, and times each kind of work in a process of its own. A command's
+time is also given as a multiple of the time that importing JAX and Flax takes.
 """
 
 import argparse
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,10 +18,11 @@ import numpy as np
 import har_jax
 from har_jax.cli.text import format_table
 
+_COMMAND = Path(sys.executable).with_name("har-jax")
 # Prints the seconds per sample of an hour, and of single pushes over two seconds.
 _LABELLING = """
 import itertools, time, numpy, har_jax
-model, signal = har_jax.load("run"), numpy.load("../hour.npy")
+model, signal = har_jax.load("run"), numpy.load("hour.npy")
 model.predict(signal[:20_000])
 began = time.perf_counter()
 model.predict(signal)
@@ -43,6 +43,7 @@ _WORK = (
     ("push one sample, mean", "µs", 1e6),
     ("predict on a minute of CSV", "s", 1),
     ("inspect on that file", "s", 1),
+    ("import JAX and Flax", "s", 1),
 )
 
 
@@ -65,42 +66,32 @@ def run(folder: Path, *command: str | Path) -> tuple[float, str]:
     return time.perf_counter() - began, done.stdout.decode()
 
 
-def measure(python: Path, folder: Path) -> list[float]:
+def measure(folder: Path) -> list[float]:
     """Returns the seconds of each kind of `_WORK`."""
-    command = python.with_name("har-jax")
     return [
-        *map(float, run(folder, python, "-c", _LABELLING)[1].split()),
-        run(folder, command, "predict", "--workdir=run", "--input=../minute.csv")[0],
-        run(folder, command, "inspect", "../minute.csv")[0],
+        *map(float, run(folder, sys.executable, "-c", _LABELLING)[1].split()),
+        run(folder, _COMMAND, "predict", "--workdir=run", "--input=minute.csv")[0],
+        run(folder, _COMMAND, "inspect", "minute.csv")[0],
+        run(folder, sys.executable, "-c", "import jax, flax.linen")[0],
     ]
 
 
 def main() -> None:
-    """Prints both sides' median times, and the other's over this one's."""
+    """Prints the median times."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("python", type=Path, help="the interpreter that has the other version")
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        write_inputs(Path(scratch))
-        sides = [
-            (Path(sys.executable), Path(scratch, "this")),
-            (arguments.python.absolute(), Path(scratch, "other")),
-        ]
-        for python, folder in sides:
-            folder.mkdir()
-            flags = ("--data=watch", "--method=recommended", "--workdir=run")
-            seconds, _ = run(folder, python.with_name("har-jax"), "train", *flags)
-            print(f"Training with {folder.name} version took {seconds:.0f} s.")
-            measure(python, folder)  # Fills the cache of compilations.
-        times = np.array([[measure(*side) for side in sides] for _ in range(arguments.rounds)])
-    rows = []
-    for (work, unit, factor), (ours, theirs) in zip(_WORK, times.T, strict=True):
-        medians = (f"{factor * statistics.median(side):.4g} {unit}" for side in (ours, theirs))
-        ratios = sorted(theirs / ours)
-        spread = f"{ratios[0]:.1f} to {ratios[-1]:.1f}"
-        rows.append((work, *medians, f"{statistics.median(ratios):.1f}", spread))
-    print(format_table(("work", "this", "other", "ratio", "spread"), rows))
+        write_inputs(folder := Path(scratch))
+        flags = ("--data=watch", "--method=recommended", "--workdir=run")
+        print(f"Training took {run(folder, _COMMAND, 'train', *flags)[0]:.0f} s.")
+        measure(folder)  # Fills the cache of compilations.
+        times = np.median([measure(folder) for _ in range(arguments.rounds)], axis=0)
+    rows = [
+        (work, f"{factor * seconds:.4g} {unit}", f"{seconds / times[-1]:.1f}" * (unit == "s"))
+        for (work, unit, factor), seconds in zip(_WORK, times, strict=True)
+    ]
+    print(format_table(("work", "time", "times the import"), rows))
 
 
 if __name__ == "__main__":

@@ -25,12 +25,13 @@ from har_jax.data.options import IN_MEMORY
 from har_jax.data.protocols import hold_out_validation
 from har_jax.data.recordings import DataSet, Description, Recording
 from har_jax.errors import HarError
-from har_jax.experiments.fitting import Fitter, Job, refit_job
+from har_jax.experiments.fitting import Fitter, refit_job
 from har_jax.inference.model import TrainedModel
 from har_jax.models.registry import as_method
 from har_jax.options import Positive, convert
 from har_jax.readers.naming import name_channels
 from har_jax.training.devices import prepare_runtime
+from har_jax.training.job import Job
 from har_jax.training.schedule import History
 
 

@@ -33,18 +33,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Writes the files, and prints what they take and how closely they agree."""
     from har_jax.errors import abridge
-    from har_jax.experiments.exporting import Request, carry_out, costs_in_words
+    from har_jax.experiments.exporting import OPTION_NAMES, ExportOptions, carry_out, costs_in_words
 
-    request = Request(**{name: getattr(arguments, name) for name in Request._fields})
-    model, written = carry_out(request)
-    output, description = files.as_path(request.output), model.description
-    if request.format == "c":
-        print(f"Wrote {request.prefix}_model.h and {request.prefix}_model.c to {output}.")
+    options = ExportOptions(**{name: getattr(arguments, name) for name in OPTION_NAMES})
+    model, written = carry_out(arguments.workdir, arguments.output, options)
+    output, description = files.as_path(arguments.output), model.description
+    if options.format == "c":
+        print(f"Wrote {options.prefix}_model.h and {options.prefix}_model.c to {output}.")
         takes, rows, runner = f"window         [{model.window}", "", "The compiled C"
     else:
         print(f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).")
         takes, rows, runner = f"windows        [batch, {model.window}", "batch, ", "ONNX Runtime"
-    if request.sequence:
+    if options.sequence:
         takes, rows = "signal         [time", "time, "
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
     print(f"  {takes}, {len(channels)}] at {description.rate_hz:g} Hz: {abridge(channels)}")
@@ -55,12 +55,12 @@ def run(arguments: argparse.Namespace) -> None:
     if not count:
         return
     original = "the trained model"
-    if request.int8 and request.format == "c":
+    if options.int8 and options.format == "c":
         original = "the 8-bit model in ONNX Runtime"
-    elif request.int8:
+    elif options.int8:
         runner = "Before quantising, ONNX Runtime"
     print(
         f"{runner} matches {original} within {difference:.1e} on {count} generated "
-        f"{'samples' if request.sequence else 'windows'}"
+        f"{'samples' if options.sequence else 'windows'}"
         f"{f', apart from {ties} on which rounding decides' if ties else ''}."
     )

@@ -166,4 +166,5 @@ def _write_run(
         "enrolments": [*manifest.get("enrolments", []), record],
     }
     files.write_json(target.path / "run.json", manifest)
-    files.write_json(target.path / "config.json", source.config | {"seed": seed, "num_seeds": 1})
+    config = files.read_json(source.path / "config.json")
+    files.write_json(target.path / "config.json", config | {"seed": seed, "num_seeds": 1})

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +30,7 @@ from har_jax.training import hosts, loop
 from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Examples
 from har_jax.training.estimator_fitting import fit_estimator
+from har_jax.training.job import Job
 from har_jax.training.metrics_log import MetricsLog, read_log
 from har_jax.training.schedule import History, up_to_best
 from har_jax.training.state import Variables
@@ -38,28 +38,14 @@ from har_jax.training.trainer import Trainer
 
 logger = logging.getLogger(__name__)
 
-
-class Job(NamedTuple):
-    """One model to fit.
-
-    Attributes:
-        replay: For a fold without validation data, the history whose decisions it repeats.
-        borrowed: For such a fold, the calibration whose temperatures it takes.
-        is_trial: Whether it only makes the decisions that another job will repeat.
-    """
-
-    fold: Fold
-    seed: int
-    replay: History | None = None
-    borrowed: Calibration | None = None
-    is_trial: bool = False
-
-
 Receiver = Callable[[Job, TrainedModel, History], None]
 
 
 class Fitter:
-    """Fits some jobs. Making it checks that the method suits the data, and writes nothing."""
+    """Fits some jobs, as the loop's `Supervisor`.
+
+    Making it checks that the method suits the data, and writes nothing.
+    """
 
     def __init__(
         self,
@@ -77,6 +63,7 @@ class Fitter:
                 trainer = make_trainer(settings, model, data, window, len(alike))
                 self._trainers.append((trainer, alike))
         self._companions: dict[tuple[str, int], EstimatorClassifier] = {}
+        self._normalisations: dict[str, Normalisation] = {}
 
     def fit(self, receive: Receiver) -> None:
         """Fits and calibrates each job, or resumes it, and passes its model on when it is done.
@@ -101,18 +88,23 @@ class Fitter:
         if companion := self._settings.form.companion(model):
             for job in jobs:
                 hosts.on_first(functools.partial(self._fit_companion, companion, job))
-        loop.fit(trainer, [self._network_job(model, job, receive) for job in jobs])
+
+        def finish(job: Job, history: History, snapshots: list[Variables]) -> None:
+            companion = self._companions.pop((job.fold.name, job.seed), None)
+            self._finish(job, companion, receive, history, snapshots)
+
+        loop.fit(trainer, jobs, self, finish)
 
     def _fit_with_validation(
         self, model: Network, trainer: Trainer, jobs: Sequence[Job], receive: Receiver
     ) -> None:
         """Trains on the validation split too, for as long as was best in a trial without it."""
-        by_title, options = {self._title(job): job for job in jobs}, self._settings.train
+        by_title, options = {self.title(job): job for job in jobs}, self._settings.train
         replays: dict[str, History] = {}
         calibrations: dict[str, Calibration | None] = {}
 
         def note(trial: Job, trained: TrainedModel, history: History) -> None:
-            title = self._title(trial._replace(is_trial=False))
+            title = self.title(trial._replace(is_trial=False))
             replays[title] = up_to_best(history, options)
             calibrations[title] = trained.calibration
 
@@ -120,37 +112,42 @@ class Fitter:
             self._fit_networks(model, trainer, [job._replace(is_trial=True) for job in jobs], note)
             replays = hosts.on_first(lambda: replays)
         merged = [
-            Job(job.fold.training_on_validation(), job.seed, replays.get(t), calibrations.get(t))
-            for t, job in by_title.items()
+            job._replace(
+                fold=job.fold.training_on_validation(),
+                replay=replays.get(title),
+                borrowed=calibrations.get(title),
+                logs_replay=True,
+            )
+            for title, job in by_title.items()
         ]
         self._fit_networks(
-            model, trainer, merged, lambda job, *rest: receive(by_title[self._title(job)], *rest)
+            model, trainer, merged, lambda job, *rest: receive(by_title[self.title(job)], *rest)
         )
 
     def _fit_alone(self, model: FeatureModel, job: Job, receive: Receiver) -> None:
         history: History = []
 
         def log(classifier: Classifier) -> None:
-            history.append({"epoch": 1} | self._validate(classifier, job))
-            MetricsLog(self._directory(job), tensorboard=False).write(history)
+            history.append({"epoch": 1} | self._scores(classifier, job))
+            MetricsLog(self.directory(job), tensorboard=False).write(history)
             if score := history[0].get("validation_macro_f1"):
-                logger.info("%s: validation F1 %.3f", self._title(job), score)
+                logger.info("%s: validation F1 %.3f", self.title(job), score)
 
         estimator = self._estimator(model, job, ESTIMATOR, log)
-        if not history and (directory := self._directory(job)):
+        if not history and (directory := self.directory(job)):
             history = read_log(directory)
         self._finish(job, estimator, receive, history, [])
 
     def _fit_companion(self, model: FeatureModel, job: Job) -> None:
         def log(_: Classifier) -> None:
-            logger.info("%s: fitted the estimators on hand-made features", self._title(job))
+            logger.info("%s: fitted the estimators on hand-made features", self.title(job))
 
         self._companions[job.fold.name, job.seed] = self._estimator(model, job, COMPANION, log)
 
     def _estimator(
         self, model: FeatureModel, job: Job, name: str, log: Callable[[Classifier], None]
     ) -> EstimatorClassifier:
-        directory, window = self._directory(job), job.fold.windowing.window
+        directory, window = self.directory(job), job.fold.windowing.window
         if directory and estimator_files.has_estimator(directory, name):
             return estimator_files.read_estimator(directory, name, model, window)
         fitted, classes = fit_estimator(model, self._data, job.fold.train, job.seed)
@@ -159,41 +156,26 @@ class Fitter:
             estimator_files.write_estimator(directory, name, classifier)
         return classifier
 
-    def _network_job(self, model: Network, job: Job, receive: Receiver) -> loop.Job:
-        normalisation, options = self._normalisation(job), self._settings.train
+    def complete(self, job: Job, variables: Variables) -> Variables:
+        classifier = self._classifier(job, variables)
+        if classifier.model.head != "prototypes":
+            return {}
+        split, per_class = job.fold.train, self._settings.train.prototype_examples
+        labels = split.labels(self._data)
+        chosen = balanced_sample(labels, per_class=per_class, seed=job.seed)
+        embeddings = classifier.embed(self._data.signal, split.windows[chosen], split.spans)
+        sums, counts = Examples(embeddings, labels[chosen]).sums(classifier.model.num_classes)
+        head = {"sums": sums.astype(np.float32), "counts": counts.astype(np.float32)}
+        return {"prototypes": {"classifier": head}}
 
-        def classifier(variables: Variables) -> NetworkClassifier:
-            window = job.fold.windowing.window
-            return NetworkClassifier(
-                model, [variables], normalisation, window, options.eval_batch_size
-            )
+    def validate(self, job: Job, variables: Variables) -> dict[str, float]:
+        return self._scores(self._classifier(job, variables), job)
 
-        def complete(variables: Variables) -> Variables:
-            if model.head != "prototypes":
-                return {}
-            split, labels = job.fold.train, job.fold.train.labels(self._data)
-            chosen = balanced_sample(labels, per_class=options.prototype_examples, seed=job.seed)
-            starts = split.windows[chosen]
-            embeddings = classifier(variables).embed(self._data.signal, starts, split.spans)
-            sums, counts = Examples(embeddings, labels[chosen]).sums(model.num_classes)
-            head = {"sums": sums.astype(np.float32), "counts": counts.astype(np.float32)}
-            return {"prototypes": {"classifier": head}}
-
-        def finish(history: History, snapshots: list[Variables]) -> None:
-            companion = self._companions.pop((job.fold.name, job.seed), None)
-            self._finish(job, companion, receive, history, snapshots)
-
-        return loop.Job(
-            title=self._title(job),
-            directory=self._directory(job),
-            seed=job.seed,
-            split=job.fold.train,
-            normalisation=normalisation,
-            complete=complete,
-            validate=lambda variables: self._validate(classifier(variables), job),
-            finish=finish,
-            replay=job.replay,
-            logs_replay=job.fold.name != REFIT,
+    def _classifier(self, job: Job, variables: Variables) -> NetworkClassifier:
+        assert isinstance(self._model, Network)
+        window, batch_size = job.fold.windowing.window, self._settings.train.eval_batch_size
+        return NetworkClassifier(
+            self._model, [variables], self.normalisation(job), window, batch_size
         )
 
     def _finish(
@@ -204,8 +186,8 @@ class Fitter:
         history: History,
         snapshots: list[Variables],
     ) -> None:
-        description, directory = self._data.description, self._directory(job)
-        window, normalisation = job.fold.windowing.window, self._normalisation(job)
+        description, directory = self._data.description, self.directory(job)
+        window, normalisation = job.fold.windowing.window, self.normalisation(job)
         model = assemble(self._settings, description, normalisation, window, snapshots, estimator)
         if directory and job_files.has_calibration(directory):
             calibration = job_files.read_calibration(directory, len(description.classes))
@@ -223,7 +205,7 @@ class Fitter:
             return not self._model.WEIGHS_CLASSES
         return self._model.head != "prototypes" and not self._settings.objective.get("balance")
 
-    def _validate(self, classifier: Classifier, job: Job) -> dict[str, float]:
+    def _scores(self, classifier: Classifier, job: Job) -> dict[str, float]:
         """Scores the validation split, and the test split if `train.track_test` asks for it."""
         names = ("validation", "test") if self._settings.train.track_test else ("validation",)
         unit = self._settings.data.score_per
@@ -236,19 +218,24 @@ class Fitter:
             ).items()
         }
 
-    def _normalisation(self, job: Job) -> Normalisation:
+    def normalisation(self, job: Job) -> Normalisation:
         if self._run:
             return self._run.normalisation(job.fold.name)
-        standardise = self._settings.train.standardise
-        return fit_normalisation(self._data.signal, job.fold.train.spans, standardise=standardise)
+        if (key := self.title(job)) not in self._normalisations:
+            self._normalisations[key] = fit_normalisation(
+                self._data.signal,
+                job.fold.train.spans,
+                standardise=self._settings.train.standardise,
+            )
+        return self._normalisations[key]
 
-    def _directory(self, job: Job) -> "AnyPath | None":
+    def directory(self, job: Job) -> "AnyPath | None":
         if not self._run:
             return None
         directory = self._run.job_path(job.fold.name, job.seed)
         return directory / "trial" if job.is_trial else directory
 
-    def _title(self, job: Job) -> str:
+    def title(self, job: Job) -> str:
         seed = f", seed {job.seed}" if self._settings.num_seeds > 1 else ""
         return f"{job.fold.name}{seed}{', trial' if job.is_trial else ''}"
 

@@ -11,7 +11,7 @@ from har_jax.data.options import IN_MEMORY
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.errors import ProtocolWarning, warn
-from har_jax.experiments.fitting import Fitter, Job, refit_job
+from har_jax.experiments.fitting import Fitter, refit_job
 from har_jax.experiments.reporting import write_run_report
 from har_jax.experiments.results import Results, Scorer
 from har_jax.files import PathLike
@@ -23,6 +23,7 @@ from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import read_history
 from har_jax.training import hosts
 from har_jax.training.devices import prepare_runtime
+from har_jax.training.job import Job
 from har_jax.training.schedule import History, best_epochs
 
 logger = logging.getLogger(__name__)
@@ -65,8 +66,7 @@ def train(
     warn_of_ignored_keys(settings)
     prepare_runtime()
     run = RunDirectory(workdir)
-    settings = run.as_it_began(settings)
-    run.check_settings(settings)  # Early, to fail before the data is prepared.
+    settings = run.accept(settings)  # Early, to fail before the data is prepared.
     if not isinstance(data, DataSet):
         data = load_data(settings.data, None if is_path(data) else data)
     folds = run.folds(data) if run.is_begun else make_folds(data, settings.data)
@@ -76,7 +76,7 @@ def train(
 
     def begin() -> None:
         lock.enter_context(run.locked())
-        run.check_settings(settings)
+        run.accept(settings)
         run.begin(settings, data, folds)
         for warning in folds[0].warnings:
             warn(warning, ProtocolWarning)

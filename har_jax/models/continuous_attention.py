@@ -47,9 +47,7 @@ class AttentionLstm(Network):
 
 _TRAINING = {"batch_size": 64, "clip_norm": 1.0}
 
-CONTINUOUS_ATTENTION = Method(
-    AttentionLstm, Continuity, train=_TRAINING, earlier={"objective.sensor_weight": 0.5}
-)
+CONTINUOUS_ATTENTION = Method(AttentionLstm, Continuity, train=_TRAINING)
 LSTM = Method(
     AttentionLstm,
     options={"temporal_attention": False, "sensor_attention": False},

@@ -1,7 +1,7 @@
 """From a fitted scikit-learn estimator to its arrays, through documented attributes only.
 
-Estimators are recognised by the names of their classes, so this also converts the stand-ins that
-are read from the files of run format 1.
+Estimators are recognised by the names of their classes, so an object with the same name and
+attributes converts too.
 """
 
 from collections.abc import Callable, Sequence

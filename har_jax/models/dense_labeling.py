@@ -57,5 +57,4 @@ DENSE_LABELING = Method(
         "decay_rate": 0.1,
         "decay_epochs": 20,
     },
-    earlier={"model.window_answer": "last"},
 )

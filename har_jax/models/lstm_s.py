@@ -54,5 +54,4 @@ BLSTM_S = Method(
     PerSample,
     samplers.Streams,
     train=_TRAINING,
-    earlier={"model.window_answer": "last"},
 )

@@ -140,8 +140,6 @@ class Method:
         create: Makes the model from those keys, if calling its class does not.
         variant: Returns, for the `model.*` values and `data.score_per`, any method with the same
             keys whose model, objective, sampler and companion take the place of these.
-        earlier: For dotted `model.*` and `objective.*` keys that it gained later, or whose default
-            changed, the values that stand in a run which was stored before that.
 
     Examples:
         >>> from har_jax.models.tinyhar import TinyHar
@@ -157,7 +155,6 @@ class Method:
     companion: Callable[[Any], FeatureModel | None] = lambda network: None
     create: Callable[..., FeatureModel] | None = None
     variant: Callable[[Mapping[str, Any], ScoringUnit], "Method | None"] = lambda keys, unit: None
-    earlier: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def form(self, values: Mapping[str, Any], unit: ScoringUnit) -> "Method":
         """Returns the method that is trained under these `model.*` values."""

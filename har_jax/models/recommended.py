@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import jax.numpy as jnp
-from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.data.placement import BASE_RATE_HZ, Placement
@@ -37,7 +36,7 @@ class _Keys(Network):
     Attributes:
         network: `auto` is `sequence` if the run is scored per sample, and else `window`.
         lookahead: The most seconds by which a sequence's labels depend on later samples.
-        filters: Three quarters of those of the network's middle layers.
+        filters: Those of the network's middle layers.
         movement: Also show it each channel without its mean, and each sensor's magnitude.
         trees: The extra trees on hand-made features that are fitted beside it.
         discriminant: Whether a linear discriminant on those features joins them.
@@ -47,7 +46,7 @@ class _Keys(Network):
 
     network: Literal["auto", "sequence", "window"] = "auto"
     lookahead: NonNegative = 4.0
-    filters: Count = 48
+    filters: Count = 64
     movement: bool = True
     trees: Natural = 100
     discriminant: bool = True
@@ -59,10 +58,6 @@ class _Keys(Network):
 class RecommendedUNet(_Keys, UNet):
     """The U-Net, under the recipe's keys."""
 
-    @nn.nowrap
-    def width(self) -> int:
-        return self.filters * 4 // 3
-
 
 class Recommended(_Keys):
     """Four convolutions across all channels of a window, then the mean and maximum over time."""
@@ -70,12 +65,12 @@ class Recommended(_Keys):
     def summarise(self, steps: Float[Array, "time batch channels"], context: Context) -> Encoding:
         if self.movement:
             steps = with_movement(steps, steps.mean(axis=0, keepdims=True), self.sensor_groups)
-        first, middle = -(-len(steps) // MOST_STEPS), self.filters * 4 // 3
+        stride, narrow = -(-len(steps) // MOST_STEPS), -(-3 * self.filters // 4)
         layers = (
-            (self.filters, max(5, 2 * first), first),
-            (middle, 5, 2),
-            (middle, 3, 1),
-            (2 * self.filters, 3, 2),
+            (narrow, max(5, 2 * stride), stride),
+            (self.filters, 5, 2),
+            (self.filters, 3, 1),
+            (2 * narrow, 3, 2),
         )
         return Encoding(convolve_and_pool(steps, layers, self.init_scheme, context))
 
@@ -163,7 +158,7 @@ def _for_streams(keys: Mapping[str, Any], unit: ScoringUnit) -> Method | None:
     return None
 
 
-FEATURE_BLEND = Method(FeatureBlend, earlier={"model.convolutions": 0})
+FEATURE_BLEND = Method(FeatureBlend)
 RECOMMENDED = Method(
     Recommended,
     Balanced,
@@ -178,5 +173,4 @@ RECOMMENDED = Method(
     },
     companion=FeatureBlend.beside,
     variant=_for_streams,
-    earlier={"model.network": "window", "model.convolutions": 0, "objective.balance": 0.0},
 )

@@ -53,7 +53,7 @@ class UNet(LookingAhead):
         if self.movement:
             posture = trailing_mean(steps, self._mean_length())
             steps = with_movement(steps, posture, self.sensor_groups, floor=1e-6)
-        x, width = steps[:, :, None], self.width()
+        x = steps[:, :, None]
         outputs: list[Array] = []
         for index, (period, stride, taps, ahead) in enumerate(self._layers()[0]):
             if index in _SKIPS:
@@ -62,7 +62,7 @@ class UNet(LookingAhead):
             # Beyond a sequence's end lie zeros, so that padding changes nothing.
             x = jnp.where(valid[::period, :, None, None], x, 0)
             x = jnp.pad(x, ((taps - 1 - ahead, ahead), (0, 0), (0, 0), (0, 0)))
-            filters = max(width * min(index + 2, 4) // 4, 1)  # The first two are narrower.
+            filters = max(self.filters * min(index + 2, 4) // 4, 1)  # The first two are narrower.
             x = Convolution(filters, taps, self.init_scheme, 1, stride, name=f"conv_{index}")(x)
             steps_context = context.replace(valid=valid[:: period * stride])
             x = relu(BatchNorm(name=f"norm_{index}")(x, steps_context))
@@ -82,11 +82,6 @@ class UNet(LookingAhead):
         change = jnp.pad(change, ((0, 1), (0, 0), (0, 0)))
         shares = (np.arange(period) / period).astype(x.dtype)[None, :, None, None]
         return (x[:, None] + shares * change[:, None]).reshape(-1, *x.shape[1:])
-
-    @nn.nowrap
-    def width(self) -> int:
-        """Returns the filters of most layers."""
-        return self.filters
 
     @nn.nowrap
     def receptive_field(self) -> ReceptiveField:
@@ -154,5 +149,4 @@ UNET = Method(
         "cosine_decay": True,
         "select_by": "epoch",
     },
-    earlier={"model.window_answer": "last"},
 )

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import filelock
 import numpy as np
 
-from har_jax import files, options
+from har_jax import files
 from har_jax.config.settings import Settings, flatten, parse_settings, resolve
 from har_jax.data.folds import Fold, Split
 from har_jax.data.normalisation import Normalisation, fit_normalisation
@@ -26,12 +26,13 @@ from har_jax.data.windows import Windowing
 from har_jax.errors import HarError, abridge
 from har_jax.files import AnyPath, PathLike
 from har_jax.models.registry import method_names
+from har_jax.runs import migrations
 from har_jax.version import VERSION
 
 if TYPE_CHECKING:
     from har_jax.readers.matching import ModelReader
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REFIT = "refit"  # The name of the model that is trained on all data, in the place of a fold's.
 
 # These keys suit a run to a machine, and change no result.
@@ -47,8 +48,7 @@ class RunDirectory:
         self.path = files.as_path(location)
 
     @functools.cached_property
-    def manifest(self) -> dict[str, Any]:
-        """The contents of `run.json`."""
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         path = self.path / "run.json"
         if not path.is_file():
             raise HarError(
@@ -58,16 +58,28 @@ class RunDirectory:
         manifest = files.read_json(path)
         version = manifest.get("format_version") if isinstance(manifest, dict) else None
         files.check_version(path, version, FORMAT_VERSION)
-        if not {"data", "folds"} <= manifest.keys():
+        config = files.read_json(self.path / "config.json")
+        try:
+            manifest, config = migrations.upgrade_run(manifest, config)
+            is_whole = {"data", "folds"} <= manifest.keys()
+        except (AttributeError, KeyError, TypeError):
+            is_whole = False
+        if not is_whole:
             raise HarError(
-                f"{path} is damaged. Restore it from a copy, or train in a new directory."
+                f"{path} is damaged, or the config.json beside it is. Restore it from a copy, or "
+                "train in a new directory."
             )
-        return manifest
+        return manifest, config
 
-    @functools.cached_property
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """The contents of `run.json`."""
+        return self._stored[0]
+
+    @property
     def config(self) -> dict[str, Any]:
         """The contents of `config.json`, which can be read without the run's method."""
-        return self.manifest and files.read_json(self.path / "config.json")
+        return self._stored[1]
 
     @functools.cached_property
     def settings(self) -> Settings:
@@ -80,30 +92,9 @@ class RunDirectory:
                     "with the file that does."
                 )
         try:
-            return self.as_it_began(parse_settings(config))
+            return parse_settings(config)
         except HarError as error:
             raise HarError(f"{self.path / 'config.json'}: {error}") from error
-
-    def as_it_began(self, settings: Settings) -> Settings:
-        """Keeps the data and the model of a run that began before some keys existed."""
-        if not ((self.path / "run.json").exists() and self.is_begun):
-            return settings
-        data, stored = settings.data, flatten(self.config)
-        if is_own(data.name) and not stored.get("data.checks"):
-            data = dataclasses.replace(data, checks=False)
-        sections = {"model": dict(settings.model), "objective": dict(settings.objective)}
-        earlier = settings.method.earlier
-        keys = earlier.keys() - stored.keys()
-        if "train.standardise" not in stored:  # It came with the one change of a default.
-            keys |= {key for key in earlier if stored.get(key) == earlier[key]}
-        for key in keys:
-            section, name = key.split(".")
-            # Any other value was asked for, and is refused as a change.
-            if sections[section][name] == options.defaults(getattr(settings.method, section))[name]:
-                sections[section][name] = earlier[key]
-        return dataclasses.replace(
-            settings, data=data, model=sections["model"], objective=sections["objective"]
-        )
 
     @property
     def description(self) -> Description:
@@ -151,8 +142,8 @@ class RunDirectory:
         return Normalisation(*(np.array(stored[key], np.float32) for key in Normalisation._fields))
 
     def windowing(self, fold: str) -> Windowing:
-        facts = self.config["data"] | self.fold_facts(fold)  # In format 1, all folds are alike.
-        return Windowing(facts["window"], facts["stride"], facts["window_rule"])
+        facts = self.fold_facts(fold)
+        return Windowing(facts["window"], facts["stride"], self.config["data"]["window_rule"])
 
     def folds(self, data: DataSet) -> list[Fold]:
         """Splits the run's own data again, as it was split for training."""
@@ -162,7 +153,7 @@ class RunDirectory:
                 f"{data.name} has changed since the run in {self.path} began. "
                 "Restore the data, or train in a new directory."
             )
-        requested = self.manifest.get("requested_windows", {})
+        requested = self.manifest["requested_windows"]
         return make_folds(data, dataclasses.replace(self.settings.data, **requested))
 
     @contextlib.contextmanager
@@ -184,8 +175,8 @@ class RunDirectory:
         with lock:
             yield
 
-    def check_settings(self, settings: Settings) -> None:
-        """Refuses a directory that holds another run, or files that a run would overwrite."""
+    def accept(self, settings: Settings) -> Settings:
+        """Returns the settings to train with here, and refuses a directory that is not theirs."""
         if not (self.path / "run.json").exists():
             for name in ("config.json", "results.json", "folds"):
                 if (self.path / name).exists():
@@ -194,6 +185,7 @@ class RunDirectory:
                         "Pass another --workdir."
                     )
         elif self.is_begun:
+            settings = migrations.as_it_began(settings, self.manifest, self.config)
             old, new = flatten(self.settings.to_dict()), flatten(settings.to_dict())
             if is_own(old["data.name"]) and is_own(new["data.name"]):
                 del new["data.name"]  # The data may have moved, and is known by its fingerprint.
@@ -209,6 +201,7 @@ class RunDirectory:
                     f"{self.path} holds a run with a different config: {abridge(changes, 5)}. "
                     "Repeat that config to resume it, or pass another --workdir."
                 )
+        return settings
 
     def begin(self, settings: Settings, data: DataSet, folds: Sequence[Fold]) -> None:
         """Records a new run, or prepares an existing one to be resumed."""
@@ -222,8 +215,8 @@ class RunDirectory:
             self._update_manifest()
         if settings.train != self.settings.train:  # Only the machine keys can differ.
             self.settings = dataclasses.replace(self.settings, train=settings.train)
-            train = dataclasses.asdict(settings.train)
-            files.write_json(self.path / "config.json", self.config | {"train": train})
+            path, train = self.path / "config.json", dataclasses.asdict(settings.train)
+            files.write_json(path, files.read_json(path) | {"train": train})
 
     def begin_refit(self, data: DataSet, fold: Fold, facts: Mapping[str, Any]) -> None:
         """Records the model that is trained on all data."""

@@ -53,6 +53,7 @@ def dump(estimator: Any, path: Path, template: Any) -> None:
 
 def load(path: Path, template: Any) -> Any:
     """Undoes `dump`."""
+    import sklearn
     import skops.io
 
     classes = {type(part) for part in (template, *_parameters(template)) if hasattr(part, "fit")}
@@ -64,8 +65,22 @@ def load(path: Path, template: Any) -> Any:
             f"{path.name} names {abridge(refused)}, which the registered method does not use. "
             "Register the estimator that was trained."
         )
-    estimator = skops.io.loads(data, trusted=named)
+    try:
+        estimator = skops.io.loads(data, trusted=named)
+    except Exception as error:
+        if (written_by := _sklearn_version(path)) in (None, sklearn.__version__):
+            raise
+        raise HarError(
+            f"{path} was written by scikit-learn {written_by}, and version {sklearn.__version__} "
+            f"cannot read it ({first_line(error)}). Install scikit-learn=={written_by}."
+        ) from error
     return copy.deepcopy(estimator, {_FUNCTIONS: _functions(template)})  # type: ignore[dict-item]
+
+
+def _sklearn_version(path: Path) -> str | None:
+    with zipfile.ZipFile(path) as archive:
+        state = json.loads(archive.read(_SCHEMA))["content"]["content"]
+    return json.loads(state["_sklearn_version"]["content"]) if "_sklearn_version" in state else None
 
 
 def _parameters(template: Any) -> Iterator[Any]:

@@ -79,13 +79,8 @@ class Run:
         """Tells whether the stored result is of this very config."""
         if self.held is None:
             return False
-        # A key that was added since then had its default, unless the method says otherwise.
         names = {"data.name": self.experiment.data, "model.name": self.experiment.method}
-        stored = {
-            **_as_stored(resolve(nest(names))),
-            **self.settings.method.earlier,
-            **self.held.config,
-        }
+        stored = {**_as_stored(resolve(nest(names))), **self.held.config}
         return self.config.items() <= stored.items()
 
     @property
@@ -145,7 +140,7 @@ def make_settings(
 ) -> tuple[Settings, Mapping[str, str]]:
     """Returns an experiment's settings under some overrides, and those that bear on it."""
     preset = flatten(load_config(experiment.preset)) if experiment.preset else {}
-    defined = {**preset, **experiment.settings, **experiment.amendments}
+    defined = {**preset, **experiment.settings}
 
     def with_overrides() -> Settings:
         return resolve(nest({**defined, **overrides, **experiment.fixed}))

@@ -46,7 +46,7 @@ def reproduce(request: Request, runs: Sequence[Run]) -> dict[str, str]:
 def _finish(request: Request, run: Run) -> Result:
     directory = RunDirectory(run.directory)
     clock = request.workdir / "seconds" / f"{run.directory.name}.json"
-    directory.check_settings(run.settings)
+    directory.accept(run.settings)
     if not directory.results_path.exists():
         with _timed(clock):
             train(run.settings.to_dict(), run.directory, report=False)

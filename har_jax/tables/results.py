@@ -8,9 +8,10 @@ from har_jax import files
 from har_jax.errors import HarError
 from har_jax.files import AnyPath
 from har_jax.metrics.statistics import repeats, summarise
+from har_jax.runs import migrations
 from har_jax.tables.table import Experiment, Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +61,7 @@ def write_result(folder: AnyPath, experiment: Experiment, result: Result) -> Non
 
 def read_result(folder: AnyPath, experiment: Experiment) -> Result | None:
     """Returns the result that a folder holds for an experiment, if any."""
-    path = folder / f"{experiment.name}.json"
+    path = migrations.result_path(folder, experiment)
     if not path.exists():
         return None
     damaged = HarError(f"{path} is damaged. Restore it from a copy, or delete it and run again.")
@@ -71,6 +72,7 @@ def read_result(folder: AnyPath, experiment: Experiment) -> Result | None:
         raise damaged from error
     files.check_version(path, version, FORMAT_VERSION)
     try:
+        contents = migrations.upgrade_result(contents)
         result = Result(
             **{field.name: contents[field.name] for field in dataclasses.fields(Result)}
         )

@@ -19,8 +19,6 @@ class Experiment:
         variant: The config keys that make this row what its label says. Overrides leave them be.
         settings: Further keys, which overrides may change.
         script: The file that registers the method, if it is not a shipped one.
-        amendments: Settings given since the experiment was released. They are no part of its
-            name, so the results that users hold are still found.
     """
 
     data: str
@@ -30,7 +28,6 @@ class Experiment:
     variant: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     script: str = ""
-    amendments: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def fixed(self) -> dict[str, Any]:
@@ -40,7 +37,7 @@ class Experiment:
 
     @property
     def name(self) -> str:
-        """Names its result's file. It must not change once the experiment is released."""
+        """Names its result's file. A change to it needs a step in `migrations.result_path`."""
         definition = json.dumps([self.preset, {**self.settings, **self.fixed}], sort_keys=True)
         digest = hashlib.sha256(definition.encode()).hexdigest()[:6]
         return f"{self.data.replace('/', '_')}_{self.method}_{self.protocol}-{digest}"

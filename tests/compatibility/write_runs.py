@@ -1,50 +1,79 @@
-"""Writes a small run of each kind into a folder, with what each predicts.
+"""Makes the archive of a release: a tiny run of each kind, with what each predicts.
 
-It uses only the released interface, so that any commit can run it under any Python.
+    PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/compatibility/write_runs.py
+
+It writes format_N.tar.xz beside itself. The signals are made up. It uses only documented names, so
+that any release can run it.
 """
 
 import contextlib
 import json
 import logging
+import os
 import sys
+import tarfile
+import tempfile
 from pathlib import Path
 
 import numpy as np
-import tensorflow_datasets as tfds
+import scipy.io
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import har_jax
-import har_jax.datasets
 from har_jax.cli import main
 
-WATCH = {"name": "watch", "stride": 96, "score_per": "window"}
-BRIEF = {"epochs": 3, "steps_per_epoch": 8, "batch_size": 32}
-SMALL_ATTEND = {"name": "attend", "filters": 4, "conv_layers": 1, "hidden_size": 8}
+BENCHMARK = {"name": "hospital", "score_per": "window"}
+OWN = {"name": "recordings"}
+BRIEF = {"epochs": 2, "steps_per_epoch": 12, "batch_size": 16, "learning_rate": 0.02}
+RECOMMENDED = {"name": "recommended", "filters": 5, "trees": 3, "shapes": False}
 CONFIGS = {
-    "recommended": {
-        "model": {"name": "recommended", "filters": 6, "trees": 8},
-        "data": WATCH | {"score_per": "sample"},  # Where the default network has changed.
+    "recommended": {"data": OWN, "model": RECOMMENDED, "train": BRIEF},
+    "attend": {
+        "model": {"name": "attend", "filters": 2, "conv_layers": 1, "hidden_size": 4},
         "train": BRIEF,
     },
-    "attend": {"model": SMALL_ATTEND, "train": BRIEF},
-    "dharer": {"model": {"name": "dharer", "filters": 4}, "train": BRIEF},
+    "continuous_attention": {
+        "model": {"name": "continuous_attention", "hidden_size": 4},
+        "train": BRIEF,
+    },
+    "convlstm": {"model": {"name": "convlstm", "hidden_size": 4}, "train": BRIEF},
+    "blstm_s": {"model": {"name": "blstm_s", "hidden_size": 4}, "train": BRIEF},
+    "dharer": {"model": {"name": "dharer", "filters": 2, "embedding_size": 4}, "train": BRIEF},
     "ensemble_lstm": {
-        "model": {"name": "ensemble_lstm", "hidden_size": 8},
+        "model": {"name": "ensemble_lstm", "hidden_size": 4},
         "train": BRIEF | {"snapshots": 2},
     },
     "svm": {"model": {"name": "svm"}},
     "kwapisz_mlp": {"model": {"name": "kwapisz_mlp", "iterations": 20}},
     "catal_ensemble": {"model": {"name": "catal_ensemble", "iterations": 20}},
-    "feature_blend": {"model": {"name": "feature_blend", "trees": 8}},
+    "feature_blend": {"model": {"name": "feature_blend", "trees": 3, "discriminant": False}},
     "random_forest": {
-        "model": {"name": "random_forest", "trees": 8},
-        "data": WATCH | {"protocol": "subject_kfold", "folds": 3},
+        "model": {"name": "random_forest", "trees": 3},
+        "data": OWN | {"protocol": "subject_kfold", "folds": 3},
         "num_seeds": 2,
     },
+    "idle_sleep": {"data": {"name": "idle_recordings"}, "model": {"name": "svm"}},
 }
-CONFIGS = {name: {"data": WATCH} | config for name, config in CONFIGS.items()}
-CONFIGS["own_files"] = {"data": {"name": "recordings"}, "model": {"name": "svm"}}
-INTERRUPTED = ("recommended", "attend")
-WITH_REPORT = ("attend", "own_files")
+SINCE_FORMAT_2 = {
+    "recommended_windows": {"model": RECOMMENDED | {"convolutions": 4}, "train": BRIEF},
+    "tiny": {"data": OWN, "model": {"name": "tiny"}, "train": BRIEF | {"epochs": 1}},
+    "refitted": {"data": OWN, "model": {"name": "svm"}},
+    "own_estimator": {"model": {"name": "bayes"}},
+}
+INTERRUPTED = ("recommended", "continuous_attention", "convlstm")
+WITH_REPORT = ("attend", "random_forest")
+
+
+def configs(version):
+    found = CONFIGS | (SINCE_FORMAT_2 if version >= 2 else {})
+    return {name: {"data": BENCHMARK} | config for name, config in found.items()}
+
+
+def register_own_estimator():
+    means = FunctionTransformer(lambda windows: windows.mean(axis=1))
+    har_jax.register_method("bayes", make_pipeline(means, GaussianNB()))
 
 
 class InterruptAfterEpochOne(logging.Handler):
@@ -53,47 +82,79 @@ class InterruptAfterEpochOne(logging.Handler):
             raise KeyboardInterrupt
 
 
-def write_recordings():
-    """Saves the watch recordings as a user's files, and returns a signal to predict."""
-    header, pieces = "time,ax,ay,az,wx,wy,wz", []
-    for recordings in tfds.data_source("watch_har/recordings").values():
-        for recording in recordings:
-            person, exercise, arm = recording["recording"].decode().replace("_", "/").split("/")
-            signal = recording["signal"][:200]
-            if person == "10":
-                pieces.append(signal[:40])
-                exercise = "Rowing" if exercise == "ROW" else exercise
-            folder = Path("newcomer" if person == "10" else "recordings", person, exercise)
-            folder.mkdir(parents=True, exist_ok=True)
-            if (person, exercise) == ("1", "PEN"):  # Idle sleep, on which the release trained.
-                signal = signal * (np.abs(np.arange(len(signal)) - 100) > 40)[:, None]
-            rows = np.column_stack([np.arange(len(signal)) / 25, signal])
-            np.savetxt(folder / f"{arm}.csv", rows, "%.4f", ",", header=header, comments="")
-    return np.concatenate(pieces)
+def made_up(labels, rng):
+    """Each class has a rhythm and a tilt of its own, under enough noise to be mistaken."""
+    phase = np.cumsum(0.3 + 0.25 * labels)[:, None] + np.arange(6)
+    tilt = 0.1 * np.cos(labels[:, None] * np.arange(1, 7)) + np.eye(6)[2]
+    return (tilt + 0.2 * np.sin(phase) + rng.normal(0, 0.2, phase.shape)).round(2)
+
+
+def write_folder(name, people, activities, rng):
+    for person in people:
+        for label, activity in activities.items():
+            signal = made_up(np.full(150, label), rng)
+            if (name, person, label) == ("idle_recordings", "1", 0):
+                signal[40:120] = 0  # Format 1 trained on such rows.
+            Path(name, person, activity).mkdir(parents=True)
+            rows, header = np.c_[np.arange(150) / 25, signal], "time,ax,ay,az,wx,wy,wz"
+            np.savetxt(
+                f"{name}/{person}/{activity}/a.csv", rows, "%.2f", ",", header=header, comments=""
+            )
+
+
+def write_data(rng):
+    activities = {0: "sit", 2: "walk", 4: "run"}
+    write_folder("recordings", "12345", activities, rng)
+    write_folder("idle_recordings", "123", activities, rng)
+    write_folder("newcomer", "6", {0: "sit", 6: "row"}, rng)
+    variables = {}
+    for split, rounds in (("train", 2), ("valid", 1), ("test", 1)):
+        labels = np.repeat(np.concatenate([rng.permutation(7) for _ in range(rounds)]), 48)
+        variables |= {f"X_{split}": made_up(labels, rng), f"y_{split}": labels}
+    (manual := Path("tfds/downloads/manual/hospital")).mkdir(parents=True)
+    scipy.io.savemat(manual / "hospital.mat", variables)
+    import tensorflow_datasets as tfds
+
+    import har_jax.datasets  # noqa: F401
+
+    tfds.data_source("hospital_har")
+    tfds.data_source("hospital_har", builder_kwargs={"allow_partial": True})
 
 
 def write_runs():
-    signal = write_recordings()
-    tfds.data_source("watch_har")
-    tfds.data_source("watch_har", builder_kwargs={"allow_partial": True})
-    for name, config in CONFIGS.items():
-        har_jax.train(config, name, report=name in WITH_REPORT)
+    write_data(rng := np.random.default_rng(0))
+    har_jax.train(configs(1)["svm"], "svm", report=False)
+    version = json.loads(Path("svm/run.json").read_text())["format_version"]
+    if version >= 2:
+        register_own_estimator()
+    for name, config in configs(version).items():
+        refit = {"refit": True} if name == "refitted" else {}
+        har_jax.train(config, name, report=name in WITH_REPORT, **refit)
     assert main(["enroll", "--workdir=recommended", "--data=newcomer", "--output=enrolled"]) == 0
 
-    expected = {"signal": signal}
-    for name in (*CONFIGS, "enrolled"):
+    expected = {"signal": made_up(np.repeat([0, 4, 2], 40), rng).astype(np.float32)}
+    for name in (*configs(version), "enrolled"):
         model = har_jax.load(name)
-        expected[name] = model.predict_proba(signal)
-        expected[f"{name}_smoothed"] = model.predict_proba(signal, smooth=True)
+        expected[name] = model.predict_proba(expected["signal"])
+        expected[f"{name}_smoothed"] = model.predict_proba(expected["signal"], smooth=True)
     np.savez("expected.npz", **expected)
 
     logging.getLogger("har_jax").addHandler(InterruptAfterEpochOne())
     for name in INTERRUPTED:
         with contextlib.suppress(KeyboardInterrupt):
-            har_jax.train(CONFIGS[name], f"half_{name}")
-    Path("origin.json").write_text(json.dumps(har_jax.__file__))
+            har_jax.train(configs(version)[name], f"half_{name}")
+    return version
+
+
+def without_clutter(member):
+    """A page holds megabytes of Plotly, and is drawn again from report.npz."""
+    member.uid, member.gid, member.uname, member.gname, member.mtime = 0, 0, "", "", 0
+    return None if member.name.endswith((".html", ".lock")) else member
 
 
 if __name__ == "__main__":
-    with contextlib.chdir(sys.argv[1]):
-        write_runs()
+    archives = Path(sys.argv[0]).resolve().parent
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        os.environ["TFDS_DATA_DIR"] = f"{folder}/tfds"
+        with tarfile.open(archives / f"format_{write_runs()}.tar.xz", "w:xz") as archive:
+            archive.add(".", filter=without_clutter)

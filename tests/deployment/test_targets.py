@@ -11,7 +11,7 @@ import pytest
 import har_jax
 from benchmarks.cortex_m4.board import measure
 from har_jax.config.settings import nest
-from har_jax.experiments.exporting import Request, carry_out
+from har_jax.experiments.exporting import ExportOptions, carry_out
 
 pytestmark = pytest.mark.targets
 
@@ -28,7 +28,9 @@ def test_tiny_fits_a_cortex_m4_and_answers_as_python_does(window, manual, tmp_pa
     windows = data.windows(window=window, stride=500)[0]
     expected = np.stack([model.predict_proba(each)[-1] for each in windows])
     for int8, flash in ((False, 32), (True, 16)):
-        _, written = carry_out(Request(tmp_path / "run", tmp_path / "c", format="c", int8=int8))
+        _, written = carry_out(
+            tmp_path / "run", tmp_path / "c", ExportOptions(format="c", int8=int8)
+        )
         found, cost = measure(tmp_path / "c", windows), written.cost
         assert found.flash <= flash * 1024
         assert found.ram <= (4 if int8 and window == 24 else 8) * 1024

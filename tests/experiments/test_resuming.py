@@ -100,18 +100,3 @@ def test_divergence_keeps_the_last_good_checkpoint(tmp_path, monkeypatch):
     assert any("unfinished" in warning for warning in evaluate(tmp_path)["warnings"])
     (events,) = (tmp_path / JOB / "tensorboard").iterdir()
     assert events.read_bytes().count(b"validation_macro_f1") == 2
-
-
-def test_a_run_under_the_former_sensor_penalty_resumes_by_its_command(tmp_path):
-    config = {
-        "data": {"name": "hospital"},
-        "model": {"name": "continuous_attention", "hidden_size": 4},
-        "train": {"epochs": 1},
-    }
-    results = har_jax.train(config | {"objective": {"sensor_weight": 0.5}}, tmp_path)
-    with pytest.raises(har_jax.HarError, match=r"sensor_weight is 0\.5 there and 0\.01 here"):
-        har_jax.train(config, tmp_path)
-    stored = json.loads((tmp_path / "config.json").read_text())
-    del stored["train"]["standardise"]
-    (tmp_path / "config.json").write_text(json.dumps(stored))
-    assert har_jax.train(config, tmp_path) == results

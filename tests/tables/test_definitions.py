@@ -37,19 +37,6 @@ def test_different_experiments_are_valid_and_different_configs(name, monkeypatch
     assert len(resolved) == len(experiments) >= len(table.rows) // 2
 
 
-def test_experiments_that_share_a_result_have_the_same_amendments():
-    first = {}
-    for experiment in (cell.experiment for table in TABLES.values() for *_, cell in table.cells()):
-        assert first.setdefault(experiment.name, experiment).amendments == experiment.amendments
-
-
-def test_amendments_replace_settings_and_give_way_to_overrides():
-    experiment = TABLES["attend_hapt"].rows[0].cells[0].experiment
-    assert experiment.settings["train.epochs"] == 20
-    assert make_settings(experiment, {})[0].train.epochs == 300
-    assert make_settings(experiment, {"train.epochs": "2"})[0].train.epochs == 2
-
-
 def test_the_ablations_switch_what_their_labels_say():
     found = configs("attend_watch") + configs("attend_actrectut")[1:]
     assert len(found) == 16

@@ -166,10 +166,8 @@ TABLES = (
                 [Cell(experiment, "macro_f1"), Cell(experiment, "weighted_f1")],
             )
             for experiment in (
-                Experiment(
-                    "hapt", "deep_conv_lstm", settings={"train.epochs": 20}, amendments=_ON_HAPT
-                ),
-                _experiment("hapt", amendments=_ON_HAPT),
+                Experiment("hapt", "deep_conv_lstm", settings=_ON_HAPT),
+                _experiment("hapt", settings=_ON_HAPT),
             )
         ],
     ),

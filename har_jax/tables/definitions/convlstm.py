@@ -108,8 +108,7 @@ def _grid_row(data: str, key: str, value: float) -> Row:
     experiment = dataclasses.replace(
         _experiment(data, _ATTENTION, "loto"),
         variant={} if value == chosen else {key: value},
-        settings={"data.folds": 5},
-        amendments={"train.learning_rate": _GRID["train.learning_rate"][1]},
+        settings={"data.folds": 5, "train.learning_rate": _GRID["train.learning_rate"][1]},
     )
     labels = [_DATA[data], key, f"{value:g}", "chosen" if value == chosen else ""]
     return Row(labels, [Cell(experiment, "validation_accuracy")])

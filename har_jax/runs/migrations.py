@@ -1,0 +1,177 @@
+"""Turns what earlier releases stored into today's form, as it is opened.
+
+No other module knows that older formats exist, and nothing here writes a file.
+
+| stored item  | format | how it differs from the next                                           |
+|--------------|--------|------------------------------------------------------------------------|
+| run          | 1      | estimators are `.skops` files; one window for all folds; fewer keys    |
+| run          | 2      | `model.filters` of `recommended` is three quarters of the filters      |
+| table result | 1      | its config is that of a run of format 1 or 2; some have other names    |
+"""
+
+import contextlib
+import dataclasses
+import io
+import json
+import types
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from har_jax import options
+from har_jax.config.settings import Settings, flatten, nest
+from har_jax.data.options import is_own
+from har_jax.files import AnyPath
+from har_jax.models.array_estimators import ArrayEstimator
+from har_jax.models.conversion import NoArrayFormError, to_arrays
+from har_jax.models.method import FeatureModel, WindowEstimator
+
+Json = dict[str, Any]
+
+# By the last format that had them, and by method: the defaults that have changed since, and the
+# values that give a method's behaviour from before a key existed.
+_FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
+    1: {
+        "recommended": {
+            "model.network": "window",
+            "model.convolutions": 0,
+            "objective.balance": 0.0,
+        },
+        "feature_blend": {"model.convolutions": 0},
+        "blstm_s": {"model.window_answer": "last"},
+        "dense_labeling": {"model.window_answer": "last"},
+        "continuous_attention": {"objective.sensor_weight": 0.5},
+    },
+}
+# A run that goes on is stamped with today's format, but its config.json stays as it was written.
+_BEGAN_IN = "began_in_format"
+
+
+def upgrade_run(manifest: Json, config: Json) -> tuple[Json, Json]:
+    """Returns the contents of `run.json` and `config.json` as they would be written today."""
+    began_in, values = _began_in(manifest), flatten(config)
+    if began_in >= 3:
+        return manifest, config
+    windows = {key: config["data"][key] for key in ("window", "stride")}
+    manifest = {"requested_windows": windows, **manifest}
+    manifest["folds"] = {name: windows | facts for name, facts in manifest["folds"].items()}
+    # Release 2 stamped the runs of format 1 that it resumed, but added no keys to their configs.
+    manifest[_BEGAN_IN] = began_in if "train.standardise" in values else 1
+    return manifest, nest(_upgrade_config(values))
+
+
+def as_it_began(settings: Settings, manifest: Json, config: Json) -> Settings:
+    """Lets the command that began a run resume it, although some defaults have changed since."""
+    stored, data = flatten(config), settings.data
+    if stored.get("data.checks") is False:
+        data = dataclasses.replace(data, checks=False)
+    sections = {"model": dict(settings.model), "objective": dict(settings.objective)}
+    began_in = _began_in(manifest)
+    for key, former in _former_defaults(settings.method_name, began_in).items():
+        section, name = key.split(".")
+        default = options.defaults(getattr(settings.method, section))[name]
+        # Any other value was asked for, and is refused as a change.
+        if stored.get(key) == former and sections[section][name] == default:
+            sections[section][name] = former
+    return dataclasses.replace(
+        settings, data=data, model=sections["model"], objective=sections["objective"]
+    )
+
+
+def upgrade_result(contents: Json) -> Json:
+    """Returns the contents of a table result's file as they would be written today."""
+    if contents["format_version"] >= 2:
+        return contents
+    return contents | {"config": _upgrade_config(contents["config"])}
+
+
+def result_path(folder: AnyPath, experiment: Any) -> AnyPath:
+    """Returns where a folder holds the result of a `tables.Experiment`, if it has one.
+
+    The name is a hash of the experiment's settings, so a result from before they changed has
+    another.
+    """
+    settings, path = dict(experiment.settings), folder / f"{experiment.name}.json"
+    if path.exists():
+        return path
+    if (experiment.data, settings.get("train.patience")) == ("hapt", 10):
+        settings = {"train.epochs": 20} if experiment.method == "deep_conv_lstm" else {}
+    elif (experiment.method, settings.get("data.folds")) == ("convlstm_self_attention", 5):
+        settings.pop("train.learning_rate", None)
+    return folder / f"{dataclasses.replace(experiment, settings=settings).name}.json"
+
+
+def skops_as_arrays(path: Path, model: FeatureModel) -> tuple[ArrayEstimator, np.ndarray] | None:
+    """Returns the array form and the classes of an estimator of format 1, if it has that form.
+
+    A `.skops` file is a zip of JSON and `.npy` files. It is read without scikit-learn, whose trees
+    differ between versions.
+    """
+    if not isinstance(model, WindowEstimator):
+        with zipfile.ZipFile(path) as archive:
+            stand_in = _stand_in(json.loads(archive.read("schema.json")), archive)
+        with contextlib.suppress(NoArrayFormError):
+            return to_arrays(stand_in), stand_in.classes_
+    return None
+
+
+def _began_in(manifest: Json) -> int:
+    return manifest.get(_BEGAN_IN) or manifest["format_version"]
+
+
+def _former_defaults(method: str, began_in: int) -> Json:
+    return {
+        key: value
+        for last_format, methods in _FORMER_DEFAULTS.items()
+        if began_in <= last_format
+        for key, value in methods.get(method, {}).items()
+    }
+
+
+def _upgrade_config(values: Mapping[str, Any]) -> Json:
+    """Takes and returns a config of format 1 or 2 under dotted keys."""
+    upgraded = {**_former_defaults(values["model.name"], 1), **values}
+    if is_own(values["data.name"]):
+        upgraded.setdefault("data.checks", False)
+    if values["model.name"] == "recommended":
+        upgraded["model.filters"] = values["model.filters"] * 4 // 3
+    return upgraded
+
+
+def _stand_in(node: Any, archive: zipfile.ZipFile) -> Any:
+    """Rebuilds a node of a skops schema from inert objects. Nothing that it names is imported."""
+    content = node.get("content")
+    match node["__loader__"]:
+        case "JsonNode":
+            return json.loads(content)
+        case "NdArrayNode" if node["type"] == "numpy":
+            return np.load(io.BytesIO(archive.read(node["file"])), allow_pickle=False)[()]
+        case "ListNode" | "TupleNode":
+            return [_stand_in(item, archive) for item in content]
+        case "DictNode":
+            # A vote holds each member a second time under this key.
+            wanted = content.keys() - {"named_estimators_"}
+            return {key: _stand_in(content[key], archive) for key in wanted}
+        case "ObjectNode" | "TreeNode" if content and content["__loader__"] == "DictNode":
+            kind = type(node["__class__"], (types.SimpleNamespace,), {})
+            kind.__module__ = node["__module__"]
+            state = _stand_in(content, archive)
+            return kind(**state | _public_attributes(kind.__name__, state))
+    return None
+
+
+def _public_attributes(name: str, state: dict[str, Any]) -> dict[str, Any]:
+    """Returns what the real class would derive from its stored state."""
+    if name == "Tree":
+        fields = {"children_left": "left_child", "children_right": "right_child"}
+        fields |= {"feature": "feature", "threshold": "threshold"}
+        columns = {public: state["nodes"][stored] for public, stored in fields.items()}
+        return columns | {"value": state["values"]}
+    if name == "SVC" and "_gamma" in state:
+        return {"gamma": state["_gamma"], "n_support_": state["_n_support"]}
+    if name == "Pipeline":
+        return {"classes_": getattr(state["steps"][-1][1], "classes_", None)}
+    return {}
