@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from har_jax.tables.results import Result
 from har_jax.tables.table import Cell, Table
-from har_jax.tables.text import NOT_RUN, as_text, gap, measured
+from har_jax.tables.text import NOT_RUN, Note, as_text, gap, measured
 
 _STATISTICS = ("mean", "deviation", "worst", "best")
 _LATEX = str.maketrans(
@@ -24,9 +24,14 @@ def as_markdown(table: Table, results: Mapping[str, Result]) -> str:
         f"## {table.title}",
         table.caption,
         "\n".join(f"| {' | '.join(row)} |" for row in (text.header, rule, *text.rows)),
-        "\n".join(f"- ({mark}) `{command}`: {budget}." for mark, command, budget in text.notes),
+        markdown_notes(text.notes),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def markdown_notes(notes: Sequence[Note]) -> str:
+    """Returns a list with the command and budget behind each mark."""
+    return "\n".join(f"- ({mark}) `{command}`: {budget}." for mark, command, budget in notes)
 
 
 def as_latex(table: Table, results: Mapping[str, Result]) -> str:

@@ -1,10 +1,12 @@
 """The page of results: `python -m har_jax.tables.page results docs/results.md`.
 
-The folder of results also holds `notes.toml`, with the page's prose. There, `{TABLE: A; B}` stands
-for the mean of the cell that `--table=TABLE --only=A --only=B` names, so prose cannot outdate it.
+The folder of results also holds `notes.toml`, with the page's sections and prose. There,
+`{TABLE: A; B}` stands for the mean of the cell that `--table=TABLE --only=A --only=B` names, so
+prose cannot outdate it.
 """
 
 import argparse
+import dataclasses
 import re
 import sys
 import tomllib
@@ -14,11 +16,11 @@ from typing import Any
 
 from har_jax import files
 from har_jax.errors import HarError, unknown_name
-from har_jax.tables.formats import as_markdown
+from har_jax.tables.formats import markdown_notes
 from har_jax.tables.registry import TABLES
 from har_jax.tables.results import Result, read_results
 from har_jax.tables.table import Table
-from har_jax.tables.text import measured
+from har_jax.tables.text import NOT_RUN, NOT_SCORED, TableText, as_text, measured
 
 _HEAD = (
     "<!-- Generated from results/ by `python -m har_jax.tables.page`. Edit results/notes.toml. -->"
@@ -26,37 +28,71 @@ _HEAD = (
 _CITATION = re.compile(r"\{(\w+): ([^{}]+)\}")
 
 
+@dataclasses.dataclass(frozen=True)
+class _Section:
+    """The tables of one paper or subject, by name, and why some of their cells were not run."""
+
+    title: str
+    tables: Sequence[str]
+    not_run: str = ""
+
+
 def make_page(folder: Path, tables: Sequence[Table]) -> str:
-    """Shows each table that adds a measurement to those before it, and lists the others."""
+    """Shows what was measured, and says once in each section what was not."""
     results, notes = read_results(folder, tables), _read_notes(folder / "notes.toml", tables)
-    blocks, rest = [_HEAD, "# Results", notes["introduction"]], []
-    shown_in: dict[tuple[str, str], str] = {}
-    for table in tables:
-        cells = [cell for *_, cell in table.cells()]
-        held = [(cell.experiment.name, cell.score) for cell in cells if measured(cell, results)]
-        if any(key not in shown_in for key in held):
-            shown_in = dict.fromkeys(held, table.name) | shown_in
-            blocks += [as_markdown(table, results), notes["tables"].get(table.name, "")]
-            continue
-        others = ", ".join(dict.fromkeys(f"`{shown_in[key]}`" for key in held))
-        state = f"{len(held)} of {len(cells)}, above in {others}" if held else "none"
-        reason = _reason(table, results, notes["lacking"])
-        command = f"har-jax reproduce --table={table.name}"
-        rest.append(f"| {table.title} | {state} | {reason} | `{command}` |")
-    if rest:
-        header = [
-            "| table | cells measured | data that the rest needs | command |",
-            "|---|---|---|---|",
-        ]
-        lacking = "\n".join(f"- `{name}`: {why}" for name, why in notes["lacking"].items())
-        blocks += ["## Tables not run, or only as above", "\n".join(header + rest)]
-        blocks += (
-            ["These data sets are incomplete in the stored results, or absent from them:", lacking]
-            if lacking
-            else []
-        )
+    blocks = [_HEAD, "# Results", notes["introduction"]]
+    for section in notes["sections"]:
+        members = [table for table in tables if table.name in section.tables]
+        shown = _adding_measurements(members, results)
+        texts = [as_text(table, results, share_notes=shown) for table in shown]
+        blocks.append(f"## {section.title}")
+        for table, text in zip(shown, texts, strict=True):
+            blocks += [f"### {table.title}", table.caption, _measured_rows(table, text, results)]
+            blocks.append(notes["tables"].get(table.name, ""))
+        if texts:
+            blocks += ["**Commands and budgets**", markdown_notes(texts[0].notes)]
+        blocks.append(_not_run(section, members, results))
     page = "\n\n".join(block.strip() for block in blocks if block.strip()) + "\n"
     return _CITATION.sub(lambda citation: _cited_mean(citation, tables, results), page)
+
+
+def _adding_measurements(tables: Sequence[Table], results: Mapping[str, Result]) -> list[Table]:
+    """Returns the tables that hold a score which no earlier one does."""
+    adding = []
+    seen: set[tuple[str, str]] = set()
+    for table in tables:
+        held = {(c.experiment.name, c.score) for *_, c in table.cells() if measured(c, results)}
+        if held - seen:
+            adding.append(table)
+            seen |= held
+    return adding
+
+
+def _measured_rows(table: Table, text: TableText, results: Mapping[str, Result]) -> str:
+    """Returns a compact Markdown table, without the rows in which nothing was measured."""
+    kept = [row for row, _, cell in table.cells() if measured(cell, results)]
+    rows = [words for row, words in zip(table.rows, text.rows, strict=False) if row in kept]
+    mean = text.rows[len(table.rows) :]
+    rule = ["---"] * text.labels + ["--:"] * (len(text.header) - text.labels)
+
+    def compact(words: str) -> str:
+        return "-" if words in (NOT_RUN, NOT_SCORED) else words.replace(" ± ", "±")
+
+    return "\n".join(f"|{'|'.join(map(compact, r))}|" for r in (text.header, rule, *rows, *mean))
+
+
+def _not_run(section: _Section, tables: Sequence[Table], results: Mapping[str, Result]) -> str:
+    unfinished = []
+    for table in tables:
+        held = [bool(measured(cell, results)) for *_, cell in table.cells()]
+        if not all(held):
+            share = f"{held.count(False)} of {len(held)} cells of " if any(held) else ""
+            unfinished.append(f"{share}`{table.name}`")
+    if not unfinished:
+        return ""
+    if not section.not_run:
+        raise HarError(f"The section {section.title!r} lacks results. Say why in its `not_run`.")
+    return f"**Not run:** {', '.join(unfinished)}. {section.not_run}"
 
 
 def _cited_mean(
@@ -76,17 +112,8 @@ def _cited_mean(
     return f"{100 * result.summary(cell.score)['mean']:.1f}"
 
 
-def _reason(table: Table, results: Mapping[str, Result], lacking: Mapping[str, str]) -> str:
-    wanting = dict.fromkeys(
-        cell.experiment.data.partition("/")[0]
-        for *_, cell in table.cells()
-        if not (result := measured(cell, results)) or result.partial
-    )
-    return ", ".join(f"`{name}`" for name in wanting if name in lacking) or "-"
-
-
 def _read_notes(path: Path, tables: Sequence[Table]) -> dict[str, Any]:
-    notes: dict[str, Any] = {"introduction": "", "lacking": {}, "tables": {}}
+    notes: dict[str, Any] = {"introduction": "", "sections": [], "tables": {}}
     try:
         written = tomllib.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
     except tomllib.TOMLDecodeError as error:
@@ -94,9 +121,17 @@ def _read_notes(path: Path, tables: Sequence[Table]) -> dict[str, Any]:
     names = [table.name for table in tables]
     for key in written.keys() - notes.keys():
         raise unknown_name(f"key in {path}:", key, notes)
-    for name in written.get("tables", {}).keys() - set(names):
+    notes |= written
+    try:
+        sections = [_Section(**section) for section in notes["sections"]]
+    except TypeError as error:
+        raise HarError(f"A section of {path} takes title, tables and not_run: {error}.") from error
+    listed = [name for section in sections for name in section.tables]
+    for name in {*listed, *notes["tables"]} - set(names):
         raise unknown_name(f"table in {path}:", name, names)
-    return notes | written
+    if misplaced := [name for name in names if listed.count(name) != 1]:
+        raise HarError(f"In {path}, list {', '.join(misplaced)} in exactly one of the sections.")
+    return notes | {"sections": sections}
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from har_jax.errors import counted
 from har_jax.tables.results import Result
 from har_jax.tables.table import Cell, Quoted, Table
 
-NOT_RUN = "not run"
+NOT_RUN, NOT_SCORED = "not run", "not scored"
 
 
 class Note(NamedTuple):
@@ -30,9 +30,14 @@ class TableText(NamedTuple):
     notes: list[Note]
 
 
-def as_text(table: Table, results: Mapping[str, Result]) -> TableText:
-    """Formats a table, with the published figures and the gaps beside each measured column."""
-    notes, marks = _notes(table, results)
+def as_text(
+    table: Table, results: Mapping[str, Result], share_notes: Sequence[Table] = ()
+) -> TableText:
+    """Formats a table, with the published figures and the gaps beside each measured column.
+
+    `share_notes` lists the tables, this one among them, that have one list of notes between them.
+    """
+    notes, marks = _notes(share_notes or [table], results)
     labels = zip(*(row.labels for row in table.rows), strict=True)
     columns = [[heading, *names] for heading, names in zip(table.headings, labels, strict=True)]
     for index, title in enumerate(table.columns):
@@ -73,7 +78,7 @@ def gap(table: Table, cell: Cell, results: Mapping[str, Result]) -> float | None
 def _ours(table: Table, cell: Cell, results: Mapping[str, Result], marks: Mapping[str, str]) -> str:
     result = measured(cell, results)
     if result is None:
-        return "not scored" if cell.experiment.name in results else NOT_RUN
+        return NOT_SCORED if cell.experiment.name in results else NOT_RUN
     summary = result.summary(cell.score)
     words = [f"{100 * summary['mean']:.1f}"]
     if summary["deviation"] is not None and table.spread == "deviation":
@@ -94,10 +99,12 @@ def _mean(column: Sequence[str]) -> str:
     return f"{mean:+.1f}" if title == "gap" else f"{mean:.1f}"
 
 
-def _notes(table: Table, results: Mapping[str, Result]) -> tuple[list[Note], dict[str, str]]:
+def _notes(
+    tables: Sequence[Table], results: Mapping[str, Result]
+) -> tuple[list[Note], dict[str, str]]:
     """Returns a note for each group of runs with one command and budget, and each run's mark."""
     groups: dict[tuple[str, str, str], dict[str, Result]] = {}
-    for *_, cell in table.cells():
+    for *_, cell in itertools.chain.from_iterable(table.cells() for table in tables):
         if result := measured(cell, results):
             key = (result.command, _limits(result), result.hardware)
             groups.setdefault(key, {})[cell.experiment.name] = result

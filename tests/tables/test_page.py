@@ -97,30 +97,69 @@ def test_csv_and_latex():
     assert "-{}-table" in latex
 
 
-def test_the_page_shows_a_measurement_once_and_lists_the_rest(tmp_path):
-    write_result(tmp_path, RAN, RESULT)
-    (tmp_path / "notes.toml").write_text("[lacking]\nskoda = 'no files'\n[tables]\nboth = 'Why.'")
+SECTION = "[[sections]]\ntitle = 'Paper'\ntables = ['both']\nnot_run = 'No files.'\n"
+
+
+def page_of(notes, folder, tables=(TABLE,)):
+    write_result(folder, RAN, RESULT)
+    (folder / "notes.toml").write_text(notes)
+    return make_page(folder, tables)
+
+
+def test_the_page_shows_a_measurement_once_and_says_once_what_was_not_run(tmp_path):
     third = Row(["x"], [Quoted(""), Cell(Experiment("hapt", "svm"), "accuracy")])
     tables = [
         TABLE,
         dataclasses.replace(TABLE, name="again", title="Again"),
         dataclasses.replace(TABLE, name="idle", title="Idle", rows=[third]),
     ]
-    page = make_page(tmp_path, tables)
-    assert page.count("70.0") == 1
-    assert "2 CPU cores.\n\nWhy.\n" in page
-    assert (
-        "| Again | 1 of 2, above in `both` | `skoda` | `har-jax reproduce --table=again` |" in page
-    )
-    assert "| Idle | none | - |" in page
-    with pytest.raises(HarError, match=r"Unknown table in .*notes\.toml: 'both'"):
-        make_page(tmp_path, tables[1:])
+    notes = SECTION.replace("'both'", "'both', 'again', 'idle'") + "[tables]\nboth = 'Why.'"
+    assert page_of(notes, tmp_path, tables).split("\n\n")[2:] == [
+        "## Paper",
+        "### Both",
+        "50% of a_b.",
+        "|data|quoted: trees|ours: accuracy|published|gap|\n|---|--:|--:|--:|--:|\n"
+        "|R&D|55.5|70.0±10.0 (a)|72.50±1.25|-2.5|",
+        "Why.",
+        "**Commands and budgets**",
+        markdown().splitlines()[-1],
+        "**Not run:** 1 of 2 cells of `both`, 1 of 2 cells of `again`, `idle`. No files.\n",
+    ]
+
+
+def test_a_sections_tables_share_their_marks(tmp_path):
+    write_result(tmp_path, UNRUN, dataclasses.replace(RESULT, command="other"))
+    first = dataclasses.replace(TABLE, name="first", rows=TABLE.rows[1:])
+    page = page_of(SECTION.replace("'both'", "'first', 'both'"), tmp_path, [first, TABLE])
+    assert page.count("|other|44.4|70.0±10.0 (a)|") == 2
+    assert "|R&D|55.5|70.0±10.0 (b)|" in page
+    assert page.count("- (a) `other`") == page.count("- (b) `har-jax") == 1
+    assert "Not run" not in page
+
+
+def test_a_missing_cell_of_a_measured_row_is_a_dash(tmp_path):
+    row = Row(["R&D"], [Cell(RAN, "macro_f1"), Cell(RAN, "accuracy")])
+    page = page_of(SECTION, tmp_path, [dataclasses.replace(TABLE, rows=[row])])
+    assert "|R&D|-|70.0±10.0 (a)|" in page
+
+
+@pytest.mark.parametrize(
+    ("notes", "message"),
+    [
+        ("", "list both in exactly one"),
+        (SECTION * 2, "list both in exactly one"),
+        (SECTION + "[tables]\nbath = ''", r"Unknown table in .*notes\.toml: 'bath'"),
+        (SECTION.replace("not_run", "why"), "takes title, tables and not_run"),
+        (SECTION.replace("No files.", ""), "'Paper' lacks results. Say why"),
+    ],
+)
+def test_notes_must_account_for_every_table(notes, message, tmp_path):
+    with pytest.raises(HarError, match=message):
+        page_of(notes, tmp_path)
 
 
 def page_citing(citation, folder):
-    write_result(folder, RAN, RESULT)
-    (folder / "notes.toml").write_text(f"introduction = 'We score {citation}.'")
-    return make_page(folder, [TABLE])
+    return page_of(f"introduction = 'We score {citation}.'\n{SECTION}", folder)
 
 
 def test_prose_cites_the_mean_of_a_cell(tmp_path):
