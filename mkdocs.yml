@@ -31,7 +31,6 @@ nav:
       - installing.md
       - tutorial.md
       - own_data.md
-      - reading.md
       - deploying.md
       - export.md
       - report.md
