@@ -1,4 +1,8 @@
-"""Brings a network's convolutions and dense layers to 8 bits, with ONNX Runtime's quantiser."""
+"""Brings a network's convolutions and dense layers to 8 bits, with ONNX Runtime's quantiser.
+
+Dense layers are written as convolutions for that, because the C generator's quantised matrix
+product needs doubles and has one scale for all outputs.
+"""
 
 import contextlib
 import io

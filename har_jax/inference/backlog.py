@@ -1,4 +1,8 @@
-"""Runs a classifier of samples no more often than its rows are needed."""
+"""Runs a classifier of samples no more often than its rows are needed.
+
+A U-Net's stream recomputes the receptive field around its new samples, so its layers carry no
+state. One such pass settles a whole stride of labels, which are handed out one by one.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""LSTM-S and b-LSTM-S (Hammerla et al., 2016): LSTMs that label every sample of a stream."""
+"""LSTM-S and b-LSTM-S (Hammerla et al., 2016): LSTMs that label every sample of a stream.
+
+The defaults are the authors'. Their tuned b-LSTM-S for Opportunity has 179 units, a learning rate
+of 0.02517, sequences of 81 samples, a carry probability of 0.9157 and a maximum norm of 2.284.
+"""
 
 from typing import ClassVar
 

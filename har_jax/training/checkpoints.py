@@ -2,6 +2,9 @@
 
 They hold host arrays without sharding or paths, so they restore on any devices and after a move.
 A folder counts only once it has its history, so a kill leaves the previous epoch as the latest.
+
+The optimiser's state is a flat list of leaves, so it does not depend on Optax's class names. Orbax
+writes to a local disk and the folder is then renamed or uploaded, so buckets take the same path.
 """
 
 import json

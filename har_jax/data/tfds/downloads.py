@@ -1,4 +1,7 @@
-"""Downloads that retry, resume, and are checked before they take their name."""
+"""Downloads that retry, resume, and are checked before they take their name.
+
+TFDS's own downloads do not resume, and its checksums need sizes that are unknown for some archives.
+"""
 
 import logging
 import re

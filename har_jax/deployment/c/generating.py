@@ -1,4 +1,8 @@
-"""Runs emx-onnx-cgen, and takes its output apart. Nothing else knows how that is laid out."""
+"""Runs emx-onnx-cgen, and takes its output apart. Nothing else knows how that is laid out.
+
+Its output gives every temporary its own place on the stack, and is not C++. So its functions and
+calls are kept, and the memory and the files are laid out anew.
+"""
 
 import math
 import re
