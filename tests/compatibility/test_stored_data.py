@@ -93,7 +93,7 @@ def test_a_run_exports(version, name, tmp_path):
     (found,) = onnxruntime.InferenceSession(tmp_path / "m.onnx").run(
         None, {"windows": window[None]}
     )
-    np.testing.assert_allclose(found[0], model.predict_proba(window)[-1], atol=1e-4)
+    np.testing.assert_allclose(found, model.calibrated.classify(window, np.array([0])), atol=1e-4)
 
 
 @pytest.mark.slow
