@@ -18,12 +18,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sequence",
         action="store_true",
-        help="label every sample of a signal of any length, instead of a batch of windows",
+        help="label every sample of a signal of any length (default: if the model was scored so)",
+    )
+    parser.add_argument(
+        "--windows", action="store_true", help="label each window of a batch by itself"
+    )
+    parser.add_argument(
+        "--smooth",
+        action=argparse.BooleanOptionalAction,
+        help="smooth the sequence form's rows (default: if the model was scored so)",
     )
     parser.add_argument(
         "--int8", action="store_true", help="quantise the network to 8 bits, with training data"
     )
-    parser.add_argument("--data", metavar="PATH", help="for --int8: the run's data, if it moved")
+    parser.add_argument("--data", metavar="PATH", help="the run's data, if it has moved")
     parser.add_argument(
         "--prefix", default="har", help="what the names in C begin with (default: %(default)s)"
     )
@@ -33,10 +41,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Writes the files, and prints what they take and how closely they agree."""
     from har_jax.errors import abridge
-    from har_jax.experiments.exporting import OPTION_NAMES, ExportOptions, carry_out, costs_in_words
+    from har_jax.experiments.exporting import OPTION_NAMES, ExportOptions, carry_out
 
     options = ExportOptions(**{name: getattr(arguments, name) for name in OPTION_NAMES})
-    model, written = carry_out(arguments.workdir, arguments.output, options)
+    model, written, is_sequence, is_whole, notes = carry_out(
+        arguments.workdir, arguments.output, options
+    )
     output, description = files.as_path(arguments.output), model.description
     if options.format == "c":
         print(f"Wrote {options.prefix}_model.h and {options.prefix}_model.c to {output}.")
@@ -44,23 +54,25 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         print(f"Wrote {output} ({files.size(output) / 1e6:.2f} MB).")
         takes, rows, runner = f"windows        [batch, {model.window}", "batch, ", "ONNX Runtime"
-    if options.sequence:
+    if is_sequence:
         takes, rows = "signal         [time", "time, "
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
     print(f"  {takes}, {len(channels)}] at {description.rate_hz:g} Hz: {abridge(channels)}")
     print(f"  probabilities  [{rows}{len(model.classes)}]: {abridge(model.classes)}")
-    for line in costs_in_words(written):
+    for line in notes:
         print(line)
     count, difference, ties = written.agreement
     if not count:
         return
-    original = "the trained model"
+    original = "har-jax predict" if is_whole else "that form of the model"
     if options.int8 and options.format == "c":
         original = "the 8-bit model in ONNX Runtime"
     elif options.int8:
         runner = "Before quantising, ONNX Runtime"
+    units = "samples" if is_sequence else "windows"
+    real = f"{written.real:,} real and " if written.real else ""
     print(
-        f"{runner} matches {original} within {difference:.1e} on {count} generated "
-        f"{'samples' if options.sequence else 'windows'}"
+        f"{runner} matches {original} within {difference:.1e} on {real}"
+        f"{count - written.real:,} generated {units}"
         f"{f', apart from {ties} on which rounding decides' if ties else ''}."
     )

@@ -54,7 +54,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="leave out every hour in which the accelerometer lay still (GGIR's rule)",
     )
     parser.add_argument(
-        "--smooth", action="store_true", help="smooth the labels with a hidden Markov model"
+        "--smooth",
+        action=argparse.BooleanOptionalAction,
+        help="smooth the labels with a hidden Markov model (default: as the model was scored)",
     )
     flags.add_model_choice(parser)
     flags.add_reading_flags(parser)

@@ -48,10 +48,22 @@ def format_results(results: Mapping[str, Any]) -> str:
         format_table(("subject", *SCORE_NAMES.values()), per_subject),
         _format_misalignment(results.get("misalignment")),
         *(_format_folds(results) if len(results["folds"]) > 1 else ()),
+        _format_smoothing(results["folds"]),
         f"Test {headline}\nMacro-F1 counts every class that is true or predicted, Null included.",
         format_warnings(results["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _format_smoothing(folds: Sequence[Mapping[str, Any]]) -> str:
+    if not (smoothed := sum(bool(fold["unsmoothed"]) for fold in folds)):
+        return ""
+    plain = sum((fold["unsmoothed"] or fold)["macro_f1"] for fold in folds) / len(folds)
+    where = f" in {smoothed} of {len(folds)} folds" if smoothed < len(folds) else ""
+    return (
+        f"The labels are smoothed{where}, which did better on the validation people. "
+        f"Unsmoothed, test macro-F1 is {plain:.4f}."
+    )
 
 
 def _format_misalignment(measures: Mapping[str, Any] | None) -> str:

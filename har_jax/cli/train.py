@@ -29,8 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--refit",
-        action="store_true",
-        help="after scoring, train the model to deploy on all the data, test subjects included",
+        action=argparse.BooleanOptionalAction,
+        help="after scoring, train the model to deploy on all the data, test subjects included "
+        "(default: for your own data)",
     )
     flags.add_reading_flags(parser)
     hosts = parser.add_argument_group("on many hosts")
@@ -49,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Trains, and prints the scores and where the run is."""
     from har_jax.config.loading import load_config, override
-    from har_jax.experiments.training import train
+    from har_jax.experiments.training import refits, train
     from har_jax.runs.directory import default_workdir
     from har_jax.training import hosts
 
@@ -71,4 +72,5 @@ def run(arguments: argparse.Namespace) -> None:
     results = train(settings.to_dict(), workdir, refit=arguments.refit)
     if hosts.is_first():
         refitted = "The scores are the folds'. The model to deploy was refitted on all the data.\n"
-        print(f"{format_results(results)}\n\n{refitted * arguments.refit}The run is in {workdir}")
+        refitted *= refits(settings, arguments.refit)
+        print(f"{format_results(results)}\n\n{refitted}The run is in {workdir}")

@@ -13,6 +13,7 @@ from har_jax.data.recordings import Description
 from har_jax.data.resolving import data_name, parse_data, with_defaults
 from har_jax.data.samplers import BaggedStreams, SplicedSequences, Streams, WarpedWindows
 from har_jax.errors import ConfigWarning, HarError, abridge, unknown_name, warn
+from har_jax.inference.options import STAGES, PipelineOptions
 from har_jax.layers.network import Network
 from har_jax.models import registry
 from har_jax.models.method import FeatureModel, Method
@@ -24,7 +25,8 @@ OWN_DATA_METHOD = "recommended"
 
 Config: TypeAlias = ConfigDict | Mapping[str, Any]
 
-_SECTIONS = ("data", "model", "objective", "train")
+_OWN_METHODS = ("recommended", "unet", "tiny")  # No paper fixes how these are scored.
+_SECTIONS = ("data", "model", "objective", "train", "pipeline")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class Settings:
     model: Mapping[str, Any]
     objective: Mapping[str, Any]
     train: TrainOptions
+    pipeline: PipelineOptions
 
     @property
     def seeds(self) -> range:
@@ -49,6 +52,15 @@ class Settings:
         """The method, or the variant of it that these settings ask for."""
         return self.method.form(self.model, self.data.score_per)
 
+    @property
+    def stages(self) -> PipelineOptions:
+        """The stages that apply. Lone windows have none, and smoothing would break a set delay."""
+        if self.data.score_per == "window":
+            return PipelineOptions()
+        usual = options.defaults(self.method.model).get("lookahead")
+        is_hurried = usual and self.model["lookahead"] < usual
+        return dataclasses.replace(self.pipeline, smoothing=False) if is_hurried else self.pipeline
+
     def to_dict(self) -> dict[str, Any]:
         """Returns the config that `parse_settings` turns back into these settings."""
         return {
@@ -58,6 +70,7 @@ class Settings:
             "model": {"name": self.method_name, **self.model},
             "objective": dict(self.objective),
             "train": dataclasses.asdict(self.train),
+            "pipeline": dataclasses.asdict(self.pipeline),
         }
 
     def build(self, description: Description) -> Network | FeatureModel:
@@ -106,6 +119,7 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
         "model": method.model,
         "objective": method.objective,
         "train": TrainOptions,
+        "pipeline": PipelineOptions,
     }
     # Checked across sections, since a key is as often misplaced as misspelt.
     known = flatten({key: options.defaults(cls) for key, cls in classes.items()})
@@ -113,11 +127,11 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
     for key in flatten(config).keys() - {*known, "data.name"}:
         raise unknown_name("config key", key, [*known, "data.name", "model.name"])
 
+    stages = dict.fromkeys(STAGES, is_own(data_name(config["data"])) or name in _OWN_METHODS)
+    defaults = {"model": method.options, "train": method.train, "pipeline": stages}
+
     def section(key: str) -> dict[str, Any]:
-        values = {
-            **{"model": method.options, "train": method.train}.get(key, {}),
-            **config.pop(key),
-        }
+        values = {**defaults.get(key, {}), **config.pop(key)}
         return options.parse(classes[key], values, f"{key}.")
 
     return Settings(
@@ -127,6 +141,7 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
         model=section("model"),
         objective=section("objective"),
         train=TrainOptions(**section("train")),
+        pipeline=PipelineOptions(**section("pipeline")),
         **options.parse(Settings, config),
     )
 

@@ -1,7 +1,7 @@
 """Compares an exported model with the classifier that it was made from."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from har_jax.data.recordings import Description
 from har_jax.deployment.sequences import chunk_step
 from har_jax.errors import HarError
 from har_jax.inference.blending import BlendedClassifier
-from har_jax.inference.classifier import CalibratedClassifier, Classifier, Probabilities
+from har_jax.inference.classifier import CalibratedClassifier, Classifier, Probabilities, Signal
 from har_jax.inference.estimator_classifier import EstimatorClassifier
+from har_jax.inference.smoothing import Hmm, smooth
 from har_jax.inference.streaming import Stream
 
 Windows = Float[np.ndarray, "batch time channels"]
@@ -72,18 +73,38 @@ def check_rows(found: Probabilities, classifier: Classifier, windows: Windows) -
     return _agreement(differences, _tree_allowance(classifier), "windows")
 
 
-def check_sequences(
-    model: onnx.ModelProto, classifier: Classifier, description: Description, scale: Normalisation
-) -> Agreement:
-    """Runs signals that end within, on and beyond the first chunk, and refuses a mismatch."""
+def probe_signals(classifier: Classifier, scale: Normalisation) -> list[Signal]:
+    """Returns signals that end within, on and beyond the first chunk of the sequence form."""
     assert classifier.field
     window, step = classifier.window, chunk_step(classifier.field)
     lengths = (window, step, step + 1, 5 * step // 2)
     probes = np.concatenate([*probe_windows(scale, window, -(-max(lengths) // window))])
-    signals, stream = [probes[:length] for length in lengths], Stream(classifier, description)
+    return [probes[:length] for length in lengths]
+
+
+def check_sequences(
+    model: onnx.ModelProto,
+    classifier: Classifier,
+    description: Description,
+    signals: Sequence[Signal],
+) -> Agreement:
+    """Refuses rows that are not those of the classifier's stream."""
+    stream = Stream(classifier, description)
     expected = [rows for signal in signals for rows in stream.run(signal)]
     differences = _differences(run_onnx(model, signals), np.concatenate(expected))
     return _agreement(differences, _tree_allowance(classifier), "samples")
+
+
+def check_smoothing(
+    model: onnx.ModelProto, plain: onnx.ModelProto, hmm: Hmm, signals: Sequence[Signal]
+) -> None:
+    """Refuses rows that are not the plain model's, smoothed.
+
+    This stage is checked by itself, since it would spread one tree's vote over many rows.
+    """
+    ends = np.cumsum([len(signal) for signal in signals])[:-1]
+    expected = [smooth(rows, hmm) for rows in np.split(run_onnx(plain, signals), ends)]
+    _agreement(_differences(run_onnx(model, signals), np.concatenate(expected)), 0, "samples")
 
 
 def check_quantised(found: Probabilities, expected: Probabilities) -> Agreement:

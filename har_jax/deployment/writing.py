@@ -2,24 +2,31 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import onnx
 
 from har_jax import files
+from har_jax.data.folds import evenly
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
+from har_jax.data.windows import cut_windows
 from har_jax.deployment import checking, functions
 from har_jax.deployment.c.library import Cost, make_library
 from har_jax.deployment.c.running import find_compiler, run_library
 from har_jax.deployment.quantising import Examples, quantise, validation_f1
 from har_jax.deployment.sequences import SIGNAL, translate_sequence
+from har_jax.deployment.smoothing import with_smoothing
 from har_jax.deployment.translation import INPUT, OUTPUT, translate
 from har_jax.files import AnyPath
-from har_jax.inference.classifier import Classifier
+from har_jax.inference.classifier import Classifier, Signal
+from har_jax.inference.smoothing import Hmm
 from har_jax.layers.network import ReceptiveField
 from har_jax.version import VERSION
+
+_WINDOWS_PER_RECORDING = 16
 
 
 class Written(NamedTuple):
@@ -27,11 +34,13 @@ class Written(NamedTuple):
 
     Attributes:
         agreement: The outcome of its check.
+        real: How many rows of that check came from real recordings.
         scores: If it was quantised, its validation macro-F1 before and after.
         cost: If it is C, what it needs of a microcontroller.
     """
 
     agreement: checking.Agreement
+    real: int
     scores: tuple[float, float] | None = None
     cost: Cost | None = None
 
@@ -44,6 +53,8 @@ def write_onnx(
     origin: Mapping[str, str],
     *,
     sequence: bool = False,
+    hmm: Hmm | None = None,
+    recordings: Sequence[Signal] = (),
     examples: Examples | None = None,
 ) -> Written:
     """Writes the file, which takes its place only once it has matched the classifier.
@@ -55,20 +66,28 @@ def write_onnx(
         scale: The training data's, which the windows of the check are given.
         origin: Further metadata.
         sequence: Whether the file labels a whole signal, rather than a batch of windows.
+        hmm: What smooths the rows of such a file.
+        recordings: Real signals, which the check uses beside generated ones.
         examples: With these, the model is quantised after its check.
     """
     window, channels = classifier.window, len(description.channels)
     with files.replacing(path) as scratch:
         if sequence:
             model = translate_sequence(classifier, channels, dense_as_convolution=bool(examples))
-            agreement = checking.check_sequences(model, classifier, description, scale)
+            signals = [*checking.probe_signals(classifier, scale), *recordings]
+            agreement = checking.check_sequences(model, classifier, description, signals)
+            real = sum(map(len, recordings))
         else:
             model = _translate(classifier, channels, None, examples)
-            agreement = checking.check_windows(model, classifier, _probes(scale, window))
+            probes, real = _probes(scale, window, recordings)
+            agreement = checking.check_windows(model, classifier, probes)
         model, scores = _quantised(model, examples)
+        if hmm:
+            plain, model = model, with_smoothing(model, hmm)
+            checking.check_smoothing(model, plain, hmm, signals)
         _describe(model, description, window, classifier.field if sequence else None, origin)
         scratch.write_bytes(model.SerializeToString())
-    return Written(agreement, scores)
+    return Written(agreement, real, scores)
 
 
 def write_c(
@@ -79,13 +98,14 @@ def write_c(
     origin: Mapping[str, str],
     *,
     prefix: str = "har",
+    recordings: Sequence[Signal] = (),
     examples: Examples | None = None,
 ) -> Written:
     """Writes the header, the source and a sketch. The arguments are as in `write_onnx`.
 
     The examples hold one window each. A sketch that exists stays, since users edit it.
     """
-    probes = _probes(scale, classifier.window)
+    probes, real = _probes(scale, classifier.window, recordings)
     model = _translate(classifier, len(description.channels), 1, examples)
     if examples:  # In 8 bits, the C can only be compared with the graph that it is made from.
         checking.check_rows(checking.run_onnx(model, probes[:, None]), classifier, probes)
@@ -103,7 +123,7 @@ def write_c(
     sketch = folder / f"{files.absolute(folder).name}.ino"  # Arduino wants the folder's name.
     if not sketch.exists():
         files.write_text(sketch, library.sketch)
-    return Written(agreement, scores, library.cost)
+    return Written(agreement, real, scores, library.cost)
 
 
 def _translate(
@@ -113,8 +133,16 @@ def _translate(
     return translate(function, window, channels, batch=batch, dense_as_convolution=bool(examples))
 
 
-def _probes(scale: Normalisation, window: int) -> checking.Windows:
-    return checking.probe_windows(scale, window, sum(checking.BATCH_SIZES))
+def _probes(
+    scale: Normalisation, window: int, recordings: Sequence[Signal]
+) -> tuple[checking.Windows, int]:
+    """Returns generated windows and then real ones, and the number of the latter."""
+    real = [
+        cut_windows(signal, evenly(len(signal) - window + 1, _WINDOWS_PER_RECORDING), window)
+        for signal in recordings
+    ]
+    generated = checking.probe_windows(scale, window, sum(checking.BATCH_SIZES))
+    return np.concatenate([generated, *real]), sum(map(len, real))
 
 
 def _quantised(

@@ -1,17 +1,20 @@
 """Fits what a deployed model needs beside its weights, at about the cost of a validation pass."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from har_jax.data.folds import Fold, Split, balanced_sample, evenly
 from har_jax.data.recordings import DataSet
 from har_jax.data.views import ScoringUnit
-from har_jax.inference.classifier import Backbone, Classifier
+from har_jax.inference.classifier import Backbone, Classifier, Probabilities
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import predict_stretches, row_stride
 from har_jax.inference.smoothing import Hmm, smooth
+from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.calibration import temper
+from har_jax.metrics.scores import confusion_matrix, headline_scores
 from har_jax.training.calibration import (
     Calibration,
     Priors,
@@ -32,6 +35,7 @@ def calibrate(
     borrowed: Calibration | None = None,
     *,
     has_priors: bool = True,
+    may_smooth: bool = False,
 ) -> TrainedModel:
     """Returns the model with its calibration and prototypes. The test split is not read.
 
@@ -39,8 +43,9 @@ def calibrate(
         model: As it was trained on the fold.
         data: The data set.
         fold: Its training and validation splits.
-        borrowed: Supplies the temperatures, where the fold has no validation data.
+        borrowed: Supplies the temperatures and decisions, where the fold has no validation data.
         has_priors: Whether the model has learnt how common each class is.
+        may_smooth: Whether smoothing is tried on the validation split.
     """
     counts = np.bincount(fold.train.labels(data), minlength=len(model.classes))
     counts = counts if has_priors else np.sign(counts)
@@ -48,33 +53,48 @@ def calibrate(
     transitions = count_transitions(data, fold.train)
     if borrowed:
         plain, smoothed = borrowed.temperature, borrowed.smoothed_temperature
+        gains = borrowed.smooths
     elif not fold.validation.count:
-        plain = smoothed = 1.0
+        plain, smoothed, gains = 1.0, 1.0, False
     else:
-        plain, smoothed = _temperatures(
+        plain, smoothed, gains = _on_validation(
             model.classifier, data, fold.validation, transitions, priors
         )
     magnitudes = usual_magnitudes(data, fold.train.windows, model.window)
     backbone = model.classifier.backbone()
     return dataclasses.replace(
         model,
-        calibration=Calibration(plain, smoothed, transitions, priors, magnitudes),
+        calibration=Calibration(
+            plain, smoothed, transitions, priors, magnitudes, may_smooth and gains
+        ),
         prototypes=_prototypes(backbone, data, fold, priors, plain) if backbone else None,
     )
 
 
-def _temperatures(
+def _on_validation(
     classifier: Classifier, data: DataSet, split: Split, transitions: Transitions, priors: Priors
-) -> tuple[float, float]:
+) -> tuple[float, float, bool]:
+    """Returns the temperatures before and after smoothing, and whether smoothing gains."""
     # The windows at the stride stand in for those at every sample, at a fraction of the cost.
     unit: ScoringUnit = "sample" if classifier.per_sample else "window"
     labels, stretches = zip(*predict_stretches(classifier, data, split, unit), strict=True)
     truth = np.concatenate(labels)
     temperature = fit_temperature(np.concatenate(stretches), truth)
     hmm = Hmm(transitions, priors, classifier.window, row_stride(split, unit))
-    smoothed = np.concatenate([smooth(temper(rows, temperature), hmm) for rows in stretches])
+    smoothed = [smooth(temper(rows, temperature), hmm) for rows in stretches]
+
+    def merit(probabilities: Sequence[Probabilities]) -> float:
+        """Samples alone would hardly notice a label that flickers, so bouts count as much."""
+        pairs = [
+            (true, rows.argmax(axis=1)) for true, rows in zip(labels, probabilities, strict=True)
+        ]
+        confusion = np.sum([confusion_matrix(*pair, len(priors)) for pair in pairs], axis=0)
+        bouts = bout_f1(pairs, len(priors), data.description.null_class)
+        return headline_scores(confusion)["macro_f1"] + np.nan_to_num(bouts)
+
     # A few validation recordings are often smoothed without an error. That is no reason to sharpen.
-    return temperature, max(fit_temperature(smoothed, truth), 1.0)
+    after = max(fit_temperature(np.concatenate(smoothed), truth), 1.0)
+    return temperature, after, bool(merit(smoothed) > merit(stretches))
 
 
 def _prototypes(

@@ -3,17 +3,15 @@
 import dataclasses
 import importlib.util
 import logging
-from typing import TYPE_CHECKING, Any, Literal
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import jax
-import numpy as np
 
 from har_jax import files
-from har_jax.data.folds import Split, balanced_sample, evenly
-from har_jax.data.recordings import DataSet
-from har_jax.data.windows import cut_windows
-from har_jax.errors import HarError, ProtocolWarning, unknown_name, warn
-from har_jax.experiments.evaluating import read_for_run
+from har_jax.errors import HarError, HarWarning, unknown_name, warn
+from har_jax.experiments.export_data import FoldData
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
@@ -23,7 +21,6 @@ from har_jax.runs.models import choose_job, read_model
 
 if TYPE_CHECKING:
     from har_jax.deployment.checking import Agreement
-    from har_jax.deployment.quantising import Examples
     from har_jax.deployment.writing import Written
 
 logger = logging.getLogger(__name__)
@@ -31,8 +28,7 @@ logger = logging.getLogger(__name__)
 Format = Literal["onnx", "c"]
 
 _PACKAGES = {"onnx": ("onnx", "onnxruntime"), "c": ("onnx", "onnxruntime", "emx_onnx_cgen")}
-_CALIBRATION_WINDOWS, _VALIDATION_WINDOWS, _BATCH = 1024, 20_000, 64
-_CALIBRATION_SIGNALS, _SIGNAL_SAMPLES = 64, 4096
+_BATCH = 64
 _MOST_LOSS = 0.01  # Of macro-F1, to quantisation.
 
 
@@ -43,6 +39,8 @@ class ExportOptions:
     fold: str | None = None
     seed: int | None = None
     sequence: bool = False
+    windows: bool = False
+    smooth: bool | None = None
     format: Format = "onnx"
     int8: bool = False
     prefix: str = "har"
@@ -55,8 +53,10 @@ OPTION_NAMES = tuple(field.name for field in dataclasses.fields(ExportOptions))
 def export(workdir: PathLike | TrainedModel, output: PathLike, **options: Any) -> "Agreement":
     """Writes a model as ONNX or C, which takes its place only after a check against the model.
 
-    The ONNX file maps raw `windows` `[batch, time, channels]` to `probabilities`
-    `[batch, classes]`. It needs the `export` extra, and C the `c` extra.
+    The ONNX file has the form in which the model was scored. The sequence form maps a raw `signal`
+    `[time, channels]` to `probabilities` `[time, classes]`, as `predict_proba` does. The window
+    form maps raw `windows` `[batch, time, channels]` to `[batch, classes]`. ONNX needs the `export`
+    extra, and C the `c` extra.
 
     Args:
         workdir: A run directory, whose model is chosen as by `load`. Or a model in memory.
@@ -64,17 +64,17 @@ def export(workdir: PathLike | TrainedModel, output: PathLike, **options: Any) -
         **options: The flags of `har-jax export`:
 
             - `fold`, `seed`: As in `load`.
-            - `sequence`: Whether the file instead maps a whole `signal` `[time, channels]` to
-              `probabilities` `[time, classes]`, as `predict_proba` does. This is for `unet`, and
-              for `recommended` where it is scored per sample.
+            - `sequence`, `windows`: Ask for one form, whichever was scored.
+            - `smooth`: Whether the sequence form smooths. By default, it does if the model does.
             - `format`: `"onnx"`, or `"c"` for a microcontroller.
-            - `int8`: Whether to quantise the network to 8 bits. This reads the run's data again.
+            - `int8`: Whether to quantise the network to 8 bits.
             - `prefix`: What the names of the C files, functions and macros begin with.
-            - `data`: For `int8`, the run's own data, if it has moved or was passed from memory.
+            - `data`: The run's own data, if it has moved or was passed from memory. `int8` needs
+              it, and the check uses it.
 
     Returns:
         The number of `windows` that were checked, and the largest `difference` in a probability.
-        The sizes and the validation scores are logged.
+        The sizes, and any scores of the file's own, are logged.
 
     Examples:
         >>> har_jax.export(run, "model.onnx").difference < 1e-4
@@ -82,37 +82,87 @@ def export(workdir: PathLike | TrainedModel, output: PathLike, **options: Any) -
     """
     for name in options.keys() - OPTION_NAMES:
         raise unknown_name("export option", name, OPTION_NAMES)
-    _, written = carry_out(workdir, output, ExportOptions(**options))
-    for line in costs_in_words(written):
+    exported = carry_out(workdir, output, ExportOptions(**options))
+    for line in exported.notes:
         logger.info(line)
-    return written.agreement
+    return exported.written.agreement
+
+
+class Exported(NamedTuple):
+    """What was written.
+
+    Attributes:
+        is_sequence: Whether it takes a whole signal, rather than windows.
+        is_whole: Whether it is the model that was scored, and that `predict` runs.
+        notes: Its size, and any scores of its own.
+    """
+
+    model: TrainedModel
+    written: "Written"
+    is_sequence: bool
+    is_whole: bool
+    notes: list[str]
 
 
 def carry_out(
     source: PathLike | TrainedModel, output: PathLike, options: ExportOptions
-) -> tuple[TrainedModel, "Written"]:
+) -> Exported:
     """Writes and checks the files."""
     path = _checked_path(output, options)
+    if isinstance(source, TrainedModel):
+        if options.int8:
+            raise HarError("int8 needs the training data, so pass a run directory, not a model.")
+        return _write(source, path, options, None, {"method": source.method})
+    fold, seed = job = choose_job(run := RunDirectory(source), options.fold, options.seed)
+    model = read_model(run, fold, seed)
+    is_sequence = _is_sequence(model, options)  # Before the data is read.
+    logger.info("Exporting %s from fold %s, seed %d.", model.method, fold, seed)
+    own, origin = (
+        _read_data(run, job, options),
+        {"method": model.method, "fold": fold, "seed": str(seed)},
+    )
+    exported = _write(model, path, options, own, origin)
+    if _was_scored_on_streams(model) and not is_sequence:
+        exported.notes.append(_score_in_words(run, job, own, "context"))
+    elif model.smooths and not exported.is_whole:
+        exported.notes.append(_score_in_words(run, job, own, "smoothing"))
+    return exported
+
+
+def _write(
+    model: TrainedModel,
+    path: AnyPath,
+    options: ExportOptions,
+    own: FoldData | None,
+    origin: Mapping[str, str],
+) -> Exported:
     from har_jax.deployment.writing import write_c, write_onnx
 
-    model, origin = _find_model(source, options)
-    _check_model(model, options)
-    examples = _examples(source, options, origin["fold"]) if options.int8 else None
+    is_sequence, is_c = _is_sequence(model, options), options.format == "c"
+    smooths = is_sequence and (model.smooths if options.smooth is None else options.smooth)
+    if options.smooth and not is_sequence:
+        raise HarError("Only the sequence form of ONNX can smooth. Leave out --smooth.")
+    inputs: dict[str, Any] = {"recordings": own.recordings() if own else []}
+    if own and options.int8:
+        batch = 1 if is_c else _BATCH
+        inputs["examples"] = own.sequence_examples() if is_sequence else own.window_examples(batch)
     arguments = (path, model.calibrated, model.description, model.normalisation, origin)
     # XLA's TPU and GPU products are coarser by default than the check allows.
     with jax.default_matmul_precision("highest"):
-        if options.format == "c":
-            written = write_c(*arguments, prefix=options.prefix, examples=examples)
+        if is_c:
+            written = write_c(*arguments, prefix=options.prefix, **inputs)
         else:
-            written = write_onnx(*arguments, sequence=options.sequence, examples=examples)
+            hmm = model.hmm() if smooths else None
+            written = write_onnx(*arguments, sequence=is_sequence, hmm=hmm, **inputs)
     if written.scores and (loss := written.scores[0] - written.scores[1]) > _MOST_LOSS:
         warn(f"8 bits cost this model {100 * loss:.1f} points. If it fits, leave out --int8.")
     if not written.agreement.windows:
         warn("The C was not checked, since no C compiler was found. Install one, or set CC.")
-    return model, written
+    is_whole = smooths == model.smooths and is_sequence == _was_scored_on_streams(model)
+    return Exported(model, written, is_sequence, is_whole, _costs_in_words(written))
 
 
-def costs_in_words(written: "Written") -> list[str]:
+def _costs_in_words(written: "Written") -> list[str]:
     """Returns a line on the size of a C library, and one on the scores of a quantised model."""
     lines = []
     if cost := written.cost:
@@ -134,8 +184,8 @@ def _checked_path(output: PathLike, options: ExportOptions) -> AnyPath:
     if not all(map(importlib.util.find_spec, packages := _PACKAGES[options.format])):
         extra = "c" if options.format == "c" else "export"
         raise HarError(f"Export needs {', '.join(packages)}: pip install 'har-jax[{extra}]'")
-    if options.data is not None and not options.int8:
-        raise HarError("--data is only for --int8. Leave it out.")
+    if options.sequence and options.windows:
+        raise HarError("--sequence and --windows are two forms. Pass one of them.")
     path = files.as_path(output)
     is_onnx_file = path.suffix.lower() == ".onnx" and not path.is_dir()
     if options.format == "onnx":
@@ -157,21 +207,8 @@ def _checked_path(output: PathLike, options: ExportOptions) -> AnyPath:
     return path
 
 
-def _find_model(
-    source: PathLike | TrainedModel, options: ExportOptions
-) -> tuple[TrainedModel, dict[str, str]]:
-    """Returns the model to export, and the metadata that says where it is from."""
-    if isinstance(source, TrainedModel):
-        if options.int8:
-            raise HarError("int8 needs the training data, so pass a run directory, not a model.")
-        return source, {"method": source.method}
-    fold, seed = choose_job(run := RunDirectory(source), options.fold, options.seed)
-    model = read_model(run, fold, seed)
-    logger.info("Exporting %s from fold %s, seed %d.", model.method, fold, seed)
-    return model, {"method": model.method, "fold": fold, "seed": str(seed)}
-
-
-def _check_model(model: TrainedModel, options: ExportOptions) -> None:
+def _is_sequence(model: TrainedModel, options: ExportOptions) -> bool:
+    """Returns the form to write: the one that was scored, unless a flag asks for the other."""
     classifier, is_c = model.classifier, options.format == "c"
     if is_c and not isinstance(classifier, NetworkClassifier):
         raise HarError(
@@ -183,60 +220,49 @@ def _check_model(model: TrainedModel, options: ExportOptions) -> None:
             f"This {model.method} model has no sequence form. Export it without --sequence, or "
             "train unet or recommended with --config.data.score_per=sample."
         )
-    if classifier.per_sample and not options.sequence:
-        has_sequence = classifier.field and not is_c
-        warn(
-            f"{model.method} runs along a whole recording in har-jax predict, but in "
-            f"{options.format.upper()} it sees one window at a time, and may score lower. "
-            f"{'--sequence keeps the context' if has_sequence else 'See docs/export.md'}."
+    if options.sequence or options.windows or not _was_scored_on_streams(model):
+        return options.sequence
+    if is_c or not classifier.field:
+        raise HarError(
+            f"{model.method} was scored along whole recordings, but in {options.format.upper()} it "
+            "can see only one window at a time, which makes it another model. Pass --windows to "
+            "write that and see its score, or train with --config.data.score_per=window."
         )
+    return True
 
 
-def _examples(
-    source: PathLike | TrainedModel, options: ExportOptions, fold_name: str
-) -> "Examples":
-    """Returns inputs from the training and validation splits. The test split is not read."""
-    from har_jax.deployment.quantising import Examples
-
-    assert not isinstance(source, TrainedModel)
-    run = RunDirectory(source)
-    if run.is_enrolled:
-        raise HarError(f"{run.path} is enrolled, and has no training data. Leave out --int8.")
-    if fold_name == REFIT or run.settings.train.include_validation:
-        message = "This model has trained on the validation data, so only the change in its score"
-        warn(f"{message} means anything.", ProtocolWarning)
-    name = run.fold_facts(REFIT)["follows"]["fold"] if fold_name == REFIT else fold_name
-    data = read_for_run(run, options.data, {})
-    (fold,) = (fold for fold in run.folds(data) if fold.name == name)
-    if options.sequence:
-        training, validation = _pieces(fold.train), _pieces(fold.validation)
-        training = [training[k] for k in evenly(len(training), _CALIBRATION_SIGNALS)]
-        return Examples(
-            [data.signal[piece] for piece in training],
-            [data.signal[piece] for piece in validation],
-            np.concatenate([data.labels[piece] for piece in validation]),
-        )
-    batch = 1 if options.format == "c" else _BATCH
-    calibrating = balanced_sample(fold.train.labels(data), total=_CALIBRATION_WINDOWS)
-    scored = evenly(fold.validation.count, _VALIDATION_WINDOWS)
-    return Examples(
-        _batches(data, fold.train, calibrating, batch),
-        _batches(data, fold.validation, scored, batch),
-        fold.validation.labels(data)[scored],
-    )
+def _was_scored_on_streams(model: TrainedModel) -> bool:
+    return model.classifier.per_sample and model.score_per == "sample"
 
 
-def _batches(data: DataSet, split: Split, chosen: np.ndarray, size: int) -> list[np.ndarray]:
-    windows = cut_windows(data.signal, split.windows[chosen], split.windowing.window)
-    return np.split(windows, range(size, len(windows), size))
+def _read_data(run: RunDirectory, job: tuple[str, int], options: ExportOptions) -> FoldData | None:
+    """Returns None if the data is gone, and export can do without it."""
+    if options.int8 and (job[0] == REFIT or run.settings.train.include_validation):
+        logger.info("This model has trained on the validation data: heed only its score's change.")
+    try:
+        with warnings.catch_warnings(action="ignore", category=HarWarning):  # Training gave them.
+            return FoldData.read(run, run.scored_job(*job)[0], options.data)
+    except HarError as error:
+        if options.int8 or options.data is not None:
+            raise
+        logger.info("The check has only generated signals. %s", error)
+        return None
 
 
-def _pieces(split: Split) -> list[slice]:
-    """Cuts the spans into signals that are short enough for one call, and hold a window."""
-    window = split.windowing.window
-    length = max(_SIGNAL_SAMPLES, window)
-    return [
-        slice(first, min(first + length, stop))
-        for start, stop in split.spans
-        for first in range(start, stop - window + 1, length)
-    ]
+def _score_in_words(
+    run: RunDirectory,
+    job: tuple[str, int],
+    own: FoldData | None,
+    lacks: Literal["context", "smoothing"],
+) -> str:
+    """Says what an export scores that is not the whole model."""
+    scores = run.test_scores(*job)
+    if lacks == "context":
+        cause = "It sees each window by itself, unlike har-jax predict."
+        score = own.lone_window_score(read_model(run, *run.scored_job(*job))) if own else None
+    else:
+        cause = "It does not smooth its labels, unlike har-jax predict."
+        score = scores["unsmoothed"]["macro_f1"] if scores else None
+    if score is None or not scores:
+        return f"{cause} Its own score is unknown{'' if run.is_enrolled else ' without --data'}."
+    return f"{cause} Its test macro-F1 is {score:.3f}, and the run's {scores['macro_f1']:.3f}."

@@ -193,8 +193,14 @@ class Fitter:
             calibration = job_files.read_calibration(directory, len(description.classes))
             model = dataclasses.replace(model, calibration=calibration)
         else:
-            has_priors = self._learns_priors()
-            model = calibrate(model, self._data, job.fold, job.borrowed, has_priors=has_priors)
+            model = calibrate(
+                model,
+                self._data,
+                job.fold,
+                job.borrowed,
+                has_priors=self._learns_priors(),
+                may_smooth=self._settings.stages.smoothing,
+            )
             if directory:
                 job_files.write_calibration(directory, model)
         receive(job, model, history)

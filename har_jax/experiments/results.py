@@ -51,7 +51,7 @@ class Scorer:
     def add(self, fold: Fold, seed: int, model: TrainedModel, history: History) -> Predictions:
         """Scores a model on its fold's test split, and returns its predictions."""
         data, description = self._data, self._data.description
-        predictions = decide_split(model.calibrated, data, fold.test, self._options.score_per)
+        predictions, plain = decide_split(model, data, fold.test, self._options.score_per)
         by_subject = confusion_by_subject(predictions, data)
         classes, null = len(description.classes), description.null_class
         spans = by_span(predictions, data, fold.test) if self._are_streams() else ()
@@ -66,6 +66,7 @@ class Scorer:
             "name": fold.name,
             "seed": seed,
             **headline_scores(confusion),
+            "unsmoothed": _pooled_scores(plain, data) if model.smooths else None,
             "windows": {name: split.count for name, split in fold.splits.items()},
             "scored": int(confusion.sum()),
             "test_fingerprint": test_rows.hexdigest()[:16],
@@ -115,6 +116,10 @@ class Scorer:
             return True
         are_plain = (fold.test.has_one_activity_each(self._data) for fold in self._folds)
         return self._options.protocol not in LEAKS and not all(are_plain)
+
+
+def _pooled_scores(predictions: Predictions, data: DataSet) -> dict[str, float]:
+    return headline_scores(np.sum([*confusion_by_subject(predictions, data).values()], axis=0))
 
 
 def _misalignment(data: DataSet, counts: list[tuple[str, ward.Misalignment]]) -> Results | None:

@@ -1,4 +1,4 @@
-"""A whole run: train every fold, score it, and refit on all data if that is asked for."""
+"""A whole run: train every fold, score it, and refit on all the data."""
 
 import contextlib
 import logging
@@ -7,7 +7,7 @@ from har_jax import files
 from har_jax.config.loading import load_config, override
 from har_jax.config.settings import Config, Settings, warn_of_ignored_keys
 from har_jax.data.folds import Split
-from har_jax.data.options import IN_MEMORY
+from har_jax.data.options import IN_MEMORY, is_own
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.errors import ProtocolWarning, warn
@@ -35,7 +35,7 @@ def train(
     *,
     data: Source = None,
     report: bool = True,
-    refit: bool = False,
+    refit: bool | None = None,
 ) -> Results:
     """Trains every fold and seed, resuming what `workdir` holds, and scores the test splits.
 
@@ -49,6 +49,7 @@ def train(
         report: Whether to write `report.html` too.
         refit: Whether to then train one more model on all the data, test subjects included.
             `load`, `predict` and `export` use that one. The scores remain those of the folds.
+            By default, it is done for your own data and not for a benchmark.
 
     Returns:
         The contents of the run's `results.json`.
@@ -100,9 +101,14 @@ def train(
         hosts.on_first(begin)
         fitter.fit(score)
         results = hosts.on_first(finish)
-        if refit:
+        if refits(settings, refit):
             _refit(run, settings, data, results)
         return results
+
+
+def refits(settings: Settings, refit: bool | None) -> bool:
+    """Tells whether a run ends with a model that has learnt from all its data."""
+    return is_own(settings.data.name) if refit is None else refit
 
 
 def _keys_of(data: Source) -> dict[str, object]:

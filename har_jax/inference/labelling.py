@@ -37,7 +37,7 @@ class Labelled(NamedTuple):
 
 
 def label_rows(
-    model: TrainedModel, stretches: Iterable[Stretch], name: str, *, smooth: bool = False
+    model: TrainedModel, stretches: Iterable[Stretch], name: str, *, smooth: bool | None = None
 ) -> Iterator[Labelled]:
     """Gives each row the answer for its nearest sample, as soon as that is final.
 

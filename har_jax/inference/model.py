@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
+from har_jax.data.views import ScoringUnit
 from har_jax.errors import HarError
 from har_jax.inference.classifier import CalibratedClassifier, Classifier
 from har_jax.inference.smoothing import Hmm
@@ -39,6 +40,7 @@ class TrainedModel:
     calibration: Calibration | None = None
     prototypes: Prototypes | None = None
     centres: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    score_per: ScoringUnit = "sample"
 
     def __repr__(self) -> str:
         return (
@@ -67,6 +69,11 @@ class TrainedModel:
         return self.classifier.window
 
     @property
+    def smooths(self) -> bool:
+        """Whether its labels are smoothed by default, as they were when it was scored."""
+        return bool(self.calibration and self.calibration.smooths)
+
+    @property
     def calibrated(self) -> CalibratedClassifier:
         temperature = self.calibration.temperature if self.calibration else 1.0
         return CalibratedClassifier(self.classifier, temperature)
@@ -88,7 +95,7 @@ class TrainedModel:
         )
 
     def predict_proba(
-        self, signal: ArrayLike, *, smooth: bool = False
+        self, signal: ArrayLike, *, smooth: bool | None = None
     ) -> Float[np.ndarray, "time classes"]:
         """Returns calibrated probabilities for each sample.
 
@@ -98,23 +105,25 @@ class TrainedModel:
         Args:
             signal: Raw samples, `[time, channels]`, in the model's units and at its sampling rate.
             smooth: Whether a hidden Markov model weighs each row against those around it.
+                By default, it does if the model `smooths`.
 
         Returns:
             `[time, classes]`. Samples on which no window ends get the first window's row.
         """
         return self._collect(signal, smooth, lambda rows: rows)
 
-    def predict(self, signal: ArrayLike, *, smooth: bool = False) -> Int[np.ndarray, " time"]:
+    def predict(self, signal: ArrayLike, *, smooth: bool | None = None) -> Int[np.ndarray, " time"]:
         """Returns the most probable class of each sample, as an index into `classes`."""
         return self._collect(signal, smooth, lambda rows: rows.argmax(axis=1).astype(np.int32))
 
-    def stream(self, *, smooth: bool = False) -> Stream:
+    def stream(self, *, smooth: bool | None = None) -> Stream:
         """Starts a stream, whose rows equal those of `predict_proba` on the whole signal."""
         magnitudes = self.calibration.magnitudes if self.calibration else None
-        return Stream(self.calibrated, self.description, self.hmm() if smooth else None, magnitudes)
+        hmm = self.hmm() if (self.smooths if smooth is None else smooth) else None
+        return Stream(self.calibrated, self.description, hmm, magnitudes)
 
     def _collect(
-        self, signal: ArrayLike, smooth: bool, reduce: Callable[[np.ndarray], np.ndarray]
+        self, signal: ArrayLike, smooth: bool | None, reduce: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
         """Fills the result chunk by chunk, so that a long signal needs no memory beyond it."""
         signal = checked_signal(signal, self.description)

@@ -14,7 +14,7 @@ from har_jax.data.views import ScoringUnit
 from har_jax.data.windows import Windowing
 from har_jax.inference.classifier import Classifier, Probabilities
 from har_jax.inference.model import TrainedModel
-from har_jax.inference.smoothing import smooth
+from har_jax.inference.smoothing import Smoother, smooth
 from har_jax.inference.streaming import Stream
 from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.scores import Confusion, confusion_matrix, headline_scores
@@ -53,14 +53,30 @@ def predict_split(
 
 
 def decide_split(
-    classifier: Classifier, data: DataSet, split: Split, unit: ScoringUnit
+    model: TrainedModel, data: DataSet, split: Split, unit: ScoringUnit
+) -> tuple[Predictions, Predictions]:
+    """Returns the class that the model gives each scored row, and that before any smoothing."""
+    if not (model.smooths and unit == "sample"):
+        blocks = [_decide(rows) for _, rows in predict_split(model.calibrated, data, split, unit)]
+        return (predictions := _joined(blocks, split, unit)), predictions
+    smoothed, plain, smoother = [], [], Smoother(model.hmm())
+    for span in split.spans:
+        one = Split(span[None], split.windowing)
+        for _, rows in predict_split(model.calibrated, data, one, unit):
+            plain.append(_decide(rows))
+            smoothed.append(_decide(smoother.push(rows)))
+        smoothed.append(_decide(smoother.flush()))
+    return _joined(smoothed, split, unit), _joined(plain, split, unit)
+
+
+def _decide(probabilities: Probabilities) -> tuple[np.ndarray, np.ndarray]:
+    classes = probabilities.argmax(axis=1).astype(np.min_scalar_type(probabilities.shape[1]))
+    return classes, probabilities.max(axis=1).astype(np.float16)
+
+
+def _joined(
+    blocks: list[tuple[np.ndarray, np.ndarray]], split: Split, unit: ScoringUnit
 ) -> Predictions:
-    """Returns the most probable class of each scored row, with its probability."""
-    compact = np.min_scalar_type(len(data.description.classes))
-    blocks = [
-        (probabilities.argmax(axis=1).astype(compact), probabilities.max(axis=1).astype(np.float16))
-        for _, probabilities in predict_split(classifier, data, split, unit)
-    ]
     return Predictions(scored_rows(split, unit), *map(np.concatenate, zip(*blocks, strict=True)))
 
 

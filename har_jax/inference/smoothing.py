@@ -9,7 +9,7 @@ from har_jax.metrics.calibration import temper
 from har_jax.training.calibration import Priors, Transitions, to_any_other_class
 
 _LOOK_AHEAD = 8  # Windows.
-_FLOOR = 1e-6  # No single prediction may rule a class out.
+FLOOR = 1e-6  # No single prediction may rule a class out.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,6 +35,21 @@ class Hmm:
     def rows_per_window(self) -> float:
         """How many rows share a sample. Together they count as one observation."""
         return max(self.window / self.stride, 1)
+
+    @property
+    def block(self) -> int:
+        """How many rows are settled together."""
+        return round(self.rows_per_window)
+
+    @property
+    def delay(self) -> int:
+        """The most rows that can follow a row before it is settled."""
+        return (_LOOK_AHEAD + 1) * self.block - 1
+
+    @property
+    def start(self) -> Priors:
+        """What is expected of the first row. A stretch of one row keeps its order of classes."""
+        return self.priors ** (1 / self.rows_per_window)
 
     def transitions(self) -> Transitions:
         """Returns the probability of each class in the next row, given the class in this one.
@@ -70,14 +85,12 @@ class Smoother:
 
     def __init__(self, hmm: Hmm) -> None:
         self._hmm, self._transitions = hmm, hmm.transitions()
-        self._block = round(hmm.rows_per_window)
-        self._ahead = _LOOK_AHEAD * self._block
-        self.delay = self._block + self._ahead - 1
+        self._block, self._ahead, self.delay = hmm.block, _LOOK_AHEAD * hmm.block, hmm.delay
         self._restart()
 
     def push(self, probabilities: Probabilities) -> Probabilities:
         """Takes the next rows, and returns the smoothed rows that are now settled."""
-        likelihoods = np.maximum(probabilities, _FLOOR) / self._hmm.priors[None]
+        likelihoods = np.maximum(probabilities, FLOOR) / self._hmm.priors[None]
         evidence = likelihoods ** (1 / self._hmm.rows_per_window)
         self._evidence = np.concatenate([self._evidence, evidence])
         return self._settle(max(len(self._evidence) - self._ahead, 0) // self._block)
@@ -92,8 +105,7 @@ class Smoother:
         return rows
 
     def _restart(self) -> None:
-        # Under this start, a stretch of one row keeps its order of classes.
-        self._expected = self._hmm.priors ** (1 / self._hmm.rows_per_window)
+        self._expected = self._hmm.start
         self._evidence = np.empty((0, len(self._transitions)))
 
     def _settle(self, blocks: int) -> Probabilities:

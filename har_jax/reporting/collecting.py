@@ -65,9 +65,7 @@ def gather_evidence(
 def _predictions(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> Predictions:
     unit = run.settings.data.score_per
     stored = read_predictions(run.job_path(fold.name, seed), fold.test, unit)
-    return stored or decide_split(
-        read_model(run, fold.name, seed).calibrated, data, fold.test, unit
-    )
+    return stored or decide_split(read_model(run, fold.name, seed), data, fold.test, unit)[0]
 
 
 def _examples(data: DataSet, split: Split) -> Int[np.ndarray, " windows"]:

@@ -130,6 +130,17 @@ class RunDirectory:
 
         return ModelReader(self.description, self.settings.data, flags)
 
+    def scored_job(self, fold: str, seed: int) -> tuple[str, int]:
+        """Returns the fold and seed whose test scores stand for a model's, refitted or not."""
+        follows = self.fold_facts(fold).get("follows", {"fold": fold, "seed": seed})
+        return follows["fold"], follows["seed"]
+
+    def test_scores(self, fold: str, seed: int) -> dict[str, Any] | None:
+        """Returns that fold's entry in `results.json`, if the run has any scores."""
+        entries = self.results()["folds"] if self.results_path.exists() else []
+        job = self.scored_job(fold, seed)
+        return next((each for each in entries if (each["name"], each["seed"]) == job), None)
+
     def job_path(self, fold: str, seed: int) -> AnyPath:
         return self.path / "folds" / fold / f"seed_{seed}"
 

@@ -13,6 +13,7 @@ from har_jax.errors import HarError
 from har_jax.files import AnyPath
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import Predictions, scored_rows
+from har_jax.runs import migrations
 from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Prototypes
 
@@ -22,6 +23,7 @@ _PREDICTIONS = "predictions.npz"
 _SIGNATURE = "signature.npz"
 
 _VERSION = 1
+_CALIBRATION_VERSION = 2
 _SNIPPET = 8  # The samples in one hash of a signature.
 _ONE_IN = 16  # Of the hashes, a signature keeps so few.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -39,7 +41,8 @@ def write_calibration(directory: AnyPath, model: TrainedModel) -> None:
             np.savez(file, format_version=_VERSION, **vars(model.prototypes))
     values = vars(model.calibration)
     arrays = {key: values[key].tolist() for key in ("transitions", "priors")}
-    files.write_json(directory / _CALIBRATION, {"format_version": _VERSION, **values, **arrays})
+    contents = {"format_version": _CALIBRATION_VERSION, **values, **arrays}
+    files.write_json(directory / _CALIBRATION, contents)
 
 
 def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None:
@@ -47,8 +50,11 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
     if not has_calibration(directory):
         return None
     stored = files.read_json(path := directory / _CALIBRATION)
-    files.check_version(path, isinstance(stored, dict) and stored.get("format_version"), _VERSION)
+    version = isinstance(stored, dict) and stored.get("format_version")
+    files.check_version(path, version, _CALIBRATION_VERSION)
+    stored = migrations.upgrade_calibration(stored)
     try:
+        smooths = bool(stored["smooths"])
         plain, smoothed = (float(stored[key]) for key in ("temperature", "smoothed_temperature"))
         transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
         priors = np.array(stored["priors"], float).reshape(num_classes)
@@ -61,7 +67,7 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
         raise HarError(
             f"{path} is damaged. Delete it, and repeat the run's train command to write it again."
         ) from error
-    return Calibration(plain, smoothed, transitions, priors, magnitudes)
+    return Calibration(plain, smoothed, transitions, priors, magnitudes, smooths)
 
 
 def read_prototypes(directory: AnyPath, *, required: bool) -> Prototypes | None:

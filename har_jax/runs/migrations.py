@@ -5,7 +5,8 @@ No other module knows that older formats exist, and nothing here writes a file.
 | stored item  | format | how it differs from the next                                           |
 |--------------|--------|------------------------------------------------------------------------|
 | run          | 1      | estimators are `.skops` files; one window for all folds; fewer keys    |
-| run          | 2      | `model.filters` of `recommended` is three quarters of the filters      |
+| run          | 2      | `model.filters` of `recommended` is 3/4 of the filters; no `pipeline`  |
+| calibration  | 1      | it holds no decision on smoothing                                      |
 | table result | 1      | its config is that of a run of format 1 or 2; some have other names    |
 """
 
@@ -21,8 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from har_jax import options
-from har_jax.config.settings import Settings, flatten, nest
+from har_jax.config.settings import Settings, flatten, nest, parse_settings
 from har_jax.data.options import is_own
 from har_jax.files import AnyPath
 from har_jax.models.array_estimators import ArrayEstimator
@@ -30,6 +30,8 @@ from har_jax.models.conversion import NoArrayFormError, to_arrays
 from har_jax.models.method import FeatureModel, WindowEstimator
 
 Json = dict[str, Any]
+
+_EVERY_METHOD = "*"
 
 # By the last format that had them, and by method: the defaults that have changed since, and the
 # values that give a method's behaviour from before a key existed.
@@ -45,6 +47,7 @@ _FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
         "dense_labeling": {"model.window_answer": "last"},
         "continuous_attention": {"objective.sensor_weight": 0.5},
     },
+    2: {_EVERY_METHOD: {"pipeline.smoothing": False}},
 }
 # A run that goes on is stamped with today's format, but its config.json stays as it was written.
 _BEGAN_IN = "began_in_format"
@@ -65,20 +68,21 @@ def upgrade_run(manifest: Json, config: Json) -> tuple[Json, Json]:
 
 def as_it_began(settings: Settings, manifest: Json, config: Json) -> Settings:
     """Lets the command that began a run resume it, although some defaults have changed since."""
-    stored, data = flatten(config), settings.data
+    stored, asked = flatten(config), flatten(settings.to_dict())
+    names = {key: asked[key] for key in ("data.name", "model.name")}
+    defaults = flatten(parse_settings(nest(names), settings.method).to_dict())
     if stored.get("data.checks") is False:
-        data = dataclasses.replace(data, checks=False)
-    sections = {"model": dict(settings.model), "objective": dict(settings.objective)}
-    began_in = _began_in(manifest)
-    for key, former in _former_defaults(settings.method_name, began_in).items():
-        section, name = key.split(".")
-        default = options.defaults(getattr(settings.method, section))[name]
+        asked["data.checks"] = False
+    for key, former in _former_defaults(settings.method_name, _began_in(manifest)).items():
         # Any other value was asked for, and is refused as a change.
-        if stored.get(key) == former and sections[section][name] == default:
-            sections[section][name] = former
-    return dataclasses.replace(
-        settings, data=data, model=sections["model"], objective=sections["objective"]
-    )
+        if stored.get(key) == former and asked[key] == defaults[key]:
+            asked[key] = former
+    return parse_settings(nest(asked), settings.method)
+
+
+def upgrade_calibration(contents: Json) -> Json:
+    """Returns the contents of `calibration.json` as they would be written today."""
+    return contents if contents["format_version"] >= 2 else contents | {"smooths": False}
 
 
 def upgrade_result(contents: Json) -> Json:
@@ -127,7 +131,8 @@ def _former_defaults(method: str, began_in: int) -> Json:
         key: value
         for last_format, methods in _FORMER_DEFAULTS.items()
         if began_in <= last_format
-        for key, value in methods.get(method, {}).items()
+        for name in (_EVERY_METHOD, method)
+        for key, value in methods.get(name, {}).items()
     }
 
 

@@ -1,6 +1,7 @@
 """Trained models from a run directory."""
 
 import dataclasses
+import functools
 import itertools
 import logging
 from collections.abc import Sequence
@@ -36,7 +37,7 @@ logger = logging.getLogger(__name__)
 def load(workdir: PathLike, *, fold: str | None = None, seed: int | None = None) -> TrainedModel:
     """Returns a run's model, ready to predict.
 
-    That is the model of `train --refit`, if there is one. Otherwise, it is the fold and seed with
+    That is the refitted model, if there is one. Otherwise, it is the fold and seed with
     the best validation macro-F1, at the epoch that was tested.
 
     Args:
@@ -152,9 +153,16 @@ def assemble(
 ) -> TrainedModel:
     """Returns the uncalibrated model of an objective's variables, a fitted estimator, or both."""
     network = settings.build(description)
+    model = functools.partial(
+        TrainedModel,
+        settings.method_name,
+        description=description,
+        normalisation=normalisation,
+        score_per=settings.data.score_per,
+    )
     if isinstance(network, FeatureModel):
         assert estimator
-        return TrainedModel(settings.method_name, estimator, description, normalisation)
+        return model(estimator)
     variables, batch_size = [*map(model_variables, snapshots)], settings.train.eval_batch_size
     alone = NetworkClassifier(network, variables, normalisation, window, batch_size)
     classifier: Classifier = BlendedClassifier(alone, estimator) if estimator else alone
@@ -164,9 +172,7 @@ def assemble(
         for collection, name in (("centres", "unit centres"), ("params", "centres"))
         if "centres" in snapshots[0].get(collection, {})
     }
-    return TrainedModel(
-        settings.method_name, classifier, description, normalisation, centres=centres
-    )
+    return model(classifier, centres=centres)
 
 
 def _check_shapes(run: RunDirectory, network: Network, stored: Variables, window: int) -> None:

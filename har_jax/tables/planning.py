@@ -13,6 +13,7 @@ from har_jax.config.loading import load_config
 from har_jax.config.settings import Settings, flatten, nest, resolve
 from har_jax.errors import HarError, warn
 from har_jax.files import AnyPath
+from har_jax.inference.options import STAGES
 from har_jax.models.registry import method_names
 from har_jax.runs.directory import default_workdir
 from har_jax.tables.results import Result, read_result
@@ -140,7 +141,8 @@ def make_settings(
 ) -> tuple[Settings, Mapping[str, str]]:
     """Returns an experiment's settings under some overrides, and those that bear on it."""
     preset = flatten(load_config(experiment.preset)) if experiment.preset else {}
-    defined = {**preset, **experiment.settings}
+    as_published = {f"pipeline.{stage}": False for stage in STAGES}
+    defined = {**preset, **as_published, **experiment.settings}
 
     def with_overrides() -> Settings:
         return resolve(nest({**defined, **overrides, **experiment.fixed}))

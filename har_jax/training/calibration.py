@@ -25,7 +25,7 @@ _USUAL_QUANTILES = (0.01, 0.99)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Calibration:
-    """The temperatures come from a fold's validation split, and the rest from its training split.
+    """The temperatures and decisions come from a fold's validation split, the rest from training.
 
     Attributes:
         temperature: Calibrates the classifier's probabilities.
@@ -33,6 +33,7 @@ class Calibration:
         transitions: How often a sample of one class is followed by one of another.
         priors: How common the classifier takes each class to be.
         magnitudes: The usual range of each sensor, to notice a signal in another unit.
+        smooths: Whether smoothing did better there, and so is part of the model.
     """
 
     temperature: float
@@ -40,6 +41,7 @@ class Calibration:
     transitions: Transitions
     priors: Priors
     magnitudes: Magnitudes
+    smooths: bool = False
 
 
 def fit_temperature(

@@ -28,7 +28,7 @@ def test_tiny_fits_a_cortex_m4_and_answers_as_python_does(window, manual, tmp_pa
     windows = data.windows(window=window, stride=500)[0]
     expected = np.stack([model.predict_proba(each)[-1] for each in windows])
     for int8, flash in ((False, 32), (True, 16)):
-        _, written = carry_out(
+        _, written, *_ = carry_out(
             tmp_path / "run", tmp_path / "c", ExportOptions(format="c", int8=int8)
         )
         found, cost = measure(tmp_path / "c", windows), written.cost

@@ -1,0 +1,92 @@
+"""What export takes from a run's own data: inputs to check and to quantise with, and a score."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from har_jax.data.folds import Fold, Split, balanced_sample, evenly
+from har_jax.data.recordings import DataSet
+from har_jax.data.windows import cut_windows
+from har_jax.errors import HarError
+from har_jax.experiments.evaluating import read_for_run
+from har_jax.inference.classifier import Signal
+from har_jax.inference.model import TrainedModel
+from har_jax.inference.scoring import validation_scores
+from har_jax.readers.sources import Source
+from har_jax.runs.directory import RunDirectory
+
+if TYPE_CHECKING:
+    from har_jax.deployment.quantising import Examples
+
+_CALIBRATION_WINDOWS, _VALIDATION_WINDOWS = 1024, 20_000
+_CALIBRATION_SIGNALS, _CHECKED_SIGNALS, _SIGNAL_SAMPLES = 64, 8, 4096
+
+
+class FoldData(NamedTuple):
+    """A run's data, and one of its folds."""
+
+    data: DataSet
+    fold: Fold
+
+    @classmethod
+    def read(cls, run: RunDirectory, name: str, source: Source) -> "FoldData":
+        """Reads the data again, from `source` if it has moved."""
+        if run.is_enrolled:
+            raise HarError(f"{run.path} is enrolled, and has no training data.")
+        data = read_for_run(run, source, {})
+        (fold,) = (fold for fold in run.folds(data) if fold.name == name)
+        return cls(data, fold)
+
+    def recordings(self) -> list[Signal]:
+        """Returns a few stretches of real signal, from outside the test split."""
+        pieces = _pieces(self.fold.validation) or _pieces(self.fold.train)
+        return [self.data.signal[pieces[k]] for k in evenly(len(pieces), _CHECKED_SIGNALS)]
+
+    def lone_window_score(self, model: TrainedModel) -> float:
+        """Returns the test macro-F1 of the fold's model when it sees each window by itself."""
+        classifier = model.calibrated
+        classifier.per_sample = False
+        return validation_scores(classifier, self.data, self.fold.test, "window")["macro_f1"]
+
+    def sequence_examples(self) -> "Examples":
+        """Returns signals to quantise with. The test split is not read."""
+        from har_jax.deployment.quantising import Examples
+
+        data, training, validation = (
+            self.data,
+            *map(_pieces, (self.fold.train, self.fold.validation)),
+        )
+        return Examples(
+            [data.signal[training[k]] for k in evenly(len(training), _CALIBRATION_SIGNALS)],
+            [data.signal[piece] for piece in validation],
+            np.concatenate([data.labels[piece] for piece in validation]),
+        )
+
+    def window_examples(self, batch: int) -> "Examples":
+        """Returns batches of windows to quantise with. The test split is not read."""
+        from har_jax.deployment.quantising import Examples
+
+        data, fold = self
+        calibrating = balanced_sample(fold.train.labels(data), total=_CALIBRATION_WINDOWS)
+        scored = evenly(fold.validation.count, _VALIDATION_WINDOWS)
+        return Examples(
+            _batches(data, fold.train, calibrating, batch),
+            _batches(data, fold.validation, scored, batch),
+            fold.validation.labels(data)[scored],
+        )
+
+
+def _batches(data: DataSet, split: Split, chosen: np.ndarray, size: int) -> list[np.ndarray]:
+    windows = cut_windows(data.signal, split.windows[chosen], split.windowing.window)
+    return np.split(windows, range(size, len(windows), size))
+
+
+def _pieces(split: Split) -> list[slice]:
+    """Cuts the spans into signals that are short enough for one call, and hold a window."""
+    window = split.windowing.window
+    length = max(_SIGNAL_SAMPLES, window)
+    return [
+        slice(first, min(first + length, stop))
+        for start, stop in split.spans
+        for first in range(start, stop - window + 1, length)
+    ]

@@ -1,0 +1,20 @@
+"""The `pipeline.*` config keys."""
+
+import dataclasses
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PipelineOptions:
+    """Which stages a model may have around its classifier, if it is scored per sample.
+
+    They are on for a user's own data, and for this library's own methods. A paper's method on a
+    benchmark has none, so that it is scored as published.
+
+    Attributes:
+        smoothing: Whether its labels are smoothed, if that does better on the validation split.
+    """
+
+    smoothing: bool = False
+
+
+STAGES = tuple(field.name for field in dataclasses.fields(PipelineOptions))
