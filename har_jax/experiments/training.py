@@ -1,4 +1,4 @@
-"""A whole run: train every fold, score it, and refit on all data if that is asked for."""
+"""A whole run: train every fold, score it, and refit on all the data."""
 
 import contextlib
 import logging
@@ -7,11 +7,11 @@ from har_jax import files
 from har_jax.config.loading import load_config, override
 from har_jax.config.settings import Config, Settings, warn_of_ignored_keys
 from har_jax.data.folds import Split
-from har_jax.data.options import IN_MEMORY
+from har_jax.data.options import IN_MEMORY, is_own
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
 from har_jax.errors import ProtocolWarning, warn
-from har_jax.experiments.fitting import Fitter, Job, refit_job
+from har_jax.experiments.fitting import Fitter, refit_job
 from har_jax.experiments.reporting import write_run_report
 from har_jax.experiments.results import Results, Scorer
 from har_jax.files import PathLike
@@ -23,6 +23,7 @@ from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import read_history
 from har_jax.training import hosts
 from har_jax.training.devices import prepare_runtime
+from har_jax.training.job import Job
 from har_jax.training.schedule import History, best_epochs
 
 logger = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ def train(
     *,
     data: Source = None,
     report: bool = True,
-    refit: bool = False,
+    refit: bool | None = None,
 ) -> Results:
     """Trains every fold and seed, resuming what `workdir` holds, and scores the test splits.
 
@@ -48,6 +49,7 @@ def train(
         report: Whether to write `report.html` too.
         refit: Whether to then train one more model on all the data, test subjects included.
             `load`, `predict` and `export` use that one. The scores remain those of the folds.
+            By default, it is done for your own data and not for a benchmark.
 
     Returns:
         The contents of the run's `results.json`.
@@ -65,8 +67,7 @@ def train(
     warn_of_ignored_keys(settings)
     prepare_runtime()
     run = RunDirectory(workdir)
-    settings = run.as_it_began(settings)
-    run.check_settings(settings)  # Early, to fail before the data is prepared.
+    settings = run.accept(settings)  # Early, to fail before the data is prepared.
     if not isinstance(data, DataSet):
         data = load_data(settings.data, None if is_path(data) else data)
     folds = run.folds(data) if run.is_begun else make_folds(data, settings.data)
@@ -76,7 +77,7 @@ def train(
 
     def begin() -> None:
         lock.enter_context(run.locked())
-        run.check_settings(settings)
+        run.accept(settings)
         run.begin(settings, data, folds)
         for warning in folds[0].warnings:
             warn(warning, ProtocolWarning)
@@ -100,9 +101,14 @@ def train(
         hosts.on_first(begin)
         fitter.fit(score)
         results = hosts.on_first(finish)
-        if refit:
+        if refits(settings, refit):
             _refit(run, settings, data, results)
         return results
+
+
+def refits(settings: Settings, refit: bool | None) -> bool:
+    """Tells whether a run ends with a model that has learnt from all its data."""
+    return is_own(settings.data.name) if refit is None else refit
 
 
 def _keys_of(data: Source) -> dict[str, object]:

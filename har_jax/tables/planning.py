@@ -13,6 +13,7 @@ from har_jax.config.loading import load_config
 from har_jax.config.settings import Settings, flatten, nest, resolve
 from har_jax.errors import HarError, warn
 from har_jax.files import AnyPath
+from har_jax.inference.options import STAGES
 from har_jax.models.registry import method_names
 from har_jax.runs.directory import default_workdir
 from har_jax.tables.results import Result, read_result
@@ -79,13 +80,8 @@ class Run:
         """Tells whether the stored result is of this very config."""
         if self.held is None:
             return False
-        # A key that was added since then had its default, unless the method says otherwise.
         names = {"data.name": self.experiment.data, "model.name": self.experiment.method}
-        stored = {
-            **_as_stored(resolve(nest(names))),
-            **self.settings.method.earlier,
-            **self.held.config,
-        }
+        stored = {**_as_stored(resolve(nest(names))), **self.held.config}
         return self.config.items() <= stored.items()
 
     @property
@@ -145,7 +141,8 @@ def make_settings(
 ) -> tuple[Settings, Mapping[str, str]]:
     """Returns an experiment's settings under some overrides, and those that bear on it."""
     preset = flatten(load_config(experiment.preset)) if experiment.preset else {}
-    defined = {**preset, **experiment.settings, **experiment.amendments}
+    as_published = {f"pipeline.{stage}": False for stage in STAGES}
+    defined = {**preset, **as_published, **experiment.settings}
 
     def with_overrides() -> Settings:
         return resolve(nest({**defined, **overrides, **experiment.fixed}))
