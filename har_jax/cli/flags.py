@@ -60,6 +60,7 @@ _READING_FLAGS = {
         "what the paths mean, such as '{label}_*/person_{subject}.csv'; the fields are subject, "
         "label, recording, sensor and device, and files that do not match are skipped",
     ),
+    "labels": ("FILE", "one table of intervals for many recordings, if it is not found unaided"),
     "time_zone": ("ZONE", "time zone of stamps that have none, such as Europe/London or +01:00"),
     "label_unit": (
         "UNIT",

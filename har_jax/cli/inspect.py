@@ -22,6 +22,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="your recordings, or a data set of `har-jax list`",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--save",
+        action="store_true",
+        help="write how the folder is read into its har.toml, which you can edit",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing har.toml")
     flags.add_reading_flags(parser)
     flags.accept_overrides(parser, "data.protocol=loso")
 
@@ -36,7 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
     options = _data_options(
         {"data.name": arguments.data} | flags.read_options(arguments, "data.") | arguments.overrides
     )
-    overview = inspect(options) if is_own(options.name) else describe(load_data(options), options)
+    if is_own(options.name) or arguments.save:
+        overview = inspect(options, saves=arguments.save, overwrites=arguments.overwrite)
+    else:
+        overview = describe(load_data(options), options)
     print(json.dumps(overview, indent=2) if arguments.json else _format(overview))
 
 

@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 from har_jax import options
 from har_jax.data.options import DataOptions, is_own
 from har_jax.data.recordings import Description
-from har_jax.data.resolving import data_name, parse_data, with_defaults
+from har_jax.data.resolving import CHECKS_ARE_GONE, data_name, parse_data, with_defaults
 from har_jax.data.samplers import BaggedStreams, SplicedSequences, Streams, WarpedWindows
 from har_jax.errors import ConfigWarning, HarError, abridge, unknown_name, warn
 from har_jax.inference.options import STAGES, PipelineOptions
@@ -124,6 +124,8 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
     # Checked across sections, since a key is as often misplaced as misspelt.
     known = flatten({key: options.defaults(cls) for key, cls in classes.items()})
     known |= options.defaults(Settings)
+    if "checks" in config["data"]:
+        raise HarError(CHECKS_ARE_GONE)
     for key in flatten(config).keys() - {*known, "data.name"}:
         raise unknown_name("config key", key, [*known, "data.name", "model.name"])
 

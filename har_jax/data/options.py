@@ -31,7 +31,7 @@ class ReadOptions:
         pattern: What the files' paths mean, such as `{subject}/{label}_*.csv`.
         time_zone: That of stamps without one: a name such as `Europe/London`, or `+01:00`.
         label_unit: That of labelled intervals, such as `ms`, `samples`, `mm:ss` or `30fps`.
-        checks: Whether to test what was read, and to repair or refuse what is implausible.
+        labels: One file of intervals that labels many recordings.
     """
 
     rate: NonNegative = 0.0
@@ -44,7 +44,7 @@ class ReadOptions:
     pattern: str = ""
     time_zone: str = ""
     label_unit: str = ""
-    checks: bool = True
+    labels: str = ""
 
 
 @dataclasses.dataclass(frozen=True)

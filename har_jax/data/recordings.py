@@ -91,6 +91,8 @@ class DataSet:
         missing: The files or subjects that this copy lacks.
         warnings: What was assumed or repaired in reading a user's files.
         read_options: The `data.*` keys that it was loaded with.
+        reading: The description by which a user's files were read, as in `har.toml`.
+        origins: The file of each recording's `trial`.
 
     Examples:
         >>> data = har_jax.load_dataset("watch")
@@ -109,6 +111,8 @@ class DataSet:
     missing: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     read_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    origins: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
         rows, channels = self.signal.shape
@@ -166,7 +170,7 @@ class DataSet:
         return subjects_of(self.recordings)
 
     @functools.cached_property
-    def fingerprint(self) -> str:
+    def checksum(self) -> str:
         """A checksum of every sample, label and recording, whatever files they came from."""
         index = [(r.id, r.subject, r.part, r.trial, len(r)) for r in self.recordings]
         digest = hashlib.sha256(json.dumps([index, self.description.classes]).encode())
@@ -174,9 +178,27 @@ class DataSet:
         digest.update(self.labels.data)
         return digest.hexdigest()
 
+    @property
+    def fingerprint(self) -> str:
+        """A checksum of all that a model depends on. A benchmark's name fixes its description."""
+        if self.source != "own":
+            return self.checksum
+        return own_fingerprint(self.checksum, self.description, self.reading)
+
     def recording_at(self, rows: Int[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
         """Returns the index of the recording that holds each row."""
         return np.searchsorted(self.offsets, rows, side="right") - 1
+
+
+def own_fingerprint(checksum: str, description: Description, reading: Mapping[str, Any]) -> str:
+    """Adds to a checksum of the samples what they mean: rate, channels, units and clocks."""
+    keys = ("time_unit", "date_order", "utc_offset", "time_zone", "label_unit")
+    clocks = {
+        f"{key} {kind[key]}" for kind in reading.get("kinds", ()) for key in kind.keys() & keys
+    }
+    channels = [(channel.name, channel.unit) for channel in description.channels]
+    facts = [checksum, float(description.rate_hz), channels, sorted(clocks)]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
 def subjects_of(recordings: Iterable[Recording]) -> list[str]:

@@ -11,6 +11,10 @@ from har_jax.data.tfds.names import may_be_benchmark
 from har_jax.errors import HarError
 
 READING_KEYS = (*options.defaults(ReadOptions), "resample", "unlabelled")
+CHECKS_ARE_GONE = (
+    "data.checks is no longer a key: files are always checked. Remove it. To keep a column, list "
+    "it in data.channels; to correct anything else, edit the file of `har-jax inspect --save`."
+)
 
 
 def resolve_data(section: Mapping[str, Any]) -> DataOptions:
@@ -22,7 +26,10 @@ def with_defaults(section: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the section with its data set's full name, window and unit of scoring."""
     name = resolve_data_name(data_name(section))
     if is_own(name):
-        return {"window": 0, "stride": 0, **section, "name": name}
+        labels = Path(section.get("labels") or "").expanduser()
+        # A run is used from other working directories too.
+        located = {"labels": str(labels.resolve())} if labels.is_file() else {}
+        return {"window": 0, "stride": 0, **section, **located, "name": name}
     from har_jax.data.tfds.benchmarks import find_variant
 
     return {**DataOptions.defaults_for(find_variant(name)), **section, "name": name}
@@ -30,6 +37,8 @@ def with_defaults(section: Mapping[str, Any]) -> dict[str, Any]:
 
 def parse_data(section: Mapping[str, Any]) -> DataOptions:
     """Checks a complete section, without looking up the data set."""
+    if "checks" in section:
+        raise HarError(CHECKS_ARE_GONE)
     values = {key: value for key, value in section.items() if key != "name"}
     data = DataOptions(data_name(section), **options.parse(DataOptions, values, "data."))
     unset = DataOptions(data.name)

@@ -8,7 +8,7 @@ from har_jax.data.recordings import DataSet
 from har_jax.data.resolving import READING_KEYS, resolve_data
 from har_jax.errors import unknown_name
 from har_jax.readers.loading import load_data
-from har_jax.readers.sources import Source, is_path
+from har_jax.readers.recordings import Source, is_path
 
 _KEYS = (*READING_KEYS, "allow_partial")
 
@@ -20,7 +20,7 @@ def load_dataset(source: Source, **read_options: Any) -> DataSet:
         source: A benchmark's name, as `har-jax list` prints them, or a file or folder. Data frames
             and arrays work too, in the forms that `train` takes.
         **read_options: The `data.*` keys for reading: `rate`, `time_unit`, `columns`, `channels`,
-            `date_order`, `decimal`, `encoding`, `pattern`, `time_zone`, `label_unit`, `checks`,
+            `date_order`, `decimal`, `encoding`, `pattern`, `time_zone`, `label_unit`, `labels`,
             `resample` and `unlabelled` for your own data, and
             `allow_partial` for a benchmark.
 
@@ -34,7 +34,7 @@ def load_dataset(source: Source, **read_options: Any) -> DataSet:
         >>> data.description.classes[:3]
         ('PEN', 'ABD', 'FEL')
     """
-    for key in read_options.keys() - set(_KEYS):
+    for key in read_options.keys() - {*_KEYS, "checks"}:  # That one has a message of its own.
         raise unknown_name("reading option", key, _KEYS)
     name = source if is_path(source) else IN_MEMORY
     data = load_data(

@@ -14,7 +14,7 @@ from har_jax.errors import DataWarning, HarError, abridge, warn
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.streaming import ScaleMonitor
-from har_jax.readers.sources import Source
+from har_jax.readers.recordings import Source
 from har_jax.runs import job_files
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import choose_job, read_model

@@ -12,7 +12,7 @@ from har_jax.errors import HarError, abridge
 from har_jax.experiments.results import Results, Scorer
 from har_jax.files import PathLike
 from har_jax.readers.loading import load_data
-from har_jax.readers.sources import Source, is_path
+from har_jax.readers.recordings import Source, is_path
 from har_jax.runs import job_files
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import best_validated, choose_job, read_history, read_model
@@ -40,7 +40,7 @@ def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Res
     """
     run = RunDirectory(workdir)
     found = read_for_run(run, data, read_options)
-    if data is None or found.fingerprint == run.manifest["data"]["fingerprint"]:
+    if data is None or run.is_own_data(found):
         scorer = Scorer(run, found, folds := run.folds(found))
         for fold, seed in ((fold, seed) for fold in folds for seed in run.settings.seeds):
             model = read_model(run, fold.name, seed)
@@ -63,7 +63,8 @@ def read_for_run(run: RunDirectory, data: Source, read_options: dict[str, Any]) 
         raise HarError("The reading options are for your own files. Name those with --data=PATH.")
     if isinstance(data, DataSet):
         return run.reader().data(data)
-    return load_data(dataclasses.replace(run.settings.data, name=name or run.settings.data.name))
+    options = dataclasses.replace(run.settings.data, name=name or run.settings.data.name)
+    return load_data(options, stored=run.reading)
 
 
 def _score_other_data(run: RunDirectory, data: DataSet) -> Results:

@@ -12,7 +12,7 @@ from har_jax.experiments.evaluating import read_for_run
 from har_jax.inference.classifier import Signal
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import validation_scores
-from har_jax.readers.sources import Source
+from har_jax.readers.recordings import Source
 from har_jax.runs.directory import RunDirectory
 
 if TYPE_CHECKING:

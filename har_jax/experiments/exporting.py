@@ -15,7 +15,7 @@ from har_jax.experiments.export_data import FoldData
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
-from har_jax.readers.sources import Source
+from har_jax.readers.recordings import Source
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import choose_job, read_model
 

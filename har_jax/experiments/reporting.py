@@ -112,7 +112,7 @@ def _evidence(run: RunDirectory) -> tuple[Evidence | None, list[str]]:
         return read_evidence(path), []
     logger.info("%s has no %s yet, so its data is read again", run.path, EVIDENCE_FILE)
     try:
-        data = load_data(run.settings.data)
+        data = load_data(run.settings.data, stored=run.reading)
         evidence = gather_evidence(run, data, run.folds(data))
     except HarError as error:
         return None, [f"Only what follows from the scores and the logs is shown. {error}"]

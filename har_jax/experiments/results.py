@@ -60,7 +60,7 @@ class Scorer:
             for recording, truth, predicted in spans
         ]
         confusion, counts = np.sum([*by_subject.values()], axis=0), [c for _, c in by_recording]
-        test_rows = hashlib.sha256(f"{data.fingerprint} {fold.test.spans.tolist()}".encode())
+        test_rows = hashlib.sha256(f"{data.checksum} {fold.test.spans.tolist()}".encode())
         epochs = self._run.fold_facts(fold.name).get("best_epochs")
         entry = {
             "name": fold.name,

@@ -16,8 +16,9 @@ from har_jax.experiments.reporting import write_run_report
 from har_jax.experiments.results import Results, Scorer
 from har_jax.files import PathLike
 from har_jax.inference.model import TrainedModel
+from har_jax.readers.checks import refuse_copies
 from har_jax.readers.loading import load_data
-from har_jax.readers.sources import Source, is_path
+from har_jax.readers.recordings import Source, is_path
 from har_jax.runs import job_files
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import read_history
@@ -69,7 +70,9 @@ def train(
     run = RunDirectory(workdir)
     settings = run.accept(settings)  # Early, to fail before the data is prepared.
     if not isinstance(data, DataSet):
-        data = load_data(settings.data, None if is_path(data) else data)
+        data = load_data(settings.data, None if is_path(data) else data, run.reading)
+    if not run.is_begun:
+        refuse_copies(data)
     folds = run.folds(data) if run.is_begun else make_folds(data, settings.data)
     jobs = [Job(fold, seed) for fold in folds for seed in settings.seeds]
     fitter, scorer = Fitter(settings, data, jobs, run), Scorer(run, data, folds)

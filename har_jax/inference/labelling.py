@@ -10,9 +10,8 @@ from jaxtyping import Float, Int
 from har_jax.errors import DataWarning, HarError, warn
 from har_jax.inference.classifier import Probabilities
 from har_jax.inference.model import TrainedModel
-from har_jax.readers.parsing.dates import spell
-from har_jax.readers.timebase.resampling import Stretch
-from har_jax.readers.timebase.time_units import Scale
+from har_jax.readers.read.resampling import Stretch
+from har_jax.readers.read.times import Scale, spell
 
 UNLABELLED, NOT_WORN = -1, -2
 

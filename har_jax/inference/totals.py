@@ -10,9 +10,7 @@ from jaxtyping import Float
 
 from har_jax.errors import DataWarning, warn
 from har_jax.inference.labelling import NOT_WORN, Labelled, text_cell
-from har_jax.readers.parsing.dates import spell
-from har_jax.readers.timebase.time_units import Scale
-from har_jax.readers.timebase.zones import DAY, SLACK, Seconds
+from har_jax.readers.read.times import DAY, SLACK, Scale, Seconds, spell
 
 _LENGTHS = {"hour": 3600, "day": DAY}
 _LONGEST_FILLED_GAP = 31 * DAY  # A longer one is more likely a clock that was set.

@@ -69,7 +69,9 @@ def settle_unlabelled(
             "--config.data.unlabelled=drop. A har.toml can say either, as without_labels."
         )
     if meant == "null" and len(lacking) < len(everything):
-        everything[:] = [series if series.classes else series.labelled("Null") for series in everything]
+        everything[:] = [
+            series if series.classes else series.labelled("Null") for series in everything
+        ]
 
 
 def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
@@ -151,7 +153,9 @@ def assemble(
     return DataSet.join(name, description, recordings, source="own", **details)
 
 
-def report_repairs(series: Series, rate: float, found: Repairs, total: Repairs, notes: Notes) -> None:
+def report_repairs(
+    series: Series, rate: float, found: Repairs, total: Repairs, notes: Notes
+) -> None:
     """Warns of what it took to bring a recording to this rate, and adds that to the total."""
     place, own = series.place, series.clock.rate
     for key, count in dataclasses.asdict(found).items():

@@ -6,7 +6,14 @@ import numpy as np
 
 from har_jax.data.recordings import Channel
 from har_jax.errors import HarError, abridge, unknown_name
-from har_jax.readers.naming import ANY_SENSOR, find_unit, identity, is_unnamed, sensor_and_axis, squash
+from har_jax.readers.naming import (
+    ANY_SENSOR,
+    find_unit,
+    identity,
+    is_unnamed,
+    sensor_and_axis,
+    squash,
+)
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.rows import Series
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from har_jax.data.options import IN_MEMORY
 from har_jax.data.recordings import Channel, DataSet
 from har_jax.data.signatures import signature
 from har_jax.errors import HarError, abridge
@@ -38,7 +39,9 @@ def sensor_channels(everything: Sequence[Series], notes: Notes) -> tuple[Channel
     channels, sums, faults = everything[0].channels, 0, {}
     for steps in _steps(everything):
         sums = sums + steps
-        found = zip(channels, (_fault(_Steps(*counts)) for counts in np.transpose(sums)), strict=True)
+        found = zip(
+            channels, (_fault(_Steps(*counts)) for counts in np.transpose(sums)), strict=True
+        )
         faults = {channel: fault for channel, fault in found if fault}
         if np.min(np.asarray(sums)[0]) > _BLOCK_ROWS and not faults:
             break
@@ -68,7 +71,9 @@ def _fault(steps: _Steps) -> str:
         return ""
     if not (moves := steps.rises + steps.falls):
         is_copy = steps.with_label
-        return "changes only where the label does" if is_copy else "is constant within each recording"
+        return (
+            "changes only where the label does" if is_copy else "is constant within each recording"
+        )
     # A counter of a few bits falls often, but otherwise rises by exactly one.
     wraps = moves == steps.total and steps.rises == steps.rises_by_one > 2 * steps.falls
     return "only counts up or down" * bool(wraps or max(steps[1:3]) >= _ONE_WAY * moves)
@@ -103,7 +108,11 @@ def without_cut_label(series: Series, notes: Notes) -> Series:
 
 def check_labels(everything: Sequence[Series], counts: Mapping[str, int]) -> None:
     """Refuses labels that flicker, a class of a stray cell, and classes that pass for subjects."""
-    strays = {name for name, count in counts.items() if count <= min(_STRAY_ROWS, max(counts.values()) / 100)}
+    strays = {
+        name
+        for name, count in counts.items()
+        if count <= min(_STRAY_ROWS, max(counts.values()) / 100)
+    }
     for series in (s for s in everything if s.rows.labels is not None and s.clock.rate >= 1):
         labels = np.asarray(series.rows.labels)
         share = np.count_nonzero(labels[1:] != labels[:-1]) / max(len(labels) - 1, 1)
@@ -121,7 +130,9 @@ def check_labels(everything: Sequence[Series], counts: Mapping[str, int]) -> Non
                 f"{f'If it means {near[0]!r}, correct' if near else 'Correct'} the cell, or empty it."
             )
     named = {(s.subject.casefold(), *map(str.casefold, s.classes)) for s in everything}
-    if len(named) > 1 and all(len(names) == 2 and len({*names}) == 1 and not names[0].isdigit() for names in named):
+    if len(named) > 1 and all(
+        len(names) == 2 and len({*names}) == 1 and not names[0].isdigit() for names in named
+    ):
         raise HarError(
             f"The subjects, such as {everything[0].subject}, are the classes. Say what the paths "
             "mean, for example with --pattern='*/{subject}.csv'."
@@ -151,10 +162,10 @@ def check_rates(everything: Sequence[Series]) -> None:
         )
 
 
-def find_copy(data: DataSet) -> str:
-    """Returns the words for a recording that two subjects share, if there is one."""
-    if len(data.subjects) < 2:
-        return ""
+def refuse_copies(data: DataSet) -> None:
+    """Refuses a user's files in which two subjects share a recording."""
+    if data.source != "own" or data.name == IN_MEMORY or len(data.subjects) < 2:
+        return
     hashes = [signature([recording]) for recording in data.recordings]
     owners = np.repeat(np.arange(len(hashes)), [*map(len, hashes)])
     order = np.argsort(everything := np.concatenate(hashes), kind="stable")
@@ -163,12 +174,11 @@ def find_copy(data: DataSet) -> str:
     for pair, count in shared.most_common():
         one, other = (data.recordings[index] for index in pair)
         if one.subject != other.subject and count > max(1, min(len(hashes[k]) for k in pair) / 5):
-            return (
+            raise HarError(
                 f"{data.origins.get(one.trial, one.id)} and {data.origins.get(other.trial, other.id)} "
                 f"hold the same samples, under the subjects {one.subject} and {other.subject}. A model would "
                 "be tested on what it was trained on, so remove the copy."
             )
-    return ""
 
 
 def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
@@ -180,7 +190,9 @@ def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
     }
     varied = {name: x for name, x in traits.items() if 1 < len(set(x)) <= len(everything) / 3}
     held = [
-        {s.classes[k].casefold() for k in np.unique(np.asarray(s.rows.labels)) if k >= 0} if s.classes else set()
+        {s.classes[k].casefold() for k in np.unique(np.asarray(s.rows.labels)) if k >= 0}
+        if s.classes
+        else set()
         for s in (everything if varied else ())
     ]
     for trait, values in varied.items():
@@ -205,7 +217,11 @@ def _gravity(series: Series, axes: list[int]) -> Float[np.ndarray, "3"]:
     starts = np.linspace(0, len(series) - length, min(len(series) // length, 500), dtype=int)
     seconds = series.rows.values[starts[:, None] + np.arange(length)[None]][..., axes]
     levels = np.linalg.norm(seconds.mean(axis=1, dtype=float), axis=1)
-    return np.quantile(x, [0.1, 0.5, 0.9]) if len(x := levels[~np.isnan(levels)]) else np.full(3, np.nan)
+    return (
+        np.quantile(x, [0.1, 0.5, 0.9])
+        if len(x := levels[~np.isnan(levels)])
+        else np.full(3, np.nan)
+    )
 
 
 def _unit_shown(low: float, usual: float, high: float) -> str:
@@ -227,7 +243,9 @@ def settle_gravity(everything: list[Series], notes: Notes) -> dict[str, tuple[fl
     """Brings each accelerometer to one unit, in place, and returns the range of its gravity."""
     ranges = {}
     for axes in accelerometers(channels := everything[0].channels):
-        units = collections.Counter(filter(None, (_unit_shown(*_gravity(s, axes)) for s in everything)))
+        units = collections.Counter(
+            filter(None, (_unit_shown(*_gravity(s, axes)) for s in everything))
+        )
         if len(units) > 1:
             declared = channels[axes[0]].unit
             unit = declared if declared in units else units.most_common(1)[0][0]
@@ -239,8 +257,12 @@ def settle_gravity(everything: list[Series], notes: Notes) -> dict[str, tuple[fl
             highs = collections.defaultdict[str, list[float]](list)
             for series, high in zip(everything, levels[:, 2], strict=True):
                 highs[series.subject].append(high)
-            for series in (s for s in everything if max(highs[s.subject]) < np.median(known[:, 1]) / _FAR):
-                raise _without_gravity(series, axes, "the other subjects' data", np.median(known[:, 1]))
+            for series in (
+                s for s in everything if max(highs[s.subject]) < np.median(known[:, 1]) / _FAR
+            ):
+                raise _without_gravity(
+                    series, axes, "the other subjects' data", np.median(known[:, 1])
+                )
         bounds = np.quantile(known[:, 0], 0.1), np.quantile(known[:, 2], 0.9)
         ranges[channels[axes[0]].sensor] = tuple(float(f"{bound:.4g}") for bound in bounds)
     return ranges
@@ -254,7 +276,9 @@ def match_gravity(series: Series, ranges: Mapping[str, Sequence[float]], notes: 
             series = _in_unit(series, axes, unit, notes)
         low, _, high = levels = _gravity(series, axes)
         is_steady = least > most / 2
-        if (is_steady and high < least / _FAR) or (low > most * _FAR and (is_steady or _unit_shown(*levels))):
+        if (is_steady and high < least / _FAR) or (
+            low > most * _FAR and (is_steady or _unit_shown(*levels))
+        ):
             raise _without_gravity(series, axes, "the training data", (least + most) / 2)
     return series
 

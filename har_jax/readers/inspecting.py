@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,9 @@ from har_jax.readers.read.resampling import Regulariser, Repairs
 from har_jax.readers.read.rows import Series
 
 
-def inspect(options: DataOptions, *, saves: bool = False, overwrites: bool = False) -> dict[str, Any]:
+def inspect(
+    options: DataOptions, *, saves: bool = False, overwrites: bool = False
+) -> dict[str, Any]:
     """Describes the rows as they were read and, if they have labels, how they would be split."""
     path, notes, repairs = Path(options.name), Notes(), Repairs()
     if saves and not path.is_dir():
@@ -43,7 +44,9 @@ def inspect(options: DataOptions, *, saves: bool = False, overwrites: bool = Fal
         "name": options.name,
         "recordings": len(everything),
         "rows": rows,
-        "rate_hz": assembling.usual_rate(everything) if everything[1:] else everything[0].clock.rate,
+        "rate_hz": assembling.usual_rate(everything)
+        if everything[1:]
+        else everything[0].clock.rate,
         "subjects": sorted({s.subject or UNKNOWN_SUBJECT for s in everything}, key=natural_key),
         "classes": list(description.classes),
         "channels": list(description.channel_names),
@@ -58,9 +61,14 @@ def inspect(options: DataOptions, *, saves: bool = False, overwrites: bool = Fal
         assembling.report_repairs(series, rate, repaired, repairs, notes)
     split: dict[str, Any] = {"warnings": notes.warnings}
     if counts:
-        data = assembling.assemble(everything, description, reading.to_json(), options, notes, repairs)
+        data = assembling.assemble(
+            everything, description, reading.to_json(), options, notes, repairs
+        )
         split = overview.describe(data, options) | {"resampled_hz": description.rate_hz}
-        split["warnings"] += [f"Training will stop: {x}" for x in [checks.find_copy(data)] if x]
+        try:
+            checks.refuse_copies(data)
+        except HarError as error:  # The rest is still worth seeing.
+            split["warnings"].append(f"Training will stop: {error}")
     if saves:
         _save(reading, path, options, overwrites)
         notes.tell(f"The description is saved as {path / FILE_NAME}.")
@@ -71,9 +79,6 @@ def _save(reading: FolderDescription, folder: Path, options: DataOptions, overwr
     """Writes each fact once, in its kind, so that an edit is never overridden by a twin."""
     blank = vars(FolderDescription())
     cleared = {key: blank[key] for key in (*for_kinds(reading), "columns", "gravity")}
-    if reading.labels:
-        named = labels.named_file(folder, reading.labels).resolve()
-        cleared["labels"] = Path(os.path.relpath(named, folder.resolve())).as_posix()
     if options.unlabelled != "auto":
         cleared["without_labels"] = options.unlabelled
     text, path = to_toml(dataclasses.replace(reading, **cleared)), folder / FILE_NAME
@@ -106,5 +111,7 @@ def _rows_and_means(everything: Sequence[Series]) -> tuple[int, list[float]]:
         counts += np.count_nonzero(~np.isnan(values), axis=0)
     if not counts.all():
         empty = everything[0].channels[counts.argmin()].name
-        raise HarError(f"{everything[0].place} has no value of {empty}. Leave it out of --channels.")
+        raise HarError(
+            f"{everything[0].place} has no value of {empty}. Leave it out of --channels."
+        )
     return total, [float(f"{mean:.7g}") for mean in sums / counts]

@@ -43,7 +43,9 @@ def read_checked(
         checks.check_labels(everything, assembling.count_labels(everything)[0])
     if not reading.channels:
         sensors = checks.sensor_channels(everything, notes)
-        everything[:] = [with_channels(series, sensors, series.place, notes) for series in everything]
+        everything[:] = [
+            with_channels(series, sensors, series.place, notes) for series in everything
+        ]
     gravity = checks.settle_gravity(everything, notes)
     return everything, dataclasses.replace(reading, gravity=gravity | dict(reading.gravity))
 
@@ -69,9 +71,13 @@ def load_data(
     if stacked := stacked_recordings(source, options):
         return stacked
     notes = Notes()
-    everything, reading = read_checked(options.name if source is None else source, options, notes, stored)
+    everything, reading = read_checked(
+        options.name if source is None else source, options, notes, stored
+    )
     description = assembling.describe(everything, options, notes)
-    return assembling.assemble(everything, description, reading.to_json(), options, notes, Repairs())
+    return assembling.assemble(
+        everything, description, reading.to_json(), options, notes, Repairs()
+    )
 
 
 def stacked_recordings(source: Source, options: DataOptions) -> DataSet | None:
@@ -90,7 +96,9 @@ def stacked_recordings(source: Source, options: DataOptions) -> DataSet | None:
     if not (signals.ndim == 3 and signals.dtype.kind in "fiu" and has_names):
         return None
     known, signals = [Names(), Names(is_exact=True)], signals.astype(np.float32, copy=False)
-    codes = [[*map(names.code, map(str, x.tolist()))] for x, names in zip(columns, known, strict=False)]
+    codes = [
+        [*map(names.code, map(str, x.tolist()))] for x, names in zip(columns, known, strict=False)
+    ]
     has_null = any(name.casefold() in NULL_NAMES for name in known[0].names)
     if has_null or UNLABELLED in np.array(codes) or not np.isfinite(signals).all():
         return None
@@ -98,8 +106,13 @@ def stacked_recordings(source: Source, options: DataOptions) -> DataSet | None:
     classes, recordings = sorted(known[0].names, key=lambda x: natural_key(x.casefold())), []
     for number, (signal, label, *person) in enumerate(zip(signals, *codes, strict=True), 1):
         subject = [known[1].names[code] for code in person]
-        name, labels = "/".join([str(number), *subject]), np.full(len(signal), classes.index(known[0].names[label]))
-        recordings.append(Recording(name, [*subject, UNKNOWN_SUBJECT][0], signal, labels, trial=name))
+        name, labels = (
+            "/".join([str(number), *subject]),
+            np.full(len(signal), classes.index(known[0].names[label])),
+        )
+        recordings.append(
+            Recording(name, [*subject, UNKNOWN_SUBJECT][0], signal, labels, trial=name)
+        )
     channels = name_channels([""] * signals.shape[2])
     description = Description(assembling.rounded_rate(options.rate), channels, tuple(classes))
     return DataSet.join(options.name, description, recordings, source="own")

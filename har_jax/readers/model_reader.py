@@ -27,8 +27,17 @@ from har_jax.readers.read.tables import ALL_ROWS
 from har_jax.readers.recordings import Source, is_bare_array, is_path, read_source
 
 FIRST_ROWS = 1 << 21  # A longer file is read as it is labelled, at the rate of these rows.
-_INHERITED = ("kinds", "gravity", "columns", "rate", "date_order", "decimal", "encoding", "separator")
-_INHERITED_FOR_LABELS = ("time_zone", "label_unit", "without_labels", "ignore")
+_INHERITED = (
+    "kinds",
+    "gravity",
+    "columns",
+    "rate",
+    "date_order",
+    "decimal",
+    "encoding",
+    "separator",
+)
+_INHERITED_FOR_LABELS = ("time_zone", "label_unit", "without_labels", "ignore", "zero_is_sleep")
 
 
 class ModelReader:
@@ -87,7 +96,9 @@ class ModelReader:
             description = dataclasses.replace(self._description, classes=tuple(classes.names))
             recordings = [dataclasses.replace(r, labels=codes[r.labels]) for r in source.recordings]
             details = {key: getattr(source, key) for key in ("source", "missing", "warnings")}
-            return DataSet.join(source.name, description, recordings, reading=self._reading, **details)
+            return DataSet.join(
+                source.name, description, recordings, reading=self._reading, **details
+            )
         name = str(Path(source).resolve()) if is_path(source) else IN_MEMORY
         named = dataclasses.replace(self._trained, name=name)
         inherited = (*_INHERITED_FOR_LABELS, *self._layout_that_fits(Path(name)))
@@ -118,8 +129,8 @@ class ModelReader:
         paths = (path.relative_to(root) for path in walk(root)) if root.is_dir() else ()
         if pattern and any(map(Pattern(pattern).match, paths)):
             yield "pattern"
-        is_inside = (root / labels).resolve().is_relative_to(root) or str(root) == self._trained.name
-        if labels and is_inside and (root / labels).is_file():
+        is_its_own = not labels.startswith("..") or str(root) == self._trained.name
+        if labels and is_its_own and (root / labels).is_file():
             yield "labels"
 
     def _series(
@@ -132,13 +143,23 @@ class ModelReader:
 
         def read(with_partners: bool) -> tuple[list[Series], FolderDescription]:
             found, reading = read_source(
-                source, givens, notes, with_labels=with_labels, with_partners=with_partners, first_rows=first_rows
+                source,
+                givens,
+                notes,
+                with_labels=with_labels,
+                with_partners=with_partners,
+                first_rows=first_rows,
             )
             for index, series in enumerate(found):
                 is_bare = is_bare_array(source, series)
-                for wanted in (select(series.channels, self._flags.channels), self._description.channels):
+                for wanted in (
+                    select(series.channels, self._flags.channels),
+                    self._description.channels,
+                ):
                     series = with_channels(series, wanted, "the model", notes)
-                found[index] = series if is_bare else checks.match_gravity(series, reading.gravity, notes)
+                found[index] = (
+                    series if is_bare else checks.match_gravity(series, reading.gravity, notes)
+                )
             return found, reading
 
         try:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from har_jax.data.recordings import Channel
 from har_jax.readers.description import Role
 
-
 ANY_SENSOR = "signal"  # The group of axes that name no sensor.
 
 # Within a role, earlier words are preferred.

@@ -58,10 +58,17 @@ def read_source(
     elif (path := Path(source)).is_dir():
         plan = folder.describe_folder(path, givens, notes, with_labels=with_labels)
     elif path.exists():
-        plan = folder.describe_file(path, givens, notes, with_labels=with_labels, with_partners=with_partners)
+        plan = folder.describe_file(
+            path, givens, notes, with_labels=with_labels, with_partners=with_partners
+        )
     else:
         raise HarError(f"{path} does not exist. Pass a file or a folder of recordings.")
-    place, description, found, values = source if is_path(source) else "The data", plan.description, [], 0
+    place, description, found, values = (
+        source if is_path(source) else "The data",
+        plan.description,
+        [],
+        0,
+    )
     for files in plan.recordings:
         members = _read_recording(files, plan, notes, first_rows if len(files) == 1 else ALL_ROWS)
         check_limit(place, values := values + sum(s.rows.values.size for s in members), "values")
@@ -71,10 +78,14 @@ def read_source(
         notes.tell(f"{merged}: {abridge(devices)}. To use one, pass --channels={devices[0]}.")
     if plan.label_files:
         found, kinds = labels.attach(found, plan.label_files, plan.skipped, plan.givens, notes)
-        description = dataclasses.replace(description, kinds=(*description.kinds, *dict.fromkeys(kinds)))
+        description = dataclasses.replace(
+            description, kinds=(*description.kinds, *dict.fromkeys(kinds))
+        )
     everything = [_with_label_of_path(series, files[0], plan, notes) for files, series in found]
     if description.zero_is_sleep:
-        everything = [s if is_bare_array(source, s) else without_sleep(s, notes) for s in everything]
+        everything = [
+            s if is_bare_array(source, s) else without_sleep(s, notes) for s in everything
+        ]
     if not (everything := list(filter(len, everything))):
         raise HarError(
             f"{place} has no recording that can be used; the warnings above say why. "
@@ -92,7 +103,9 @@ def _read_recording(files: list[File], plan: Plan, notes: Notes, first_rows: int
         sensors = collections.defaultdict(list)
         for sensor, series in read_table(file.sheet, file.kind, notes, file.sensor, first_rows):
             is_checked = file.sheet.separator and not series.rest
-            sensors[series.name].append((sensor, checks.without_cut_label(series, notes) if is_checked else series))
+            sensors[series.name].append(
+                (sensor, checks.without_cut_label(series, notes) if is_checked else series)
+            )
         for name, members in sensors.items():
             parts[file.device].setdefault(name, []).append((file.sensor, merge(members, (), notes)))
     worn = collections.defaultdict[str, list[tuple[str, Series]]](list)
@@ -112,7 +125,9 @@ def _read_recording(files: list[File], plan: Plan, notes: Notes, first_rows: int
     return [
         series.changed(
             name="/".join(filter(None, [first.recording, series.name])),
-            subject=(first.subject or series.subject) if description.pattern else (series.subject or first.subject),
+            subject=(first.subject or series.subject)
+            if description.pattern
+            else (series.subject or first.subject),
             traits=traits,
         )
         for series in (merge(members, wanted, notes) for members in whole)

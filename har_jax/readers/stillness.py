@@ -12,7 +12,6 @@ from har_jax.data.recordings import Channel
 from har_jax.readers.naming import GRAVITY, accelerometers, find_unit
 from har_jax.readers.read.rows import Rows
 
-
 # GGIR's rule for non-wear, after van Hees et al. (2013).
 _STILL_MINUTES = 60
 _STILL_DEVIATION, _STILL_RANGE = 0.013, 0.050  # In g.

@@ -30,7 +30,7 @@ from har_jax.runs import migrations
 from har_jax.version import VERSION
 
 if TYPE_CHECKING:
-    from har_jax.readers.matching import ModelReader
+    from har_jax.readers.model_reader import ModelReader
 
 FORMAT_VERSION = 3
 REFIT = "refit"  # The name of the model that is trained on all data, in the place of a fold's.
@@ -101,6 +101,12 @@ class RunDirectory:
         return Description.from_json(self.manifest["data"]["description"])
 
     @property
+    def reading(self) -> dict[str, Any]:
+        """The description of its own files, as in `har.toml`. A run that is yet to begin has none."""
+        is_stored = (self.path / "run.json").exists() and self.is_begun
+        return self.manifest["data"]["reading"] if is_stored else {}
+
+    @property
     def fold_names(self) -> list[str]:
         return list(self.manifest["folds"])
 
@@ -126,9 +132,9 @@ class RunDirectory:
 
     def reader(self, flags: Mapping[str, Any] | None = None) -> "ModelReader":
         """Returns what reads new data as this run's models need it, given any reading options."""
-        from har_jax.readers.matching import ModelReader  # Loading a model needs no Arrow.
+        from har_jax.readers.model_reader import ModelReader  # Loading a model needs no Arrow.
 
-        return ModelReader(self.description, self.settings.data, flags)
+        return ModelReader(self.description, self.settings.data, self.reading, flags)
 
     def scored_job(self, fold: str, seed: int) -> tuple[str, int]:
         """Returns the fold and seed whose test scores stand for a model's, refitted or not."""
@@ -156,10 +162,15 @@ class RunDirectory:
         facts = self.fold_facts(fold)
         return Windowing(facts["window"], facts["stride"], self.config["data"]["window_rule"])
 
+    def is_own_data(self, data: DataSet) -> bool:
+        """Tells whether this is the data that the run began with, wherever it now lies."""
+        fingerprint = migrations.fingerprint_as_stored(data, self.manifest)
+        return fingerprint == self.manifest["data"]["fingerprint"]
+
     def folds(self, data: DataSet) -> list[Fold]:
         """Splits the run's own data again, as it was split for training."""
         self._refuse_enrolled()
-        if data.fingerprint != self.manifest["data"]["fingerprint"]:
+        if not self.is_own_data(data):
             raise HarError(
                 f"{data.name} has changed since the run in {self.path} began. "
                 "Restore the data, or train in a new directory."
@@ -199,7 +210,8 @@ class RunDirectory:
             settings = migrations.as_it_began(settings, self.manifest, self.config)
             old, new = flatten(self.settings.to_dict()), flatten(settings.to_dict())
             if is_own(old["data.name"]) and is_own(new["data.name"]):
-                del new["data.name"]  # The data may have moved, and is known by its fingerprint.
+                # The data may have moved, and is known by its fingerprint.
+                del new["data.name"], new["data.labels"]
             # Zero leaves the window open, and the run has stored what it chose.
             new = {key: value for key, value in new.items() if value or key not in _WINDOW_KEYS}
             changes = [
@@ -271,6 +283,7 @@ def _manifest(settings: Settings, data: DataSet, folds: Sequence[Fold]) -> dict[
             "missing": data.missing,
             "fingerprint": data.fingerprint,
             "description": data.description.to_json(),
+            "reading": data.reading,
         },
         "requested_windows": {"window": settings.data.window, "stride": settings.data.stride},
         "folds": {fold.name: _describe_fold(settings, data, fold) for fold in folds},

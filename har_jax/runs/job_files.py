@@ -3,11 +3,11 @@
 import dataclasses
 
 import numpy as np
-from jaxtyping import UInt64
 
 from har_jax import files
 from har_jax.data.folds import Split
 from har_jax.data.recordings import DataSet
+from har_jax.data.signatures import signature
 from har_jax.data.views import ScoringUnit
 from har_jax.errors import HarError
 from har_jax.files import AnyPath
@@ -24,9 +24,6 @@ _SIGNATURE = "signature.npz"
 
 _VERSION = 1
 _CALIBRATION_VERSION = 2
-_SNIPPET = 8  # The samples in one hash of a signature.
-_ONE_IN = 16  # Of the hashes, a signature keeps so few.
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def has_calibration(directory: AnyPath) -> bool:
@@ -95,28 +92,11 @@ def read_predictions(directory: AnyPath, split: Split, unit: ScoringUnit) -> Pre
 
 def write_signature(directory: AnyPath, data: DataSet) -> None:
     """Stores hashes by which any part of the training data can be recognised later."""
-    files.write_archive(directory / _SIGNATURE, _VERSION, {"hashes": _signature(data)})
+    files.write_archive(directory / _SIGNATURE, _VERSION, {"hashes": signature(data.recordings)})
 
 
 def overlaps_signature(directory: AnyPath, data: DataSet) -> bool:
     """Tells whether the data shares samples with the training data, however it is cut or named."""
     remedy = "Repeat the run's train command, with --refit."
     stored = files.read_archive(directory / _SIGNATURE, _VERSION, remedy)["hashes"]
-    return bool(np.isin(_signature(data), stored).any())
-
-
-def _signature(data: DataSet) -> UInt64[np.ndarray, " n"]:
-    """Hashes every run of a few distinct samples, and keeps those whose hash has a rare form."""
-    kept = []
-    for recording in (r for r in data.recordings if len(r) >= _SNIPPET):
-        rows = np.zeros(len(recording), np.uint64)
-        for column in recording.signal.view(np.uint32).T:
-            rows = (rows ^ (rows >> np.uint64(29)) ^ column) * _MIXER
-        count = len(rows) - _SNIPPET + 1
-        hashes, is_distinct = np.zeros(count, np.uint64), np.ones(count, bool)
-        for offset in range(_SNIPPET):
-            hashes = (hashes ^ (hashes >> np.uint64(29)) ^ rows[offset : offset + count]) * _MIXER
-            for earlier in range(offset):  # A sensor at rest repeats a few values for anyone.
-                is_distinct &= rows[offset : offset + count] != rows[earlier : earlier + count]
-        kept.append(hashes[is_distinct & ((hashes >> np.uint64(32)) % np.uint64(_ONE_IN) == 0)])
-    return np.unique(np.concatenate([np.empty(0, np.uint64), *kept]))
+    return bool(np.isin(signature(data.recordings), stored).any())

@@ -6,6 +6,7 @@ No other module knows that older formats exist, and nothing here writes a file.
 |--------------|--------|------------------------------------------------------------------------|
 | run          | 1      | estimators are `.skops` files; one window for all folds; fewer keys    |
 | run          | 2      | `model.filters` of `recommended` is 3/4 of the filters; no `pipeline`  |
+| run          | 2      | it has `data.checks`, no description of its files, a plain checksum    |
 | calibration  | 1      | it holds no decision on smoothing                                      |
 | table result | 1      | its config is that of a run of format 1 or 2; some have other names    |
 """
@@ -24,6 +25,7 @@ import numpy as np
 
 from har_jax.config.settings import Settings, flatten, nest, parse_settings
 from har_jax.data.options import is_own
+from har_jax.data.recordings import DataSet, Description, own_fingerprint
 from har_jax.files import AnyPath
 from har_jax.models.array_estimators import ArrayEstimator
 from har_jax.models.conversion import NoArrayFormError, to_arrays
@@ -63,7 +65,18 @@ def upgrade_run(manifest: Json, config: Json) -> tuple[Json, Json]:
     manifest["folds"] = {name: windows | facts for name, facts in manifest["folds"].items()}
     # Release 2 stamped the runs of format 1 that it resumed, but added no keys to their configs.
     manifest[_BEGAN_IN] = began_in if "train.standardise" in values else 1
+    manifest["data"] = {"reading": _reading(manifest, values), **manifest["data"]}
     return manifest, nest(_upgrade_config(values))
+
+
+def fingerprint_as_stored(data: DataSet, manifest: Json) -> str:
+    """Returns the fingerprint that a run would have stored for this data."""
+    if _began_in(manifest) >= 3:
+        return data.fingerprint
+    # It covered only the samples, but the rate and channels were stored beside it.
+    stored = Description.from_json(manifest["data"]["description"])
+    is_alike = own_fingerprint("", stored, {}) == own_fingerprint("", data.description, {})
+    return data.checksum if is_alike or data.source != "own" else data.fingerprint
 
 
 def as_it_began(settings: Settings, manifest: Json, config: Json) -> Settings:
@@ -71,8 +84,6 @@ def as_it_began(settings: Settings, manifest: Json, config: Json) -> Settings:
     stored, asked = flatten(config), flatten(settings.to_dict())
     names = {key: asked[key] for key in ("data.name", "model.name")}
     defaults = flatten(parse_settings(nest(names), settings.method).to_dict())
-    if stored.get("data.checks") is False:
-        asked["data.checks"] = False
     for key, former in _former_defaults(settings.method_name, _began_in(manifest)).items():
         # Any other value was asked for, and is refused as a change.
         if stored.get(key) == former and asked[key] == defaults[key]:
@@ -136,11 +147,21 @@ def _former_defaults(method: str, began_in: int) -> Json:
     }
 
 
+def _reading(manifest: Json, config: Mapping[str, Any]) -> Json:
+    """Returns the description under which a run's own files give the samples that they gave."""
+    if not is_own(config["data.name"]):
+        return {}
+    reading: Json = {"without_labels": "drop", "label_shift": 0}
+    if not config.get("data.checks"):
+        names = [channel["name"] for channel in manifest["data"]["description"]["channels"]]
+        reading |= {"zero_is_sleep": False, "enclosing_folders": 0, "channels": names}
+    return reading
+
+
 def _upgrade_config(values: Mapping[str, Any]) -> Json:
     """Takes and returns a config of format 1 or 2 under dotted keys."""
     upgraded = {**_former_defaults(values["model.name"], 1), **values}
-    if is_own(values["data.name"]):
-        upgraded.setdefault("data.checks", False)
+    upgraded.pop("data.checks", None)
     if values["model.name"] == "recommended":
         upgraded["model.filters"] = values["model.filters"] * 4 // 3
     return upgraded

@@ -12,9 +12,10 @@ import har_jax
 from benchmarks.week import cwa_blocks, cwa_header
 from har_jax.cli import main
 from har_jax.data.recordings import sensor
-from har_jax.readers import feeds
+from har_jax.readers import model_reader
+from har_jax.readers.read import files
+from har_jax.readers.read.rows import Rows
 from har_jax.readers.stillness import mark_non_wear
-from har_jax.readers.timebase.resampling import Timed
 
 AXES = ["acc_x (g)", "acc_y (g)", "acc_z (g)"]
 POSTURES = {"lie": [1, 0, 0], "sit": [0, 0, 1], "off": [0, 0, 1]}
@@ -127,7 +128,7 @@ def test_the_rules_thresholds_in_any_unit(unit, size, amplitudes, spike, is_stil
     values = np.resize([[1], [-1]], (3600, 1)) * np.array([amplitudes]) / 1000 + [[0, 0, 1]]
     values[1000, :2] += spike / 1000
     rows = np.arange(3600)
-    marked = mark_non_wear([Timed(rows, rows * 1.0, values * size, rows < 0)], sensor("acc", unit))
+    marked = mark_non_wear([Rows(rows, rows * 1.0, values * size, rows < 0)], sensor("acc", unit))
     assert [is_marked for _, is_marked in marked] == [is_still] * 60
 
 
@@ -136,9 +137,9 @@ def test_a_long_table_and_a_devices_file_are_never_held_whole(
 ):
     frame = recording(signal(("lie", 3), ("sit", 3)))
     whole = predict(frame)
-    monkeypatch.setattr(feeds, "_LONG_FILE_BYTES", 0)
+    monkeypatch.setattr(model_reader, "FIRST_ROWS", 100)
+    monkeypatch.setattr(files, "BLOCK_BYTES", 1000)
     pd.testing.assert_frame_equal(predict(frame[::-1]), whole)  # This one has to be sorted.
-    monkeypatch.setattr(feeds.Table, "read", lambda _: pytest.fail("It was read whole."))
     pd.testing.assert_frame_equal(predict(frame), whole)
     blocks = cwa_blocks(signal(("lie", 1), ("sit", 1), rate=100), datetime.datetime(2024, 6, 15))
     (path := tmp_path / "a.cwa").write_bytes(cwa_header() + blocks)

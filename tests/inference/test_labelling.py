@@ -11,7 +11,7 @@ from har_jax.data.recordings import Description, sensor
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.labelling import Labelled, bout_lines, label_rows, sample_lines, text_cell
 from har_jax.inference.model import TrainedModel
-from har_jax.readers.timebase.resampling import Stretch
+from har_jax.readers.read.resampling import Stretch
 
 
 class Echo(Classifier):

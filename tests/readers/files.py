@@ -3,11 +3,11 @@
 import numpy as np
 
 from har_jax.data.options import DataOptions
+from har_jax.readers.describe.kinds import Givens
 from har_jax.readers.inspecting import inspect
-from har_jax.readers.loading import load_data
+from har_jax.readers.loading import flags_of, load_data
 from har_jax.readers.notes import Notes
-from har_jax.readers.reading import Reading
-from har_jax.readers.sources import read_source
+from har_jax.readers.recordings import read_source
 
 VALUES = np.random.default_rng(0).normal(size=(60, 3)).round(4)
 
@@ -34,7 +34,7 @@ def options(path, **keys):
 def read(path, **keys):
     """Returns the one series of a file, and the warnings."""
     notes = Notes()
-    (series,) = read_source(path, Reading(options(path, **keys), notes))
+    (series,), _ = read_source(path, Givens(flags_of(options(path, **keys))), notes)
     return series, notes.warnings
 
 

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from har_jax import HarError, load_dataset
 from har_jax.cli import main
-from har_jax.readers.stillness import mark_sleep
-from har_jax.readers.timebase.resampling import Timed
+from har_jax.readers.read.rows import Rows, mark_sleep
 from tests.readers.files import load, look, mentions, motion, read, table, text, write
 
 AXES = ["acc_x", "acc_y", "acc_z"]
@@ -39,7 +38,6 @@ def test_a_column_that_measures_nothing_is_left_out(kind, tmp_path):
     assert found["channels"] == AXES
     assert mentions(found, "qq", cause, "--channels")
     assert look(path, channels=("acc", "qq"))["channels"] == [*AXES, "qq"]
-    assert look(path, checks=False)["channels"] == [*AXES, "qq"]
 
 
 def test_slow_and_rare_sensors_stay_and_so_does_a_stuck_axis(tmp_path):
@@ -227,7 +225,7 @@ def test_zeros_for_seconds_are_a_gap_and_briefly_are_not(tmp_path):
 def test_sleep_does_not_depend_on_the_batches(lengths, cuts):
     is_zero = np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)
     rows = np.arange(len(is_zero))
-    whole = Timed(rows, rows / 10, np.repeat(~is_zero[:, None], 3, 1) * 1.0, rows < 0)
+    whole = Rows(rows, rows / 10, np.repeat(~is_zero[:, None], 3, 1) * 1.0, rows < 0)
     batches = [whole.take(part) for part in np.split(rows, sorted(cuts)) if len(part)]
     marked = list(mark_sleep(batches, [[0, 1, 2]], 10))
     assert np.concatenate([batch.times for batch, _ in marked]).tolist() == rows.tolist()

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 
 from benchmarks.week import cwa_blocks, cwa_header
 from har_jax import DataWarning, HarError
-from har_jax.readers.devices import device_format, open_device, samples
+from har_jax.readers.read.devices import device_format, open_device, samples
 
 START = datetime.datetime(2024, 6, 15, 10)
 STAMP = 1718445600

@@ -7,7 +7,7 @@ import pytest
 
 from har_jax import HarError
 from har_jax.readers.naming import name_channels, role_of
-from har_jax.readers.parsing.dates import spell
+from har_jax.readers.read.times import spell
 from tests.readers.files import VALUES, look, read, text, write
 
 ROWS = np.arange(60)

@@ -9,7 +9,7 @@ import pytest
 
 from har_jax import HarError
 from har_jax.cli import main
-from har_jax.readers.patterns import Pattern
+from har_jax.readers.describe.layout import Pattern
 from tests.readers.files import load, look, mentions, motion, table, write
 
 EPOCH = 1.7e9
@@ -43,7 +43,7 @@ def lay_out(root, template, *, label_column=False, subjects=("1", "2", "3"), **c
 )
 def test_what_a_pattern_finds(pattern, path, fields):
     found = Pattern(pattern).match(PurePath(path))
-    assert (found and found[1:4]) == fields
+    assert (tuple(map(found.get, ("subject", "label", "recording"))) if found else None) == fields
 
 
 @pytest.mark.parametrize(

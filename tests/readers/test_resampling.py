@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from har_jax.readers.timebase.resampling import Regulariser, Repairs
-from har_jax.readers.timebase.sampling_rate import Clock, infer_clock
+from har_jax.readers.read.resampling import Regulariser, Repairs
+from har_jax.readers.read.sampling_rate import Clock, infer_clock
 
 
 def regular(seconds, values, rate, cuts=(), clock=None):

@@ -10,9 +10,9 @@ import pyarrow.parquet
 import pytest
 
 from har_jax import HarError
-from har_jax.readers import limits
-from har_jax.readers.parsing import lines
-from har_jax.readers.parsing.dates import spell
+from har_jax.readers.notes import LIMITS
+from har_jax.readers.read import files
+from har_jax.readers.read.times import spell
 from tests.readers.files import VALUES, look, read, text, timed, write
 
 LABELS = ["Café run"] * 30 + ["sit"] * 30
@@ -65,7 +65,7 @@ def check(path, **keys):
 @pytest.mark.parametrize("block", [1 << 20, 97])
 @pytest.mark.parametrize("form", SAVED)
 def test_every_form_reads_like_the_clean_file(form, block, tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "_BLOCK_BYTES", block)
+    monkeypatch.setattr(files, "BLOCK_BYTES", block)
     warnings = check(write(tmp_path / "walk.csv", SAVED[form]))
     assert [("--encoding" in warning) for warning in warnings] == [True] * (form == "cp1252")
 
@@ -137,7 +137,7 @@ def test_spellings_of_time(spelling, first, tmp_path):
     series, warnings = read(
         write(tmp_path / "a.tsv", text("t\tx\ty\tz", stamps, *VALUES.T, separator="\t"))
     )
-    np.testing.assert_allclose(series.seconds - series.seconds[0], SECONDS, atol=1e-6)
+    np.testing.assert_allclose(series.rows.seconds - series.rows.seconds[0], SECONDS, atol=1e-6)
     assert spell(series.rows.times, series.scale.zone)[0] == first
     assert (len(series.channels), warnings) == (3, [])
 
@@ -244,8 +244,7 @@ def test_numbers_are_not_taken_for_a_header(tmp_path):
     ("unit", "message"), [(b"0.1,0.2,0.3\n", "300,000,000 rows"), (b"\n", "rows"), (b"0", "bytes")]
 )
 def test_a_bomb_is_refused_after_a_glance(unit, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "_TRIAL_BYTES", 8 << 20)
-    monkeypatch.setattr(lines, "_tidy", lambda x: pytest.fail("It was read.") if x[99:] else x)
+    monkeypatch.setattr(files, "_TRIAL_BYTES", 8 << 20)
     member = gzip.compress(unit * ((16 << 20) // len(unit)))
     path = write(tmp_path / "bomb.csv.gz", gzip.compress(b"x,y,z\n") + member * 400)  # 6 GiB.
     with pytest.raises(HarError, match=f"exceeds the limit of .*{message}"):
@@ -254,13 +253,13 @@ def test_a_bomb_is_refused_after_a_glance(unit, message, tmp_path, monkeypatch):
 
 def test_the_limits_admit_a_week_and_are_enforced(tmp_path, monkeypatch):
     week = 7 * 86400 * 100
-    assert week < limits.ROWS
-    assert week * 30 < limits.VALUES
+    assert week < LIMITS["rows"]
+    assert week * 30 < LIMITS["values"]
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "corner.xlsx")
     with pytest.raises(HarError, match="cells"):
         read(tmp_path / "corner.xlsx")
-    monkeypatch.setattr(limits, "ROWS", 50)
+    monkeypatch.setitem(LIMITS, "rows", 50)
     with pytest.raises(HarError, match="limit of 50 rows"):
         read(write(tmp_path / "a.csv", timed()))

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from har_jax import HarError
-from har_jax.readers.parsing.dates import spell
+from har_jax.readers.read.times import spell
 from tests.readers.files import look, mentions, motion, read, table, write
 
 ROWS = np.arange(200)
@@ -86,7 +86,7 @@ def test_stamps_come_back_as_pandas_spells_them(zone, change, before, form, tmp_
         spellings = {"offset": stamps.astype(str), "naive": naive, "named": naive + f" {zone}"}
         path = with_times(folder, list(spellings[form]))
     series, _ = read(path, time_zone=zone if form == "naive" else "")
-    assert (np.diff(series.seconds) == 60).all()
+    assert (np.diff(series.rows.seconds) == 60).all()
     expected = [stamp.isoformat(timespec="milliseconds") for stamp in stamps]
     assert spell(series.rows.times, series.scale.zone) == expected
 
@@ -113,7 +113,7 @@ def test_a_zone_that_does_not_fit_the_stamps(tmp_path):
     path = with_times(tmp_path, list(stamps.tz_convert("Europe/London").strftime("%F %T %Z")))
     with pytest.raises(HarError, match=r"BST may stand for several zones.*--time-zone"):
         read(path)
-    assert (np.diff(read(path, time_zone="Europe/London")[0].seconds) == 60).all()
+    assert (np.diff(read(path, time_zone="Europe/London")[0].rows.seconds) == 60).all()
 
 
 def label_with(path, rows, header="start,end,label", **keys):

@@ -71,11 +71,16 @@ class Evidence:
     @property
     def numbers(self) -> Float[np.ndarray, " rows"]:
         cells = (cell.replace(b",", b".").strip(b' ";') for cell in as_bytes(self.cells))
-        return np.array([x if re.fullmatch(rb"-?\d+\.?\d*(e[-+]?\d+)?", x, re.I) else b"nan" for x in cells], float)
+        return np.array(
+            [x if re.fullmatch(rb"-?\d+\.?\d*(e[-+]?\d+)?", x, re.I) else b"nan" for x in cells],
+            float,
+        )
 
     @property
     def ranks(self) -> Int[np.ndarray, " rows"]:
-        keys = np.array(as_bytes(self.cells)) if np.isnan(numbers := self.numbers).any() else numbers
+        keys = (
+            np.array(as_bytes(self.cells)) if np.isnan(numbers := self.numbers).any() else numbers
+        )
         return np.unique(keys, return_inverse=True)[1]
 
     @property
@@ -100,7 +105,9 @@ def renamed(sheet: Sheet, names: Sequence[str]) -> dict[int, str]:
     for index, heading in enumerate(sheet.headings):
         name, unit = split_unit(found.get(index, heading))
         if new := pairs.get(squash(heading)) or pairs.get(squash(name or f"column {index + 1}")):
-            found[index] = f"{new} [{unit}]" if unit and new != "-" and not split_unit(new)[1] else new
+            found[index] = (
+                f"{new} [{unit}]" if unit and new != "-" and not split_unit(new)[1] else new
+            )
     return found
 
 
@@ -174,7 +181,11 @@ def decimal_marks(columns: Sequence[Evidence]) -> list[set[Decimal]]:
         return "point" if (marks[-1] == ".") == (marks.count(marks[-1]) == 1) else "comma"
 
     return [
-        {shown(x) for x in c.texts if is_number(x) and re.search("[.,]", x) and not _EITHER_WAY.fullmatch(x)}
+        {
+            shown(x)
+            for x in c.texts
+            if is_number(x) and re.search("[.,]", x) and not _EITHER_WAY.fullmatch(x)
+        }
         for c in columns
     ]
 
@@ -183,7 +194,9 @@ def doubtful_number(sheet: Sheet, column: Evidence) -> str:
     """Returns a cell whose mark could separate either decimals or thousands, if there is one."""
     # Among whole numbers, and between semicolons, a point may well mark thousands.
     has_wholes = sheet.separator == ";" and any(map(str.isdigit, column.texts))
-    return next((x for x in column.texts if _EITHER_WAY.fullmatch(x) and ("," in x or has_wholes)), "")
+    return next(
+        (x for x in column.texts if _EITHER_WAY.fullmatch(x) and ("," in x or has_wholes)), ""
+    )
 
 
 def _with_role(columns: Sequence[Evidence], role: Role) -> list[Evidence]:
@@ -197,17 +210,25 @@ def _adopt(columns: list[Evidence], known: Sequence[Column]) -> None:
             column.role, column.authority = "-" if is_void else described.role, _DESCRIBED
 
 
-def _described(sheet: Sheet, columns: list[Evidence], known: Sequence[Column]) -> tuple[Column, ...]:
+def _described(
+    sheet: Sheet, columns: list[Evidence], known: Sequence[Column]
+) -> tuple[Column, ...]:
     found = []
     for column, heading in zip(columns, sheet.headings, strict=True):
         name, unit = split_unit(column.heading)
         if column.role in ("time", "start", "end", "duration"):
-            spelt = re.search("(milli|micro|nano)?sec(ond)?s?|millis|micros|nanos|^[mun]s$", squash(name))
+            spelt = re.search(
+                "(milli|micro|nano)?sec(ond)?s?|millis|micros|nanos|^[mun]s$", squash(name)
+            )
             time = find_unit(unit) or (spelt and find_unit(spelt[0]))
             unit = time.name if time and time.quantity == "time" else ""
-        own = Column(heading, column.role, name * (column.role == "channel"), unit * (column.role != "-"))
+        own = Column(
+            heading, column.role, name * (column.role == "channel"), unit * (column.role != "-")
+        )
         is_known = column.authority == _DESCRIBED
-        found.append(dataclasses.replace(known[column.index], role=column.role) if is_known else own)
+        found.append(
+            dataclasses.replace(known[column.index], role=column.role) if is_known else own
+        )
     return tuple(found)
 
 
@@ -218,7 +239,9 @@ def _role(column: Evidence, sheet: Sheet, notes: Notes) -> Role:
     if column.heading == "-" or not (column.texts or role == "label" or column.is_measured):
         return "-"
     if role == "label" and _has_no_classes(column):
-        cause = f"{sheet.place}: {column.name} has another value in most rows, so it holds no classes."
+        cause = (
+            f"{sheet.place}: {column.name} has another value in most rows, so it holds no classes."
+        )
         if column.authority:
             raise HarError(f"{cause} Name the right column with --columns.")
         notes.warn("no label", f"{cause} Name the right column with --columns=NAME=label.")
@@ -231,7 +254,13 @@ def _role(column: Evidence, sheet: Sheet, notes: Notes) -> Role:
         return "channel" if column.has_numbers and len(set(column.texts)) > 8 else role
     if role == "time":  # Times in an unknown spelling must fail as times, rather than vanish.
         is_temperature = column.name == "T" and not (column.authority or _is_ordered(column))
-        return "channel" if is_temperature else role if re.search(r"\d", "".join(column.texts)) else "-"
+        return (
+            "channel"
+            if is_temperature
+            else role
+            if re.search(r"\d", "".join(column.texts))
+            else "-"
+        )
     if not column.authority and (identifier := naming.role_of_identifier(column.name)):
         return "-" if column.is_nearly_unique else identifier
     if unit and unit.quantity == "time" and column.is_rising:
@@ -268,14 +297,22 @@ def _name_the_unnamed(sheet: Sheet, columns: list[Evidence]) -> None:
     """Finds a data frame's index, a label and a time among columns whose headings say nothing."""
     first, others = columns[0], columns[1:]
     numbers = [cell.strip() for cell in as_bytes(first.cells[:1000])]
-    is_counted = numbers[2:] and any(numbers[:20] == [b"%d" % (k + start) for k in range(len(numbers[:20]))] for start in (0, 1))
-    is_index = others and all(c.heading for c in others) and all(x.isdigit() and len(x) < 10 for x in numbers)
+    is_counted = numbers[2:] and any(
+        numbers[:20] == [b"%d" % (k + start) for k in range(len(numbers[:20]))] for start in (0, 1)
+    )
+    is_index = (
+        others
+        and all(c.heading for c in others)
+        and all(x.isdigit() and len(x) < 10 for x in numbers)
+    )
     is_vague = first.role == "channel" and not (first.authority or sensor_and_axis(first.name)[1])
     if sheet.separator and not first.heading and (is_counted or is_index):
         first.role = "-"
     elif sheet.separator and is_vague and others and not _with_role(columns, "time"):
         first.role = "time" if first.is_rising else first.role
-    words = [c for c in columns if not c.heading and c.texts and c.role == "-" and not c.has_numbers]
+    words = [
+        c for c in columns if not c.heading and c.texts and c.role == "-" and not c.has_numbers
+    ]
     if len(words) == 1 and not (words[0].is_nearly_unique or _with_role(columns, "label")):
         words[0].role = "label"
 
@@ -288,7 +325,13 @@ def _choose_time(clocks: list[Evidence]) -> list[Evidence]:
         fineness = round(4 * len(column.cells[:500].unique()) / len(column.cells[:500]))
         digits = sum(map(str.isdigit, "".join(column.texts[:1]).split(".")[0]))
         is_epoch = column.has_numbers and digits > 9
-        return column.authority, len(column.name) > 1 or _is_ordered(column), fineness, is_epoch, column.has_stamps
+        return (
+            column.authority,
+            len(column.name) > 1 or _is_ordered(column),
+            fineness,
+            is_epoch,
+            column.has_stamps,
+        )
 
     best = sorted([c for c in clocks if c not in dates] or dates, key=merit, reverse=True)[:1]
     is_time_of_day = any(c.has_stamps and c.texts[0].partition(":")[0].isdigit() for c in best)

@@ -131,7 +131,8 @@ def _text_sheet(
         has_commas=any("," in cell and is_number(cell) for row in rows for cell in row),
         rate=_declared_rate(facts),
         start=_declared_start(facts),
-        preset=preset | {"date_order": f"{x}my".lower().replace("mm", "md") for x in facts["date_order"]},
+        preset=preset
+        | {"date_order": f"{x}my".lower().replace("mm", "md") for x in facts["date_order"]},
     )
 
 
@@ -294,7 +295,9 @@ def _is_numbering(cells: Cells, following: Cells) -> bool:
     numbers = [cell for cell in cells if cell.isdigit()]
     is_counted = len(numbers) > 2 and numbers == [str(k) for k in range(len(numbers))]
     has_fractions = not all(map(str.isdigit, filter(is_number, following)))
-    return is_counted and has_fractions and all(x.isdigit() or role_of(x) != "channel" for x in cells)
+    return (
+        is_counted and has_fractions and all(x.isdigit() or role_of(x) != "channel" for x in cells)
+    )
 
 
 def _fit_header(names: list[str], body: Sequence[str], dialect: Dialect, where: str) -> list[str]:

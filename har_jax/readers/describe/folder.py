@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import fnmatch
 import io
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -74,12 +75,16 @@ def describe_file(
     partners = [other for other in beside if with_partners and recording(other) == recording(path)]
     files = _described({x: _open(x, givens) for x in sorted([path, *partners])}, givens, notes)
     if partners:
-        files = [layout.on_its_device(f, devices) for f in layout.place_by_folder(files, path.parent)]
+        files = [
+            layout.on_its_device(f, devices) for f in layout.place_by_folder(files, path.parent)
+        ]
     elif givens.flags.pattern or (given.pattern and with_labels):
         pattern, path = Pattern(given.pattern), path.absolute()
         roots = [root for root in path.parents if pattern.match(path.relative_to(root))]
         if not roots:
-            raise HarError(f"{path} does not match --pattern={given.pattern!r}. Correct one of them.")
+            raise HarError(
+                f"{path} does not match --pattern={given.pattern!r}. Correct one of them."
+            )
         (file,) = layout.place_by_pattern([files[0]._replace(path=path)], roots[0], pattern)
         files = [file._replace(recording=files[0].recording, device="")]
     recordings = layout.by_recording(files)
@@ -96,6 +101,8 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
     names = {path: path.relative_to(root).as_posix() for path in everything}
     paths = [x for x in everything if not any(fnmatch.fnmatch(names[x], y) for y in given.ignore)]
     named = labels.named_file(root, given.labels) if given.labels and with_labels else None
+    if named:  # So that it is found again if it moves with the folder.
+        given = dataclasses.replace(given, labels=Path(os.path.relpath(named, root)).as_posix())
     tables = [path for path in paths if not (labels.is_named_for_labels(path) or path == named)]
     chosen = _matching(tables, root, given.pattern) if given.pattern else _data_files(tables, root)
     sheets = _recordings_among(chosen, givens)
@@ -121,7 +128,9 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
         notes.warn("side files", f"{cause} To see why, run `har-jax inspect` on one.")
     if unread := [names[path] for path in sorted(unused - {*chosen})]:
         cause = "they do not match the pattern" if given.pattern else "they are no recordings"
-        notes.tell(f"Not read, since {cause}: {counted(len(unread), 'file')} ({abridge(unread, 4)}).")
+        notes.tell(
+            f"Not read, since {cause}: {counted(len(unread), 'file')} ({abridge(unread, 4)})."
+        )
     skipped = [path for path in everything if path not in sheets]
     return Plan(_with_kinds(given, files), givens, recordings, found, skipped)
 
@@ -164,7 +173,9 @@ def _matching(paths: list[Path], root: Path, text: str) -> list[Path]:
     pattern = Pattern(text)
     if found := [path for path in paths if pattern.match(path.relative_to(root))]:
         return found
-    examples = [f", such as {x.relative_to(root)}" for x in paths if stem_and_suffix(x)[1] in SUFFIXES]
+    examples = [
+        f", such as {x.relative_to(root)}" for x in paths if stem_and_suffix(x)[1] in SUFFIXES
+    ]
     raise HarError(
         f"No file in {root} matches --pattern={text!r}. It must describe the whole path within "
         f"that folder{''.join(examples[-1:])}."
@@ -283,7 +294,9 @@ def _with_devices(
     wanted = _devices_of_the_model(givens)
     if named := {file.device for file in files} - {""}:
         together = any(len({file.device for file in x}) > 1 for x in layout.by_recording(files))
-        devices = tuple(sorted(named)) if together or {*map(str.casefold, named)} & {*wanted} else ()
+        devices = (
+            tuple(sorted(named)) if together or {*map(str.casefold, named)} & {*wanted} else ()
+        )
         return dataclasses.replace(given, devices=devices), files
     if givens.model:
         devices = tuple(x for x in wanted if any(x in layout.words_of(file) for file in files))

@@ -127,7 +127,9 @@ def _tell_roles(kind: Kind, sheet: Sheet, evidence: Sequence[Evidence], notes: N
             notes.tell(f"The {role} comes from {' and '.join(held)}.")
     if ignored := [column.name for column in evidence if column.role == "-" and column.texts]:
         notes.tell(f"Not channels: {abridge(ignored)}.")
-    if sheet.separator and any(c.role == "channel" and not (c.heading or c.authority) for c in evidence):
+    if sheet.separator and any(
+        c.role == "channel" and not (c.heading or c.authority) for c in evidence
+    ):
         notes.warn(
             "header",
             f"{sheet.place} has columns of numbers without a name, taken for channels. "
@@ -312,7 +314,9 @@ def _units(times: np.ndarray, declared: str, given: str, rate: float) -> list[st
             return [other]
         return [declared] if round(period) in _EPOCH_LENGTHS else [declared, other]
     # Milliseconds since a phone started can be as many as the seconds since 1970.
-    is_epoch_length = step in _EPOCH_LENGTHS and (step > 10 or np.mean(np.diff(times) == step) > 0.9)
+    is_epoch_length = step in _EPOCH_LENGTHS and (
+        step > 10 or np.mean(np.diff(times) == step) > 0.9
+    )
     if dated == "s" and usual == ["ms"] and is_epoch_length and not rate:
         return ["s", "ms"]
     if dated and step * TIME_UNITS[dated] < (0.9 if usual else 600) and dated in possible:

@@ -26,7 +26,9 @@ from har_jax.readers.read.rows import Series
 from har_jax.readers.read.times import HOUR, SLACK
 
 _LABELS = re.compile(r"(?:(.*)[-_. ])?labels?", re.I)
-_GENERIC = re.compile(r"(?i)(?<![a-z])(time_?stamps?|times|labels?|annotations?|intervals?|events?)(?![a-z])")
+_GENERIC = re.compile(
+    r"(?i)(?<![a-z])(time_?stamps?|times|labels?|annotations?|intervals?|events?)(?![a-z])"
+)
 _REGIONS = re.compile(rb'(?i)\[\s*\{[^\n]*"start"')
 _SUFFIX = re.compile(r"(?i)\.[a-z][a-z\d]{1,6}(\.gz)?$")
 _GOOD_FIT, _POOR_FIT = 0.9, 0.6
@@ -62,7 +64,9 @@ def named_file(root: Path, name: str) -> Path:
 def for_one_file(recordings: list[list[File]], beside: list[Path], name: str) -> list[LabelFile]:
     """Returns the table that labels a file which is read alone."""
     (first, *_), names = recordings[0], {group[0].recording for group in recordings}
-    path = named_file(first.path.parent, name) if name else _own_file(recordings[0], _by_name(beside))
+    path = (
+        named_file(first.path.parent, name) if name else _own_file(recordings[0], _by_name(beside))
+    )
     return [LabelFile(path, names)] if path else []
 
 
@@ -95,7 +99,9 @@ def for_a_folder(
     claims = collections.Counter(name for file in found for name in file.recordings)
     if max(claims.values(), default=0) > 1:
         names = abridge(str(path) for path in shared)
-        raise HarError(f"Several files could label the same recordings: {names}. Pass one as --labels.")
+        raise HarError(
+            f"Several files could label the same recordings: {names}. Pass one as --labels."
+        )
     for path in (path for path in spare if is_named_for_labels(path) and path not in shared):
         cause = f"{path} is named for no recording, and is not used."
         notes.warn("orphan", f"{cause} Call it <recording>_labels, or pass it as --labels.")
@@ -103,7 +109,9 @@ def for_a_folder(
 
 
 def _by_name(paths: Sequence[Path]) -> dict[tuple[Path, str], Path]:
-    matches = ((x, _LABELS.fullmatch(stem_and_suffix(x)[0])) for x in filter(is_named_for_labels, paths))
+    matches = (
+        (x, _LABELS.fullmatch(stem_and_suffix(x)[0])) for x in filter(is_named_for_labels, paths)
+    )
     return {(path.parent, (match[1] or "").casefold()): path for path, match in matches if match}
 
 
@@ -136,7 +144,9 @@ def _may_be_shared(path: Path, given: FolderDescription, has_activities: bool) -
         # A list of sessions has starts and ends too.
         is_unlabelled = not has_activities and sheet.label and kind.with_role("recording")
         is_dated = bool(sheet.stamp_columns) and not is_named_for_labels(path)
-        return bool(has_edges and (has_ids or is_dated) and (kind.with_role("label") or is_unlabelled))
+        return bool(
+            has_edges and (has_ids or is_dated) and (kind.with_role("label") or is_unlabelled)
+        )
     return False
 
 
@@ -154,7 +164,9 @@ def open_intervals(path: Path, given: FolderDescription) -> Sheet:
     if rows := [(_file_of(task), *region) for task in tasks for region in _regions(task)]:
         return files.sheet_of_rows(str(path), ("file", "start", "end", "label"), rows)
     if suffix == ".json":
-        raise HarError(f"{path} has no annotation with intervals. Export it from Label Studio again.")
+        raise HarError(
+            f"{path} has no annotation with intervals. Export it from Label Studio again."
+        )
     # As in fall_timestamps.csv, a table without labels is named after its one class.
     label = _GENERIC.sub("", stem).strip("-_ .") if not is_named_for_labels(path) else ""
     return dataclasses.replace(open_sheet(path, given), label=label)
@@ -189,7 +201,11 @@ def _regions(node: Any) -> Iterator[tuple[Any, Any, str]]:
         return
     fields = {key.lower(): value for key, value in node.items()}
     names = next((x for key, x in fields.items() if key.endswith(("labels", "label"))), "")
-    yield fields["start"], fields["end"], "+".join(map(str, names)) if isinstance(names, list) else names
+    yield (
+        fields["start"],
+        fields["end"],
+        "+".join(map(str, names)) if isinstance(names, list) else names,
+    )
 
 
 def _file_of(task: Any) -> str:
@@ -202,14 +218,18 @@ def _file_of(task: Any) -> str:
     return max(names, key=lambda name: stem_and_suffix(Path(name))[1] in SUFFIXES, default="")
 
 
-def read_label_files(paths: Sequence[Path], givens: Givens, notes: Notes) -> list[tuple[Intervals, Kind]]:
+def read_label_files(
+    paths: Sequence[Path], givens: Givens, notes: Notes
+) -> list[tuple[Intervals, Kind]]:
     """Returns the intervals of each file, and what a stored run has of its kind."""
     sheets, alike = [open_intervals(x, givens.folder) for x in paths], collections.defaultdict(list)
     for sheet in sheets:
         alike[kind_key(sheet)].append(sheet)
     kinds = {key: describe_kind(x, givens, notes, of_intervals=True) for key, x in alike.items()}
     described = [(sheet, *kinds[kind_key(sheet)]) for sheet in sheets]
-    return [(intervals.read_intervals(sheet, kind, notes), known) for sheet, kind, known in described]
+    return [
+        (intervals.read_intervals(sheet, kind, notes), known) for sheet, kind, known in described
+    ]
 
 
 def attach(
@@ -236,7 +256,9 @@ def attach(
     for (kind, known), alike in pairs.items():
         kinds.append(kind := _with_unit(kind, known, alike, notes))
         for part, owners in alike:
-            labelled |= dict(zip(owners, _labelled(part, owners, kind, givens.folder, notes), strict=True))
+            labelled |= dict(
+                zip(owners, _labelled(part, owners, kind, givens.folder, notes), strict=True)
+            )
     return [
         (group, labelled.get(s, s).changed(subject=s.subject or subjects.get(s, "")))
         for group, s in found
@@ -287,7 +309,12 @@ def _may_be_ignored(role: str, heading: str, ids: dict[str, Any], belongs: np.nd
 
 
 def _unmatched(
-    table: Intervals, heading: str, role: str, strays: list[str], owners: dict[str, list[int]], scope: list[Found]
+    table: Intervals,
+    heading: str,
+    role: str,
+    strays: list[str],
+    owners: dict[str, list[int]],
+    scope: list[Found],
 ) -> HarError:
     claimed = {number for numbers in owners.values() for number in numbers}
     lacking = (s for number, (_, s) in enumerate(scope) if number not in claimed)
@@ -310,19 +337,30 @@ def _forms(name: str) -> list[str]:
 
 def _aliases(role: str, group: list[File], series: Series) -> set[str]:
     """Returns the ids under which a table may name a recording, or its subject."""
-    parts, subject = [*series.name.split("/"), group[0].path.absolute().parent.name], id_key(series.subject)
+    parts, subject = (
+        [*series.name.split("/"), group[0].path.absolute().parent.name],
+        id_key(series.subject),
+    )
     if role == "recording":
         paths = [series.name, *(str(file.path.absolute()) for file in group)]
-        uploads = {id_key(re.sub(r"^\d+-", "", stem_and_suffix(f.path)[0])) for f in group if re.match(r"\d+-", f.path.name)}
+        uploads = {
+            id_key(re.sub(r"^\d+-", "", stem_and_suffix(f.path)[0]))
+            for f in group
+            if re.match(r"\d+-", f.path.name)
+        }
         return {form for path in paths for form in _forms(path)} - uploads
     words = {id_key(x) for part in parts for x in [part, re.split(r"[\W_]", part)[0]]}
     if not subject:
         return words
-    return {subject} | {x for x in words if re.fullmatch(rf"[^\W\d]+{re.escape(subject)}", x) and subject.isdigit()}
+    return {subject} | {
+        x for x in words if re.fullmatch(rf"[^\W\d]+{re.escape(subject)}", x) and subject.isdigit()
+    }
 
 
 def _span(owners: Sequence[Series]) -> Bounds:
-    return np.array([[min(s.rows.seconds.min() for s in owners), max(s.rows.seconds.max() for s in owners)]])
+    return np.array(
+        [[min(s.rows.seconds.min() for s in owners), max(s.rows.seconds.max() for s in owners)]]
+    )
 
 
 def _fit(bounds: Bounds, span: Bounds) -> float:
@@ -342,7 +380,11 @@ def _unit_candidates(kind: Kind, table: Intervals) -> tuple[list[str], list[str]
     if table.scale.kind == "m":
         # A fraction, or 59:30 beside 1:00:10, shows that two fields are not hours and minutes.
         short, long = table.bounds[table.is_short], table.bounds[~table.is_short]
-        is_minutes = len(short) and len(long) and (short.max() >= 24 * HOUR or (long % 1).any() or long.max() < HOUR)
+        is_minutes = (
+            len(short)
+            and len(long)
+            and (short.max() >= 24 * HOUR or (long % 1).any() or long.max() < HOUR)
+        )
         unit = given if ":" in given else "mm:ss" if is_minutes else ""
         return ([unit], []) if unit or not len(short) else (["hh:mm"], ["mm:ss"])
     if (given and ":" not in given) or start.unit:
@@ -380,7 +422,9 @@ def _with_unit(kind: Kind, known: Kind, pairs: list[Pair], notes: Notes) -> Kind
         doubt = "the intervals count video frames, at a rate that the file does not give"
     elif not kind.label_unit and usual != ["samples"] and fit(reading) < _POOR_FIT:
         # A clock's two fields have only two readings, so to lie within the recording is enough.
-        others = [x for x in (best([unit]) for unit in unusual) if all(map(_lie_within, placed(x), spans))]
+        others = [
+            x for x in (best([unit]) for unit in unusual) if all(map(_lie_within, placed(x), spans))
+        ]
         others = [x for x in others if fit(x) > (0 if is_clock else _GOOD_FIT)]
         lengths = [np.median([*map(np.ptp, side)]) for side in (placed(reading), spans)]
         overruns = lengths[0] > _OVERRUN * lengths[1]
@@ -388,10 +432,14 @@ def _with_unit(kind: Kind, known: Kind, pairs: list[Pair], notes: Notes) -> Kind
         if len(others) == 1 and is_outside and (overruns or not is_clock):
             reading = others[0]
         elif fit(reading) and (overruns or (others and not is_clock)):
-            doubt = f"the intervals span {lengths[0]:,.6g} s, and {series.place} {lengths[1]:,.1f} s"
+            doubt = (
+                f"the intervals span {lengths[0]:,.6g} s, and {series.place} {lengths[1]:,.1f} s"
+            )
             doubt += f". They would fit it in {others[0][0]}" if others else ""
     if doubt and reading[0] != (known.label_unit or None):
-        raise HarError(f"{table.sheet.place}: {doubt}. Name their unit with --label-unit: {LABEL_UNITS}.")
+        raise HarError(
+            f"{table.sheet.place}: {doubt}. Name their unit with --label-unit: {LABEL_UNITS}."
+        )
     unit, origin = reading
     where = "on the recording's clock" if origin == "clock" else "from the recording's first row"
     notes.tell(f"Labels come from intervals, given {f'in {unit} ' if unit else ''}{where}.")
@@ -406,7 +454,9 @@ def _labelled(
     placed = [intervals.place(table, s, unit, origin) + (given.label_shift or 0) for s in owners]
     intervals.check_bounds(table, placed[0])
     spans = [_span([series]) for series in owners]
-    hits = sum((b[:, 1] >= x.min()) & (b[:, 0] <= x.max()) for b, x in zip(placed, spans, strict=True))
+    hits = sum(
+        (b[:, 1] >= x.min()) & (b[:, 0] <= x.max()) for b, x in zip(placed, spans, strict=True)
+    )
     theirs = intervals.own_scale(table, owners[0])
     if np.max(hits) > 1 and not theirs.is_dated:
         raise HarError(

@@ -130,7 +130,9 @@ def place_by_pattern(files: Sequence[File], root: Path, pattern: Pattern) -> lis
         stem, sensor = (stem, sensor) if sensor else split_sensor(stem)
         parts = (part.strip("-_ .") for part in [*rest.parts[:-1], stem])
         name = "/".join(filter(None, parts)) or root.name
-        placed.append(File(*file[:3], name, sensor, *map(fields.__getitem__, ("device", "subject", "label"))))
+        placed.append(
+            File(*file[:3], name, sensor, *map(fields.__getitem__, ("device", "subject", "label")))
+        )
         keys.append((fields["subject"], fields["label"], fields["recording"] or name))
     # Each folder may number its recordings from 1.
     if len({(key, f.sensor, f.device) for key, f in zip(keys, placed, strict=True)}) < len(keys):
@@ -152,7 +154,9 @@ def place_by_folder(files: Sequence[File], root: Path) -> list[File]:
         name, sensor = split_sensor(stem_and_suffix(file.path)[0])
         for depth, part in enumerate(parts):
             beside = children[parts[:depth]]
-            if all(x and rest.lower() in ("", "data", "raw") for rest, x in map(split_sensor, beside)):
+            if all(
+                x and rest.lower() in ("", "data", "raw") for rest, x in map(split_sensor, beside)
+            ):
                 sensor = sensor or split_sensor(part)[1]
                 continue
             named.append(part)
@@ -163,7 +167,11 @@ def place_by_folder(files: Sequence[File], root: Path) -> list[File]:
     # Beside walk.csv, walk_acc.csv is a recording of its own.
     whole = {file.recording for file in placed if not file.sensor}
     return [
-        file._replace(recording=file.path.relative_to(root).with_name(stem_and_suffix(file.path)[0]).as_posix())
+        file._replace(
+            recording=file.path.relative_to(root)
+            .with_name(stem_and_suffix(file.path)[0])
+            .as_posix()
+        )
         if file.sensor and file.recording in whole
         else file
         for file in placed
@@ -206,7 +214,9 @@ def check_layout(files: Sequence[File], root: Path, has_labels: bool, notes: Not
     for part in example.parent.parts:
         level = names.pop(0)[0] if names and names[0][1] == part else -1
         generic = "{sensor}" if split_sensor(part)[1] else "*"
-        parts.append(generic if level < 0 else _generalise(part, level == subject_at, level in roles))
+        parts.append(
+            generic if level < 0 else _generalise(part, level == subject_at, level in roles)
+        )
     stem, suffix = stem_and_suffix(example)
     parts.append(_generalise(stem, depth - 1 == subject_at, depth - 1 in roles) + suffix)
     wrong, level = ("subjects", 0) if is_subject_off else ("activities", 1)

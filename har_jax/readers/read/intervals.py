@@ -20,7 +20,11 @@ from har_jax.readers.read.times import DAY, HOUR, SLACK, TIME_UNITS, UTC, Scale,
 Bounds = Float[np.ndarray, "intervals 2"]
 LABEL_UNITS = "s, ms, samples, mm:ss, or a video's frame rate such as 30fps"
 _FRAMES = re.compile(r"(?:frames?|fps)[@:=/ ](\d+(?:\.\d+)?)|(\d+(?:\.\d+)?) ?fps")
-_SPELLINGS = {"mm:ss": "mm:ss m:ss min:sec", "hh:mm": "hh:mm h:mm", "samples": "sample samples rows"}
+_SPELLINGS = {
+    "mm:ss": "mm:ss m:ss min:sec",
+    "hh:mm": "hh:mm h:mm",
+    "samples": "sample samples rows",
+}
 _LONGEST_NIGHT = 18 * HOUR  # An interval that would be longer across midnight is a slip of the pen.
 
 
@@ -78,7 +82,10 @@ def whole_block(sheet: Sheet, notes: Notes) -> Block:
 def read_intervals(sheet: Sheet, kind: Kind, notes: Notes) -> Intervals:
     """Reads a table of intervals. Without a column of labels, all have the sheet's label."""
     table, block = Table(sheet, kind, notes), whole_block(sheet, notes)
-    edges = [*kind.with_role("start")[:1], *kind.with_role("end", "duration")[:1]]
+    edges = [
+        *kind.with_role("start")[:1],
+        *(kind.with_role("end") or kind.with_role("duration"))[:1],
+    ]
     if len(edges) < 2 or not (kind.with_role("label") or sheet.label):
         raise HarError(
             f"{sheet.place} needs the columns start, end and label, and has "
@@ -117,7 +124,9 @@ def read_intervals(sheet: Sheet, kind: Kind, notes: Notes) -> Intervals:
         ids[index] = np.array([*names.names, ""])[codes]
     scale = Scale(is_dated=form == "M", zone=clocks[0].stamps.zone, kind=form)
     bounds, classes = np.stack([starts, ends], axis=1), table.classes.names
-    return Intervals(sheet, kind, scale, classes, bounds, np.array(is_short).T, labels, block.lines, ids)
+    return Intervals(
+        sheet, kind, scale, classes, bounds, np.array(is_short).T, labels, block.lines, ids
+    )
 
 
 def own_scale(intervals: Intervals, series: Series) -> Scale:
@@ -167,7 +176,9 @@ def check_bounds(intervals: Intervals, bounds: Bounds) -> None:
     reached = np.maximum.accumulate(ends[order]) - SLACK
     for row in order[1:][starts[order][1:] < reached[:-1]]:
         clashes = (starts < ends[row] - SLACK) & (ends > starts[row] + SLACK)
-        if others := abridge(map(str, lines[clashes & (intervals.labels != intervals.labels[row])])):
+        if others := abridge(
+            map(str, lines[clashes & (intervals.labels != intervals.labels[row])])
+        ):
             raise sheet.error(
                 lines[row],
                 f"the interval overlaps another label's, on {'lines' if ',' in others else 'line'} "

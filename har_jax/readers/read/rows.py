@@ -99,7 +99,9 @@ class Series:
     def blocks(self) -> Iterator[Rows]:
         """Yields all its rows, in blocks of a size that suits the processor's cache."""
         starts = range(0, len(self), _CHUNK_ROWS)
-        return itertools.chain((self.rows.take(slice(k, k + _CHUNK_ROWS)) for k in starts), self.rest)
+        return itertools.chain(
+            (self.rows.take(slice(k, k + _CHUNK_ROWS)) for k in starts), self.rest
+        )
 
 
 def with_seconds(blocks: Iterable[Rows], scale: Scale) -> Iterator[Rows]:

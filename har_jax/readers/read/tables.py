@@ -14,7 +14,14 @@ from har_jax.errors import HarError, abridge
 from har_jax.readers.description import Kind
 from har_jax.readers.naming import name_channels
 from har_jax.readers.notes import Notes, check_limit
-from har_jax.readers.read.cells import CellError, Names, as_bytes, is_number, sample_cells, to_numbers
+from har_jax.readers.read.cells import (
+    CellError,
+    Names,
+    as_bytes,
+    is_number,
+    sample_cells,
+    to_numbers,
+)
 from har_jax.readers.read.files import Block, Sheet, decode
 from har_jax.readers.read.resampling import SAME_RATE
 from har_jax.readers.read.rows import Rows, Series, in_order, share_of_falls, with_seconds
@@ -289,7 +296,11 @@ def _timed(
     start = None
     with contextlib.suppress(HarError):  # Seconds from the first row serve as well.
         stamps = Stamps(table.kind)
-        if sheet.start and not table.times and (at := stamps(pa.array([sheet.start]))).dtype == "M8[ns]":
+        if (
+            sheet.start
+            and not table.times
+            and (at := stamps(pa.array([sheet.start]))).dtype == "M8[ns]"
+        ):
             start, scale = at[0], Scale(is_dated=True, zone=stamps.zone, kind="M")
             first = scale.seconds(at)[0]
     return Clock(1 / rate), scale, _counted(blocks, rate, first, start, bool(table.times))
@@ -326,7 +337,9 @@ def _counted(
     count = 0
     for rows in blocks:
         elapsed = np.arange(count, count := count + len(rows.values)) * (1 / rate)
-        times = elapsed.round(6) if start is None else start + np.rint(elapsed * 1e6).astype("m8[us]")
+        times = (
+            elapsed.round(6) if start is None else start + np.rint(elapsed * 1e6).astype("m8[us]")
+        )
         yield rows._replace(times=rows.times if has_times else times, seconds=elapsed + first)
 
 

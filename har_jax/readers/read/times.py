@@ -278,8 +278,8 @@ def _days(text: str, order: str) -> int:
     numeric = DAY_AND_MONTH.search(text)
     # Two defaults that give one date show that the text has a day, a month and a year.
     date, again = (
-        parser.parse(text, datetime.datetime(*default), dayfirst=bool(numeric) and order == "dmy")
-        for default in ((2000, 1, 1), (2004, 3, 3))
+        parser.parse(text, default=default, dayfirst=bool(numeric) and order == "dmy")
+        for default in (datetime.datetime(2000, 1, 1), datetime.datetime(2004, 3, 3))
     )
     # dateutil would exchange a day and a month that do not fit.
     firsts = {"dmy": {date.day}, "mdy": {date.month}, "auto": {date.day} & {date.month}}[order]

@@ -12,11 +12,11 @@ from functools import partial
 from pathlib import Path
 
 from har_jax.errors import HarError, HarWarning, first_line
-from har_jax.readers.devices import samples
-from har_jax.readers.devices.actigraph import read_gt3x
-from har_jax.readers.devices.cwa_and_bin import read_bin, read_cwa
-from har_jax.readers.devices.edf import read_edf
-from har_jax.readers.devices.samples import DeviceFile, Samples
+from har_jax.readers.read.devices import samples
+from har_jax.readers.read.devices.actigraph import read_gt3x
+from har_jax.readers.read.devices.cwa_and_bin import read_bin, read_cwa
+from har_jax.readers.read.devices.edf import read_edf
+from har_jax.readers.read.devices.samples import DeviceFile, Samples
 
 __all__ = ["DEVICE_SUFFIXES", "DeviceFile", "Samples", "device_format", "open_device"]
 

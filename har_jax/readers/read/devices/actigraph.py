@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Int
 
 from har_jax.errors import HarError
-from har_jax.readers.devices import samples
-from har_jax.readers.devices.samples import DeviceFile, Samples
+from har_jax.readers.read.devices import samples
+from har_jax.readers.read.devices.samples import DeviceFile, Samples
 
 _MEMBER = struct.Struct("<4s4xH16xHH")  # Signature, compression, and lengths of name and extras.
 _RECORD = struct.Struct("<BBIH")  # Separator, type, second and length; a checksum ends the record.

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from har_jax.errors import counted
-from har_jax.readers.devices import samples
-from har_jax.readers.devices.samples import DeviceFile, Samples
+from har_jax.readers.read.devices import samples
+from har_jax.readers.read.devices.samples import DeviceFile, Samples
 
 _HEADER_BYTES, _BLOCK_BYTES, _MOST_IN_A_BLOCK = 1024, 512, 120
 _HEADINGS = (*samples.ACCELERATION, "gyro_x [deg/s]", "gyro_y [deg/s]", "gyro_z [deg/s]")

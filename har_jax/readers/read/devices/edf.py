@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from har_jax.errors import HarError
-from har_jax.readers.devices import samples
-from har_jax.readers.devices.samples import DeviceFile, Samples
+from har_jax.readers.read.devices import samples
+from har_jax.readers.read.devices.samples import DeviceFile, Samples
 
 _RECORD_COUNT = slice(236, 244)  # Where the header has it.
 _MOTION = re.compile(r"acc|gyr|\b[ag][-_ ]?[xyz]\b|\[(m?g|m/s.+|(deg|°|rad)/s|dps)\]", re.I)
