@@ -15,6 +15,7 @@ from har_jax.errors import HarError, abridge
 from har_jax.readers import naming
 from har_jax.readers.naming import GRAVITY, accelerometers, identity, is_unnamed, name_channels
 from har_jax.readers.notes import Notes
+from har_jax.readers.read.cells import NULL_NAMES
 from har_jax.readers.read.rows import Series
 
 _BLOCK_ROWS, _FEWEST_STEPS = 1 << 16, 16
@@ -197,7 +198,7 @@ def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
     ]
     for trait, values in varied.items():
         groups, told = np.unique(values, return_inverse=True)[1], []
-        for name in sorted(set().union(*held)):
+        for name in sorted(set().union(*held) - {*NULL_NAMES}):
             has = np.array([name in classes for classes in held])
             shares = [np.bincount(groups, side) / max(side.sum(), 1) for side in (has, ~has)]
             # The balanced accuracy of the best guess from this trait alone.

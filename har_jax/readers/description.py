@@ -5,7 +5,7 @@ import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from har_jax import options
 from har_jax.data.options import ReadOptions
@@ -76,7 +76,7 @@ class Kind:
     decimal: Decimal = "auto"
     time_unit: Literal["auto", "s", "ms", "us", "ns", "min", "h", "days", "ticks"] = "auto"
     date_order: Literal["auto", "dmy", "mdy"] = "auto"
-    fraction_digits: Literal[0, 3, 6, 9] = 0
+    fraction_digits: Annotated[int, options.Rule("from 0 to 9", lambda x: 0 <= x <= 9)] = 0
     utc_offset: str = ""
     time_zone: str = ""
     rate: options.NonNegative = 0.0

@@ -58,8 +58,8 @@ def test_nothing_but_counters_is_refused(tmp_path):
 
 
 def test_the_warning_reaches_the_results_and_the_model_needs_no_such_column(tmp_path, pages):
-    for subject in "abc":
-        columns = motion(400, 25) | {
+    for seed, subject in enumerate("abc"):
+        columns = motion(400, 25, seed=seed) | {
             "label": LABELS.repeat(2),
             "enc": (LABELS == "sit").repeat(2) * 1,
         }
@@ -105,7 +105,8 @@ def test_a_label_with_a_value_for_each_row_is_none(tmp_path):
     with pytest.raises(HarError, match="holds no classes"):
         look(path, columns=("acc_x=label",))
     flickering = motion() | {"label": np.random.default_rng(0).choice([*"abcd"], 200)}
-    assert mentions(look(write(path, table(flickering))), "the label changes on")
+    with pytest.raises(HarError, match="the label changes on"):
+        look(write(path, table(flickering)))
 
 
 def test_identifiers_are_subjects_or_nothing(tmp_path):
@@ -170,10 +171,8 @@ def test_what_may_be_people_is_not_merged_and_not_passed_over(tmp_path):
         {"fly": 200, "sit": 200},
     )
     in_turns["label"] = "sit"
-    found = look(
-        write(tmp_path / "a.csv", table(in_turns | {"device": np.tile(["d1", "d2"], 200)}))
-    )
-    assert mentions(found, "ran at the same time", "device=sensor")
+    with pytest.raises(HarError, match=r"device alternates.*device=sensor"):
+        look(write(tmp_path / "a.csv", table(in_turns | {"device": np.tile(["d1", "d2"], 200)})))
 
 
 def test_a_row_for_each_sensor_and_axis(tmp_path):

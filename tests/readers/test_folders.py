@@ -164,7 +164,9 @@ def test_missing_labels(tmp_path):
         text("time,acc_x,acc_y,acc_z,label", np.arange(201) / 50, *np.ones((3, 201)), labels),
     )
     write(tmp_path / "s1/c_labels.csv", "start,end,label\n0,1,a")
-    data = load(tmp_path)
+    with pytest.raises(HarError, match=r"1 of 2 recordings have no labels.*a.csv"):
+        load(tmp_path)
+    data = load(tmp_path, unlabelled="drop")
     assert (data.description.classes, np.diff(data.offsets).tolist()) == (("a", "b"), [100, 100])
     assert "c_labels.csv is named for no recording" in data.warnings[0]
     assert "a.csv has no labels, and is left out" in data.warnings[1]

@@ -52,6 +52,17 @@ def inspect(shared, name, keys):
             {"rate": 25, "pattern": PATTERN},
             {"subjects": 3, "labels": {"sit": 180, "walk": 360}},
         ),
+        ("one_diary_many_people", {}, {"subjects": 3, "labels": {"sit": 600, "walk": 600}}),
+        ("label_studio_project", {}, {"labels": {"Null": 400, "run": 200, "walk": 200}}),
+        ("boris_observation_id", {}, {"labels": {"Null": 400, "run": 200, "walk": 200}}),
+        ("label_studio_cancelled", {}, {"labels": {"Null": 200, "walk": 200}}),
+        ("diary_midnight", {}, {"labels": {"sit": 200, "sleep": 200, "walk": 200}}),
+        (
+            "edge_impulse_export",
+            {},
+            {"subjects": 1, "rate_hz": 62.5, "labels": {"idle": 750, "run": 750, "walk": 750}},
+        ),
+        ("serial_in_name", {"pattern": "{device}_{subject}.csv"}, {"subjects": 4, "channels": 3}),
         ("encoded_label", {}, {"channels": 3}),
         ("cut_label", {}, {"labels": {"running": 300, "walking": 300}}),
         ("idle_zeros", {}, {"rows": 300, "gaps": 1}),
@@ -75,6 +86,9 @@ def test_read_right(name, keys, expected, shared):
     [
         ("activity_then_subject", {"rate": 25}, f"--pattern='{PATTERN}'"),
         ("labels_in_frames", {}, "--label-unit"),
+        ("labels_local_signal_epoch", {}, "--time-zone"),
+        ("diary_id_one_typo", {}, "220 has no rows, and 202 no intervals"),
+        ("one_row_typo_class", {}, "'sitt'"),
         ("epoch_seconds_30s", {}, "--time-unit"),
         ("excel_rounded_epoch", {}, "too few distinct times"),
         ("flysight_row_types", {}, "rows of several sensors"),
@@ -87,8 +101,7 @@ def test_refused_with_the_cause(name, keys, message, shared):
     assert message in str(refusal.value)
 
 
-def test_a_missing_zone_and_an_unknown_binary_format(shared):
-    assert mentions(inspect(shared, "labels_local_signal_epoch", {}), "--time-zone")
+def test_an_unknown_binary_format(shared):
     with pytest.raises(HarError, match=r"binary file.*\.cwa"):
         look(shared / "user_files/binary/matrix.bin")
 
@@ -98,3 +111,13 @@ def test_timed_up_and_go_as_it_comes(real_files):
     both, watch = look(folder), look(folder, pattern="DATA/{subject}/*_sw.csv")
     assert [len(both[key]) for key in ("subjects", "channels", "classes")] == [23, 12, 5]
     assert (both["recordings"], watch["recordings"], watch["rows"]) == (223, 223, 262_553)
+
+
+def test_weda_fall_as_it_comes(real_files):
+    folder = real_files("weda_fall")
+    with pytest.raises(HarError, match="619 of 969 recordings have no labels"):
+        look(folder)
+    found = look(folder, unlabelled="null", channels=("acc",), resample=25)
+    assert (found["recordings"], len(found["subjects"])) == (969, 25)
+    assert (found["classes"], len(found["channels"])) == (["Null", "fall"], 3)
+    assert mentions(found, "sampling rate alone tells", "fall")

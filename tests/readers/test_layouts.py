@@ -74,13 +74,12 @@ def test_a_pattern_overrules_guesses_and_counts_what_it_skips(tmp_path):
         ("{label}_1/sub_{subject}.csv", False, True),
         ("{label}/subject{subject}/1.csv", False, True),
         ("{label}/x{subject}/1.csv", False, True),
-        ("train/x{subject}/{label}.csv", True, False),
         ("{label}/participant-{subject}.csv", True, True),
-        ("{label}/s{subject}_trial1.csv", False, False),
+        ("{label}/s{subject}_trial1.csv", False, True),
         ("s{subject}_{label}_1.csv", False, False),
         ("{label}-user{subject}.csv", True, False),
         ("p{subject}/{label}_01.csv", False, False),
-        ("p{subject}/day1/{label}/a.csv", False, False),
+        ("p{subject}/day1/{label}/a.csv", False, True),
     ],
 )
 def test_a_doubtful_layout_gets_a_pattern_that_works(template, label_column, is_refused, tmp_path):
@@ -99,6 +98,7 @@ def test_a_doubtful_layout_gets_a_pattern_that_works(template, label_column, is_
         ("s{subject}/{label}/run_1.csv", False),
         ("{subject}/subject_{subject}_{label}.csv", True),
         ("DATA/s{subject}/{label}.csv", True),
+        ("train/x{subject}/{label}.csv", True),
         ("study/raw/person{subject}/{label}/a.csv", False),
         ("dataset/x{subject}/{label}/a.csv", False),
         ("acc/s{subject}/{label}/a.csv", False),
@@ -175,7 +175,7 @@ def test_a_model_of_two_devices_finds_the_other_file_and_its_layout_again(tmp_pa
     pattern = "{subject}_{recording}_{device}.csv"
     for number, name in enumerate(f"s{s}_{take}" for s in "123" for take in "ab"):
         for device in ("sp", "sw")[: 1 if name == "s3_b" else 2]:
-            columns = motion(400, 25, EPOCH + 100 * number)
+            columns = motion(400, 25, EPOCH + 100 * number, seed=number)
             write(tmp_path / f"data/{name}_{device}.csv", table(columns))
         write(tmp_path / f"data/{name}_labels.csv", "start,end,label\n0,8,sit\n8,16,walk")
     run, data = f"--workdir={tmp_path / 'run'}", tmp_path / "data"

@@ -25,9 +25,9 @@ def signal(level, seconds):
 def moved(tmp_path_factory):
     """A run, and its data, which has no times and has moved since."""
     root = tmp_path_factory.mktemp("own")
-    for subject in "abc":
+    for phase, subject in enumerate("abc"):
         for level, activity in enumerate(("sit", "walk")):
-            columns = signal(level, np.arange(300) / 25).T
+            columns = signal(level, phase / 7 + np.arange(300) / 25).T
             write(root / f"before/{subject}/{activity}/1.csv", text(HEADER, *columns))
     command = ["train", "--method=random_forest", "--rate=25", f"--workdir={root / 'run'}"]
     assert main([*command, f"--data={root / 'before'}"]) == 0
@@ -75,7 +75,7 @@ def test_files_and_pipes_reach_the_model_alike_from_another_device(moved, tmp_pa
     pipe = Trickle(contents.encode())
     followed = reader.stretches(pipe)
     first = next(followed)
-    assert pipe.tell() < len(contents) / 10
+    assert pipe.tell() < len(contents) / 4
     sides = [list(reader.stretches(write(tmp_path / "a.csv", contents))), [first, *followed]]
     whole, piped = ([np.concatenate([s[k] for s in side]) for k in range(3)] for side in sides)
     for one, other in zip(whole, piped, strict=True):

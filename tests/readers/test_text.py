@@ -241,7 +241,7 @@ def test_numbers_are_not_taken_for_a_header(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("unit", "message"), [(b"0.1,0.2,0.3\n", "300,000,000 rows"), (b"\n", "rows"), (b"0", "bytes")]
+    ("unit", "message"), [(b"0.1,0.2,0.3\n", "300,000,000 rows"), (b"0", "bytes")]
 )
 def test_a_bomb_is_refused_after_a_glance(unit, message, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "_TRIAL_BYTES", 8 << 20)

@@ -47,7 +47,7 @@ def test_the_rate_is_the_one_that_fits(heading, times, keys, rate, tmp_path):
 @pytest.mark.parametrize(
     ("heading", "times", "message"),
     [
-        ("time", NOON + ROWS * 15, "seconds since 1970.*--time-unit"),
+        ("time", NOON + ROWS * 15, "15 s apart.*66.7 Hz.*--time-unit"),
         ("Time (s)", ROWS * 20, "20 s apart.*50 Hz.*--time-unit"),
         ("Time (s)", ROWS * 1e-13, "no wearable has"),
         ("time", ["1.71844E+12"] * 90 + ["1.71845E+12"] * 110, "too few distinct.*--rate"),
@@ -135,7 +135,8 @@ def test_local_labels_follow_the_recordings_own_offsets(tmp_path):
 def test_local_labels_on_a_clock_in_utc_need_the_zone(date, tmp_path):
     path = with_times(tmp_path, NOON + 60 * np.arange(240), "time (s)")
     rows = f"{date}14:00,{date}15:00,sit\n{date}15:00,{date}18:00,walk"
-    assert mentions(label_with(path, rows), "2 h earlier", "--time-zone")
+    with pytest.raises(HarError, match=r"2 h earlier.*--time-zone"):
+        label_with(path, rows)
     for zone in ("Europe/Paris", "+02:00"):
         assert label_with(path, rows, time_zone=zone)["labels"] == {"sit": 60, "walk": 180}
 

@@ -294,10 +294,9 @@ def _is_numbering(cells: Cells, following: Cells) -> bool:
     """Tells the header `0,1,2,label` of a data frame that was made from an array."""
     numbers = [cell for cell in cells if cell.isdigit()]
     is_counted = len(numbers) > 2 and numbers == [str(k) for k in range(len(numbers))]
-    has_fractions = not all(map(str.isdigit, filter(is_number, following)))
-    return (
-        is_counted and has_fractions and all(x.isdigit() or role_of(x) != "channel" for x in cells)
-    )
+    names = [cell for cell in cells if not cell.isdigit()]
+    is_unlike_a_row = any(names) or not all(map(str.isdigit, filter(is_number, following)))
+    return is_counted and is_unlike_a_row and "channel" not in map(role_of, names)
 
 
 def _fit_header(names: list[str], body: Sequence[str], dialect: Dialect, where: str) -> list[str]:

@@ -246,13 +246,13 @@ def _times(kind: Kind, sheet: Sheet, block: Block) -> np.ndarray:
 def _with_fraction_digits(kind: Kind, sheet: Sheet, block: Block) -> Kind:
     """Reads `.20` as 20 ms, if only that puts the stamps in order."""
 
-    def disorder(digits: Any) -> float:
+    def disorder(digits: int) -> float:
         times = _times(dataclasses.replace(kind, fraction_digits=digits), sheet, block)
         return min(share_of_falls(times), share_of_falls(times[::-1]))
 
     if kind.fraction_digits or not (falls := disorder(0)):
         return kind
-    fitting: list[Any] = [digits for digits in (3, 6, 9) if 4 * disorder(digits) < falls]
+    fitting = [digits for digits in (3, 6, 9) if 4 * disorder(digits) < falls]
     return dataclasses.replace(kind, fraction_digits=[*fitting, 0][0])
 
 

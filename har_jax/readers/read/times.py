@@ -29,7 +29,7 @@ _PIECES = (
     r"(?:(?P<mark>[.,:])(?P<fraction>\d{1,9})\d*)?)?(?P<rest>(?:[^\d.,:].*)?)$"
 )
 _MINUTE = re.compile(
-    r"(?P<date>.*?)[t_ ,]*(?<!\d)(?P<hour>\d+):(?P<minute>[0-5]\d) *(?P<half>[ap]m(?![a-z]))? *"
+    r"(?P<date>.*?)[t_ ,]*(?<!\d)(?P<hour>\d+):(?P<minute>[0-5]\d|(?<=^0:)\d\d) *(?P<half>[ap]m(?![a-z]))? *"
     r"(?P<offset>(?:z|utc|gmt)?(?:[-+]\d\d?:?(?:\d\d)?)?) *[\[(]?(?P<zone>[a-z][\w/ +-]*)?[\])]?"
 )
 DAY_AND_MONTH = re.compile(r"(?<![\d/.-])(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d{4}|\d\d)(?![\d:])")
@@ -190,6 +190,7 @@ class Stamps:
         # A workbook writes midnight as a bare date, and may show only minutes and seconds.
         text = pc.replace_substring_regex(cells, r"^([^:]+)$", r"\1 0:00")
         text = pc.replace_substring_regex(text, r"^(\d+:\d\d[.,]\d+)$", r"0:\1")
+        text = pc.replace_substring_regex(text, r"^0:(\d:)", r"0:0\1")
         pieces = pc.extract_regex(pc.ascii_lower(text), _PIECES)
         minute, second, mark, fraction, rest = (x.fill_null("") for x in pieces.flatten())
         distinct = pc.binary_join_element_wise(minute, rest, "").dictionary_encode()
