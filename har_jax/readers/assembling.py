@@ -64,8 +64,8 @@ def settle_unlabelled(
     if meant == "auto" and 0 < len(lacking) < len(everything):
         raise HarError(
             f"{len(lacking):,} of {len(everything):,} recordings have no labels: "
-            f"{abridge((series.place for series in lacking), 3)}. If nothing of interest happens in "
-            "them, pass --config.data.unlabelled=null. To leave out all that has no label, pass "
+            f"{abridge((series.place for series in lacking), 3)}. If nothing of interest happens "
+            "in them, pass --config.data.unlabelled=null. To leave out all that has no label, pass "
             "--config.data.unlabelled=drop. A har.toml can say either, as without_labels."
         )
     if meant == "null" and len(lacking) < len(everything):

@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from har_jax.data.options import IN_MEMORY
 from har_jax.data.recordings import Channel, DataSet
 from har_jax.data.signatures import signature
-from har_jax.errors import HarError, abridge
+from har_jax.errors import HarError, abridge, counted
 from har_jax.readers import naming
 from har_jax.readers.naming import GRAVITY, accelerometers, identity, is_unnamed, name_channels
 from har_jax.readers.notes import Notes
@@ -119,16 +119,18 @@ def check_labels(everything: Sequence[Series], counts: Mapping[str, int]) -> Non
         share = np.count_nonzero(labels[1:] != labels[:-1]) / max(len(labels) - 1, 1)
         if share > 0.5 and len(labels) > _FEWEST_STEPS:
             raise HarError(
-                f"{series.place}: the label changes on {share:.0%} of rows, so no window holds one "
-                "activity. Sort the rows by time, or name the right column with --columns=NAME=label."
+                f"{series.place}: the label changes on {share:.0%} of rows, so no window holds "
+                "one activity. Sort the rows by time, or name the right column with "
+                "--columns=NAME=label."
             )
         for code in (k for k, name in enumerate(series.classes) if name in strays and k in labels):
             name, row = series.classes[code], int(np.argmax(labels == code))
             near = difflib.get_close_matches(name, counts.keys() - strays, 1)
             raise HarError(
-                f"{series.place}: the label {name!r} is on only {counts[name]} of all rows, first on "
-                f"row {row + 1:,} of this recording, at {series.rows.times[row]}. That is too few for a class. "
-                f"{f'If it means {near[0]!r}, correct' if near else 'Correct'} the cell, or empty it."
+                f"{series.place}, row {row + 1:,} (time {series.rows.times[row]}): the label "
+                f"{name!r} is on {counted(counts[name], 'row')} in all, which is too few for a "
+                f"class. {f'If it means {near[0]!r}, correct' if near else 'Correct'} the cell, or "
+                "empty it."
             )
     named = {(s.subject.casefold(), *map(str.casefold, s.classes)) for s in everything}
     if len(named) > 1 and all(
@@ -146,9 +148,9 @@ def check_subjects(places: Mapping[str, str]) -> None:
     for subject, place in places.items():
         if (other := seen.setdefault(naming.id_key(subject), subject)) != subject:
             raise HarError(
-                f"The subjects {other!r} ({places[other]}) and {subject!r} ({place}) differ only in "
-                "case, padding or spaces. One person would be both trained and tested on, so spell "
-                "them alike. If they are two people, give them distinct ids."
+                f"The subjects {other!r} ({places[other]}) and {subject!r} ({place}) differ only "
+                "in case, padding or spaces. One person would be both trained and tested on, so "
+                "spell them alike. If they are two people, give them distinct ids."
             )
 
 
@@ -175,10 +177,11 @@ def refuse_copies(data: DataSet) -> None:
     for pair, count in shared.most_common():
         one, other = (data.recordings[index] for index in pair)
         if one.subject != other.subject and count > max(1, min(len(hashes[k]) for k in pair) / 5):
+            files = " and ".join(data.origins.get(x.trial, x.id) for x in (one, other))
             raise HarError(
-                f"{data.origins.get(one.trial, one.id)} and {data.origins.get(other.trial, other.id)} "
-                f"hold the same samples, under the subjects {one.subject} and {other.subject}. A model would "
-                "be tested on what it was trained on, so remove the copy."
+                f"{files} hold the same samples, under the subjects {one.subject} and "
+                f"{other.subject}. A model would be tested on what it was trained on, so remove "
+                "the copy."
             )
 
 
@@ -207,8 +210,9 @@ def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
         if told:
             notes.warn(
                 trait,
-                f"The {trait} alone tells which recordings have {abridge(told, 4)}. A model may learn "
-                "that instead of the movement, and then score far lower in use. Record every class in the same way.",
+                f"The {trait} alone tells which recordings have {abridge(told, 4)}. A model may "
+                "learn that instead of the movement, and then score far lower in use. Record "
+                "every class in the same way.",
             )
 
 
@@ -288,5 +292,5 @@ def _without_gravity(series: Series, axes: list[int], whose: str, usual: float) 
     return HarError(
         f"{series.place}: over a second, {series.channels[axes[0]].sensor} averages a magnitude of "
         f"{_gravity(series, axes)[1]:.3g}, against {usual:.3g} in {whose}. So only one of them "
-        "includes gravity, or their units differ. Export the same kind of acceleration, in the same unit."
+        "includes gravity, or their units differ. Export both in the same way."
     )

@@ -14,7 +14,7 @@ from har_jax.data.options import DataOptions
 from har_jax.data.recordings import UNKNOWN_SUBJECT, natural_key
 from har_jax.errors import HarError
 from har_jax.readers import assembling, checks
-from har_jax.readers.describe import labels
+from har_jax.readers.describe import label_files
 from har_jax.readers.describe.kinds import Givens
 from har_jax.readers.description import FILE_NAME, FolderDescription, for_kinds, to_toml
 from har_jax.readers.loading import flags_of, read_checked
@@ -31,7 +31,7 @@ def inspect(
     path, notes, repairs = Path(options.name), Notes(), Repairs()
     if saves and not path.is_dir():
         raise HarError(f"--save describes a folder, and {path} is none. Pass its folder.")
-    if path.is_file() and labels.is_named_for_labels(path):
+    if path.is_file() and label_files.is_named_for_labels(path):
         return _inspect_intervals(path, options, notes)
     everything, reading = read_checked(path, options, notes)
     description = assembling.describe(everything, options, notes)
@@ -88,7 +88,7 @@ def _save(reading: FolderDescription, folder: Path, options: DataOptions, overwr
 
 
 def _inspect_intervals(path: Path, options: DataOptions, notes: Notes) -> dict[str, Any]:
-    ((table, _),) = labels.read_label_files([path], Givens(flags_of(options)), notes)
+    ((table, _),) = label_files.read_label_files([path], Givens(flags_of(options)), notes)
     owners = np.array([*map(str, zip(*table.ids.values(), table.lines * 0, strict=True))])
     for owner in np.unique(owners) if table.scale.kind != "m" else ():
         check_bounds(part := table.take(owners == owner), part.bounds)

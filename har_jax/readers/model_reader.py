@@ -1,6 +1,7 @@
 """Reads new data as a trained model needs it: its channels, in its units and at its rate."""
 
 import dataclasses
+import io
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -139,7 +140,8 @@ class ModelReader:
         keys = (*_INHERITED, *inherited, *["zero_is_sleep"] * ("kinds" in self._stored))
         stored = FolderDescription(**{k: v for k, v in self._stored.items() if k in keys})
         givens = Givens(self._flags, stored=stored, model=self._description)
-        first_rows = FIRST_ROWS if is_path(source) and not with_labels else ALL_ROWS
+        is_streamed = is_path(source) or isinstance(source, io.BufferedIOBase)
+        first_rows = FIRST_ROWS if is_streamed and not with_labels else ALL_ROWS
 
         def read(with_partners: bool) -> tuple[list[Series], FolderDescription]:
             found, reading = read_source(

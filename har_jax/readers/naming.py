@@ -36,8 +36,9 @@ _SYNONYMS = {
 _INITIALS = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag", "q": "quat"}
 _SENSORS = "|".join(_SYNONYMS.values())
 _SENSOR_IN_FILE_NAME = re.compile(
-    rf"(?<![a-z])(?:(?:linear|total|user|watch|vertical)[ _]?)?(?:{_SENSORS}|gravity|orientation|barometer|"
-    r"pressure|compass|euler(?: ?angles)?|heart[ _]?rate|temperature|ecg|emg|ppg|eda|bvp)"
+    rf"(?<![a-z])(?:(?:linear|total|user|watch|vertical)[ _]?)?(?:{_SENSORS}|gravity|"
+    r"orientation|barometer|pressure|compass|euler(?: ?angles)?|heart[ _]?rate|temperature|"
+    r"ecg|emg|ppg|eda|bvp)"
     r"(?:[ _]?uncalibrated)?(?![a-z])",
     re.I,
 )

@@ -14,6 +14,10 @@ LIMITS = {  # A week at 100 Hz is 60 million rows, and about 4 GiB of text.
     "bytes": 32 << 30,
     "bytes in a line": 4 << 20,
     "bytes in one document": 512 << 20,
+    "bytes in a page": 4 << 20,
+    "bytes in a log": 2_100_000_000,
+    "damaged records": 2_000_000,
+    "days of idle sleep": 100,
 }
 _EXAMPLES = 2  # A folder of a thousand files tends to have the same fault a thousand times.
 

@@ -53,27 +53,28 @@ def read_source(
         with_partners: Whether a file brings those of its other sensors and devices.
         first_rows: How many rows of a file to read at once, where it needs no merging.
     """
-    if not is_path(source):
+    if is_path(source) and not (Path(source).is_file() or Path(source).is_dir()):
+        if not Path(source).exists():
+            raise HarError(f"{source} does not exist. Pass a file or a folder of recordings.")
+        source = Path(source).open("rb")  # noqa: SIM115, since a named pipe is read as it arrives.
+    place = Path(source) if is_path(source) else "The data"
+    if not isinstance(place, Path):
         plan = folder.describe_stream(source, givens, notes)
-    elif (path := Path(source)).is_dir():
-        plan = folder.describe_folder(path, givens, notes, with_labels=with_labels)
-    elif path.exists():
-        plan = folder.describe_file(
-            path, givens, notes, with_labels=with_labels, with_partners=with_partners
-        )
+    elif place.is_dir():
+        plan = folder.describe_folder(place, givens, notes, with_labels=with_labels)
     else:
-        raise HarError(f"{path} does not exist. Pass a file or a folder of recordings.")
-    place, description, found, values = (
-        source if is_path(source) else "The data",
-        plan.description,
-        [],
-        0,
-    )
+        plan = folder.describe_file(place, givens, notes, with_labels, with_partners)
+    description, found, values = plan.description, [], 0
     for files in plan.recordings:
         members = _read_recording(files, plan, notes, first_rows if len(files) == 1 else ALL_ROWS)
         check_limit(place, values := values + sum(s.rows.values.size for s in members), "values")
         found += [(files, series) for series in members]
     if len(devices := description.devices) > 1:
+        if 2 * len({files[0].recording for files, _ in found}) < len(plan.recordings):
+            raise HarError(
+                f"Most recordings in {place} lack one of the devices {abridge(devices)}. If those "
+                "were not worn together, put * for {device} in --pattern."
+            )
         merged = f"{counted(len(devices), 'device')} were worn together, and are merged on time"
         notes.tell(f"{merged}: {abridge(devices)}. To use one, pass --channels={devices[0]}.")
     if plan.label_files:

@@ -102,7 +102,7 @@ class RunDirectory:
 
     @property
     def reading(self) -> dict[str, Any]:
-        """The description of its own files, as in `har.toml`. A run that is yet to begin has none."""
+        """The description of its own files, as in `har.toml`, once the run has begun."""
         is_stored = (self.path / "run.json").exists() and self.is_begun
         return self.manifest["data"]["reading"] if is_stored else {}
 

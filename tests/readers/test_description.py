@@ -264,7 +264,7 @@ def test_what_gives_the_label_away_is_named(trait, tmp_path):
 
 def test_a_class_of_one_cell_is_named(tmp_path):
     labels = np.where(np.arange(400) == 57, "sitt", HALVES.repeat(2))
-    with pytest.raises(HarError, match=r"a.csv.*'sitt'.*row 58.*means 'sit'"):
+    with pytest.raises(HarError, match=r"a.csv, row 58.*'sitt'.*means 'sit'"):
         look(write(tmp_path / "a.csv", table(motion(400) | {"label": labels})))
 
 

@@ -30,7 +30,7 @@ _INTERVAL_ROLES: dict[Role, str] = {
 }
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Evidence:
     """A column whose role is being decided.
 
@@ -127,15 +127,14 @@ def describe_columns(
 ) -> tuple[Column, ...]:
     """Gives each column of a recording its role. `known` settles those that no flag renames."""
     for column in columns:
-        column.role = _role(column, sheet, notes)
+        column.role = "-" if known and not column.authority else _role(column, sheet, notes)
     _adopt(columns, known)
     _settle_rivals(columns)
     if not known:
         _name_the_unnamed(sheet, columns)
-    clocks = _with_role(columns, "time")
-    for column in set(map(id, clocks)) - set(map(id, _choose_time(clocks))):
-        loser = next(clock for clock in clocks if id(clock) == column)
-        loser.role = "channel" if len(loser.name) == 1 and loser.has_numbers else "-"
+    chosen = _choose_time(_with_role(columns, "time"))
+    for column in (c for c in _with_role(columns, "time") if c not in chosen):
+        column.role = "channel" if len(column.name) == 1 and column.has_numbers else "-"
     for column in (c for c in columns if _may_name_sensors(c, columns)):
         column.role = _role_in_a_long_table(column, columns, sheet, notes)
     if not _with_role(columns, "channel"):
@@ -284,9 +283,15 @@ def _has_no_classes(column: Evidence) -> bool:
 def _settle_rivals(columns: list[Evidence]) -> None:
     """Leaves one label, subject and sensor: the one that was asked for, in words, or best named."""
 
-    def demerit(column: Evidence) -> tuple[int, bool, bool, int]:
+    def demerit(column: Evidence) -> tuple[int, bool, bool, int, bool]:
         rank = naming.rank(column.name)
-        return -column.authority, rank is None, column.has_numbers, rank or 0
+        return (
+            -column.authority,
+            rank is None,
+            column.has_numbers,
+            rank or 0,
+            "type" in squash(column.name),
+        )
 
     for role in ("label", "subject", "sensor"):
         for column in sorted(_with_role(columns, role), key=demerit)[1:]:

@@ -1,6 +1,7 @@
 """Finds the table in a file or a pipe: its format, separator, header and first row."""
 
 import collections
+import dataclasses
 import functools
 import importlib.resources
 import io
@@ -75,7 +76,7 @@ def pipe_sheet(pipe: io.BufferedIOBase, given: FolderDescription, notes: Notes) 
             seen.append(block)
             yield block
 
-    return Sheet(**vars(sheet) | {"blocks": lambda _: itertools.chain(seen, blocks), "peek": peek})
+    return dataclasses.replace(sheet, blocks=lambda _: itertools.chain(seen, blocks), peek=peek)
 
 
 def _head(blocks: Iterator[bytes], place: str) -> bytes:
@@ -131,8 +132,9 @@ def _text_sheet(
         has_commas=any("," in cell and is_number(cell) for row in rows for cell in row),
         rate=_declared_rate(facts),
         start=_declared_start(facts),
-        preset=preset
-        | {"date_order": f"{x}my".lower().replace("mm", "md") for x in facts["date_order"]},
+        date_order="".join({"d": "dmy", "m": "mdy"}[x.lower()] for x in facts["date_order"][:1])
+        or "auto",
+        preset=preset,
     )
 
 
@@ -144,7 +146,7 @@ def _presets() -> list[dict[str, Any]]:
 
 def _match_presets(top: str) -> tuple[dict[str, list[str]], dict[str, Any]]:
     """Returns every value of each named group, and the other keys of the presets that match."""
-    facts, keys = collections.defaultdict[str, list[str]](list), {}
+    facts, keys = collections.defaultdict[str, list[str]](list), dict[str, Any]()
     for preset in _presets():
         for match in re.finditer(preset["match"], top, re.I):
             keys |= {key: value for key, value in preset.items() if key not in ("name", "match")}

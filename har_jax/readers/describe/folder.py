@@ -1,6 +1,5 @@
 """Describes a source as a whole: which files are recordings, of what kinds, and whose."""
 
-import collections
 import dataclasses
 import fnmatch
 import io
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from har_jax.errors import HarError, abridge, counted
-from har_jax.readers.describe import columns, labels, layout
+from har_jax.readers.describe import columns, label_files, layout
 from har_jax.readers.describe.dialect import (
     PARQUET,
     SUFFIXES,
@@ -21,7 +20,8 @@ from har_jax.readers.describe.dialect import (
     pipe_sheet,
     stem_and_suffix,
 )
-from har_jax.readers.describe.kinds import Givens, describe_kind, kind_key
+from har_jax.readers.describe.kinds import Givens, describe_kinds
+from har_jax.readers.describe.label_files import LabelFile
 from har_jax.readers.describe.layout import File, Pattern
 from har_jax.readers.description import FILE_NAME, FolderDescription, read_toml
 from har_jax.readers.naming import identity, is_sensor_word, name_channels, role_of, split_sensor
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
     description: FolderDescription
     givens: Givens
     recordings: list[list[File]]
-    label_files: Sequence[labels.LabelFile] = ()
+    label_files: Sequence[LabelFile] = ()
     skipped: Sequence[Path] = ()
 
 
@@ -60,7 +60,7 @@ def describe_stream(source: Any, givens: Givens, notes: Notes) -> Plan:
 
 
 def describe_file(
-    path: Path, givens: Givens, notes: Notes, *, with_labels: bool, with_partners: bool = False
+    path: Path, givens: Givens, notes: Notes, with_labels: bool, with_partners: bool
 ) -> Plan:
     """Describes one file, or it and the files beside it that have its other sensors and devices."""
     givens = _with_toml(path, givens, notes)
@@ -88,7 +88,7 @@ def describe_file(
         (file,) = layout.place_by_pattern([files[0]._replace(path=path)], roots[0], pattern)
         files = [file._replace(recording=files[0].recording, device="")]
     recordings = layout.by_recording(files)
-    found = labels.for_one_file(recordings, beside, given.labels) if with_labels else []
+    found = label_files.for_one_file(recordings, beside, given.labels) if with_labels else []
     given = dataclasses.replace(given, devices=tuple(sorted({f.device for f in files} - {""})))
     return Plan(_with_kinds(given, files), givens, recordings, found)
 
@@ -100,10 +100,12 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
     everything = [path for path in layout.walk(root) if path.name != FILE_NAME]
     names = {path: path.relative_to(root).as_posix() for path in everything}
     paths = [x for x in everything if not any(fnmatch.fnmatch(names[x], y) for y in given.ignore)]
-    named = labels.named_file(root, given.labels) if given.labels and with_labels else None
+    named = label_files.named_file(root, given.labels) if given.labels and with_labels else None
     if named:  # So that it is found again if it moves with the folder.
         given = dataclasses.replace(given, labels=Path(os.path.relpath(named, root)).as_posix())
-    tables = [path for path in paths if not (labels.is_named_for_labels(path) or path == named)]
+    tables = [
+        path for path in paths if not (label_files.is_named_for_labels(path) or path == named)
+    ]
     chosen = _matching(tables, root, given.pattern) if given.pattern else _data_files(tables, root)
     sheets = _recordings_among(chosen, givens)
     files = _described(sheets, givens, notes)
@@ -116,23 +118,24 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
         given, files = _by_folders(layout.place_by_folder(files, root), given, notes)
     given, files = _with_devices(files, given, givens, notes)
     recordings, others = layout.by_recording(files), [x for x in paths if x not in sheets]
-    found = labels.for_a_folder(recordings, others, named, given, notes) if with_labels else []
+    found = label_files.for_a_folder(recordings, others, named, given, notes) if with_labels else []
     if not (given.pattern or givens.model or givens.folder.enclosing_folders >= 0):
         has_labels = all(file.kind.with_role("label") or file.sheet.label for file in files)
         layout.check_layout(files, root, has_labels or bool(found), notes)
 
     unused = set(tables) - sheets.keys() - {file.path for file in found}
-    for side_files in [[names[x] for x in chosen if x in unused]] if unused & {*chosen} else []:
-        listed = f"{counted(len(side_files), 'file')} in {root} ({abridge(side_files, 4)})"
-        cause = f"Skipped, as no recordings like the others: {listed}."
+    if side_files := [names[path] for path in chosen if path in unused]:
+        cause = f"Skipped, as no recordings like the others: {_listed(side_files)} in {root}."
         notes.warn("side files", f"{cause} To see why, run `har-jax inspect` on one.")
     if unread := [names[path] for path in sorted(unused - {*chosen})]:
         cause = "they do not match the pattern" if given.pattern else "they are no recordings"
-        notes.tell(
-            f"Not read, since {cause}: {counted(len(unread), 'file')} ({abridge(unread, 4)})."
-        )
+        notes.tell(f"Not read, since {cause}: {_listed(unread)}.")
     skipped = [path for path in everything if path not in sheets]
     return Plan(_with_kinds(given, files), givens, recordings, found, skipped)
+
+
+def _listed(names: list[str]) -> str:
+    return f"{counted(len(names), 'file')} ({abridge(names, 4)})"
 
 
 def _with_toml(path: Path, givens: Givens, notes: Notes) -> Givens:
@@ -154,13 +157,10 @@ def _open(path: Path, givens: Givens) -> Sheet:
 
 
 def _described(sheets: dict[Path, Sheet], givens: Givens, notes: Notes) -> list[File]:
-    alike = collections.defaultdict(list)
-    for sheet in sheets.values():
-        alike[kind_key(sheet)].append(sheet)
-    kinds = {key: describe_kind(members, givens, notes)[0] for key, members in alike.items()}
+    kinds = describe_kinds(list(sheets.values()), givens, notes)
     stems = {path: stem_and_suffix(path)[0] for path in sheets}
     return [
-        File(path, sheet, kinds[kind_key(sheet)], stems[path], split_sensor(stems[path])[1])
+        File(path, sheet, kinds[sheet][0], stems[path], split_sensor(stems[path])[1])
         for path, sheet in sheets.items()
     ]
 
@@ -237,9 +237,9 @@ def _recordings_among(paths: list[Path], givens: Givens) -> dict[Path, Sheet]:
         has_sensor = bool(split_sensor(stem_and_suffix(path)[0])[1])
         return has_sensor or re.sub(r"\d+", "0", path.name) in shapes
 
-    for path, error in errors.items():
-        if is_named_alike(path) or _resembles_a_recording(path, error, sheets[main]):
-            raise error
+    for path, failure in errors.items():
+        if is_named_alike(path) or _resembles_a_recording(path, failure, sheets[main]):
+            raise failure
     return {path: sheet for path, sheet in sheets.items() if path in kept or is_named_alike(path)}
 
 

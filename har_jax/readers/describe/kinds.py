@@ -14,7 +14,7 @@ from har_jax.data.recordings import Description
 from har_jax.errors import HarError, abridge
 from har_jax.readers.describe import columns
 from har_jax.readers.describe.columns import Evidence
-from har_jax.readers.description import FolderDescription, Kind, for_kinds, settle, stated
+from har_jax.readers.description import Decimal, FolderDescription, Kind, for_kinds, settle, stated
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import sample_cells
 from har_jax.readers.read.files import Block, Sheet
@@ -51,12 +51,22 @@ class Givens(NamedTuple):
     def folder(self) -> FolderDescription:
         """What they say together of the folder as a whole."""
         values = stated(self.stored) | stated(self.written) | stated(self.flags)
-        return FolderDescription(**values | {"kinds": ()})
+        return dataclasses.replace(FolderDescription(**values), kinds=())
 
 
-def kind_key(sheet: Sheet) -> tuple[Any, ...]:
-    """Returns what the files of one kind have in common."""
-    return sheet.headings, sheet.separator, sheet.stamp_columns, sheet.has_commas, sheet.is_device
+def describe_kinds(
+    sheets: Sequence[Sheet], givens: Givens, notes: Notes, *, of_intervals: bool = False
+) -> dict[Sheet, tuple[Kind, Kind]]:
+    """Describes each sheet together with all that have the same header and form of cells."""
+    alike = collections.defaultdict(list)
+    for x in sheets:
+        alike[x.headings, x.separator, x.stamp_columns, x.has_commas, x.is_device].append(x)
+    found: dict[Sheet, tuple[Kind, Kind]] = {}
+    for group in alike.values():
+        found |= dict.fromkeys(
+            group, describe_kind(group, givens, notes, of_intervals=of_intervals)
+        )
+    return found
 
 
 def describe_kind(
@@ -68,14 +78,15 @@ def describe_kind(
     key = sheet.headings, sheet.separator, sheet.has_commas
     written, known = givens.written.find_kind(*key), givens.stored.find_kind(*key)
     known = Kind(**for_kinds(givens.stored) | stated(known))
-    inherited = {"encoding": known.encoding, "time_zone": known.time_zone}
-    inherited["label_unit"] = givens.stored.label_unit
-    values = for_kinds(givens.written) | stated(written) | for_kinds(givens.flags)
-    preset = {key: value for key, value in sheet.preset.items() if key == "date_order"}
-    kind = Kind(**inherited | preset | values | {"separator": sheet.separator})
+    values: dict[str, Any] = {"encoding": known.encoding, "time_zone": known.time_zone}
+    values |= {"label_unit": givens.stored.label_unit, "date_order": sheet.date_order}
+    values |= for_kinds(givens.written) | stated(written) | for_kinds(givens.flags)
+    kind = dataclasses.replace(Kind(**values), separator=sheet.separator)
 
     samples, described = [_sample(each) for each in chosen], written.columns or known.columns
-    names = givens.flags.columns or (() if described else givens.folder.columns)
+    names = (
+        givens.flags.columns or givens.written.columns or givens.stored.columns * (not described)
+    )
     names = tuple(name for name in names if "=" in name or not of_intervals)
     _check_plain_names(sheet, [name for name in names if "=" not in name], bool(described), notes)
     evidence = columns.gather(sheet, samples, names)
@@ -146,8 +157,9 @@ def _with_decimals(kind: Kind, known: Kind, sheet: Sheet, evidence: Sequence[Evi
     if decimal == "auto" and len(shown) == 1:
         (decimal,) = shown
     for column, own in zip(numeric, marks, strict=True):
-        if own and decimal not in own:
-            found[column.index] = dataclasses.replace(found[column.index], decimal=max(own))
+        if own:
+            mark: Decimal = "auto" if decimal in own else max(own)
+            found[column.index] = dataclasses.replace(found[column.index], decimal=mark)
         elif decimal == "auto" and (cell := columns.doubtful_number(sheet, column)):
             question = (
                 f"{sheet.place}: numbers such as {cell} could have decimals or thousands. "
@@ -277,8 +289,9 @@ def _time_unit(
         if len(candidates) > 1
     )
     question = (
-        f"{sheet.place}: the times rise by about {step:.4g} a row, so rows are {readings or 'in no clear unit'}. Say "
-        "which with --time-unit=s, ms, us or ns; or pass --rate=HZ if they count samples or ticks."
+        f"{sheet.place}: the times rise by about {step:.4g} a row, so rows are "
+        f"{readings or 'in no clear unit'}. Say which with --time-unit=s, ms, us or ns; or pass "
+        "--rate=HZ if they count samples or ticks."
     )
     unit = settle(candidates, next((u for u in preferred if u in candidates), ""), question)
     if declared and unit != declared:

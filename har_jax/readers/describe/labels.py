@@ -1,235 +1,33 @@
-"""Finds the tables of intervals, the recordings that each row labels, and the unit that fits."""
+"""Decides which recordings each interval labels, and in which unit it fits them."""
 
 import collections
-import contextlib
 import dataclasses
-import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from har_jax.errors import HarError, abridge
-from har_jax.readers.describe.dialect import SUFFIXES, first_bytes, open_sheet, stem_and_suffix
-from har_jax.readers.describe.kinds import Givens, describe_kind, kind_key
+from har_jax.readers.describe.kinds import Givens
+from har_jax.readers.describe.label_files import ANY_SUFFIX, LabelFile, read_label_files
 from har_jax.readers.describe.layout import File
 from har_jax.readers.description import FolderDescription, Kind
 from har_jax.readers.naming import id_key, split_sensor, squash
 from har_jax.readers.notes import Notes
-from har_jax.readers.read import files, intervals
-from har_jax.readers.read.cells import as_bytes
-from har_jax.readers.read.files import Sheet
+from har_jax.readers.read import intervals
 from har_jax.readers.read.intervals import LABEL_UNITS, Bounds, Intervals
 from har_jax.readers.read.rows import Series
 from har_jax.readers.read.times import HOUR, SLACK
 
-_LABELS = re.compile(r"(?:(.*)[-_. ])?labels?", re.I)
-_GENERIC = re.compile(
-    r"(?i)(?<![a-z])(time_?stamps?|times|labels?|annotations?|intervals?|events?)(?![a-z])"
-)
-_REGIONS = re.compile(rb'(?i)\[\s*\{[^\n]*"start"')
-_SUFFIX = re.compile(r"(?i)\.[a-z][a-z\d]{1,6}(\.gz)?$")
+_NAMES_A_FILE = re.compile("observation|recording|file|path")
+_UPLOAD_PREFIX = re.compile(r"(?<![^/])([0-9a-f]{8}|\d+)-(?=[^/]+$)")  # As Label Studio adds it.
 _GOOD_FIT, _POOR_FIT = 0.9, 0.6
 _OVERRUN = 4  # Intervals may outlast a recording whose battery ran out, but not this many times.
 
 Found = tuple[list[File], Series]
 Pair = tuple[Intervals, list[Series]]
-
-
-class LabelFile(NamedTuple):
-    """A table of intervals, and the names of the recordings that it may label."""
-
-    path: Path
-    recordings: set[str]
-    is_shared: bool = False
-
-
-def is_named_for_labels(path: Path) -> bool:
-    """Tells `<recording>_labels.csv` from a recording."""
-    stem, suffix = stem_and_suffix(path)
-    return suffix in SUFFIXES and bool(_LABELS.fullmatch(stem))
-
-
-def named_file(root: Path, name: str) -> Path:
-    """Finds the file of `--labels`, within the data's folder or from the working directory."""
-    for path in (root / name, Path(name).expanduser()):
-        if path.is_file():
-            inside = path.resolve().is_relative_to(root.resolve())
-            return root / path.resolve().relative_to(root.resolve()) if inside else path
-    raise HarError(f"--labels={name} does not exist. Pass a table with start, end and label.")
-
-
-def for_one_file(recordings: list[list[File]], beside: list[Path], name: str) -> list[LabelFile]:
-    """Returns the table that labels a file which is read alone."""
-    (first, *_), names = recordings[0], {group[0].recording for group in recordings}
-    path = (
-        named_file(first.path.parent, name) if name else _own_file(recordings[0], _by_name(beside))
-    )
-    return [LabelFile(path, names)] if path else []
-
-
-def for_a_folder(
-    recordings: list[list[File]],
-    others: list[Path],
-    named: Path | None,
-    given: FolderDescription,
-    notes: Notes,
-) -> list[LabelFile]:
-    """Returns each recording's own table, and the tables that several of them share."""
-    if named:
-        return [LabelFile(named, {group[0].recording for group in recordings}, True)]
-    by_name, owners = _by_name(others), collections.defaultdict[Path | None, set[str]](set)
-    neighbours = collections.Counter(group[0].path.parent for group in recordings)
-    for group in recordings:
-        is_alone = neighbours[group[0].path.parent] == 1
-        owners[_own_file(group, by_name, is_alone)].add(group[0].recording)
-    lacking = owners.pop(None, set())
-    rest = [group[0] for group in recordings if group[0].recording in lacking]
-    rest = [f for f in rest if not (f.kind.with_role("label") or (given.pattern and f.label))]
-    found = [LabelFile(path, names) for path, names in owners.items() if path]
-    spare = [path for path in others if path not in owners and stem_and_suffix(path)[1] in SUFFIXES]
-    has_activities = all(file.label or file.sheet.label for file in rest)
-    shared = [x for x in spare if rest and _may_be_shared(x, given, has_activities)]
-    shared = list(filter(is_named_for_labels, shared)) or shared
-    for path in shared:
-        below = [file for file in rest if file.path.is_relative_to(path.parent)]
-        found.append(LabelFile(path, {file.recording for file in below or rest}, True))
-    claims = collections.Counter(name for file in found for name in file.recordings)
-    if max(claims.values(), default=0) > 1:
-        names = abridge(str(path) for path in shared)
-        raise HarError(
-            f"Several files could label the same recordings: {names}. Pass one as --labels."
-        )
-    for path in (path for path in spare if is_named_for_labels(path) and path not in shared):
-        cause = f"{path} is named for no recording, and is not used."
-        notes.warn("orphan", f"{cause} Call it <recording>_labels, or pass it as --labels.")
-    return found
-
-
-def _by_name(paths: Sequence[Path]) -> dict[tuple[Path, str], Path]:
-    matches = (
-        (x, _LABELS.fullmatch(stem_and_suffix(x)[0])) for x in filter(is_named_for_labels, paths)
-    )
-    return {(path.parent, (match[1] or "").casefold()): path for path, match in matches if match}
-
-
-def _own_file(
-    group: list[File], by_name: dict[tuple[Path, str], Path], is_alone: bool = False
-) -> Path | None:
-    """Returns the table named after a recording, or after its folder if it is alone there."""
-    stems = [stem_and_suffix(file.path)[0] for file in group]
-    rests = [split_sensor(stem)[0] for stem in stems]
-    names = list(filter(None, [*stems, *rests, group[0].recording.rpartition("/")[2]]))
-    for folder in dict.fromkeys(file.path.parent for file in group):
-        keys = [(folder, name) for name in names]
-        if is_alone or not any(rests):
-            keys += [(folder, ""), (folder, folder.name), (folder.parent, folder.name)]
-        for key in (key for where, name in keys if (key := (where, name.casefold())) in by_name):
-            return by_name[key]
-    return None
-
-
-def _may_be_shared(path: Path, given: FolderDescription, has_activities: bool) -> bool:
-    """Tells a table of intervals that says whose they are, or is plainly called `labels`."""
-    with contextlib.suppress(HarError):
-        quiet, sheet = Notes(is_quiet=True), open_intervals(path, given)
-        lenient = Givens(dataclasses.replace(given, date_order="dmy", decimal="point"))
-        kind, _ = describe_kind([sheet], lenient, quiet, of_intervals=True)
-        has_ids = bool(kind.with_role("subject", "recording"))
-        has_edges = kind.with_role("start") and kind.with_role("end", "duration")
-        if stem_and_suffix(path)[0].lower() in ("label", "labels"):
-            return bool(has_edges)
-        # A list of sessions has starts and ends too.
-        is_unlabelled = not has_activities and sheet.label and kind.with_role("recording")
-        is_dated = bool(sheet.stamp_columns) and not is_named_for_labels(path)
-        return bool(
-            has_edges and (has_ids or is_dated) and (kind.with_role("label") or is_unlabelled)
-        )
-    return False
-
-
-def open_intervals(path: Path, given: FolderDescription) -> Sheet:
-    """Opens a table of intervals. Label Studio's exports become one, with a file for each row."""
-    quiet, (stem, suffix) = Notes(is_quiet=True), stem_and_suffix(path)
-    if suffix == ".json":
-        document = files.read_json(path, given.encoding, quiet)
-        is_tasks = isinstance(document, list) and not any(map(_is_region, document))
-        tasks = document if is_tasks else [document]
-    elif _REGIONS.search(first_bytes(path)) or suffix.startswith(".xls"):
-        tasks = list(_tasks(open_sheet(path, given), given.encoding))
-    else:
-        tasks = []
-    if rows := [(_file_of(task), *region) for task in tasks for region in _regions(task)]:
-        return files.sheet_of_rows(str(path), ("file", "start", "end", "label"), rows)
-    if suffix == ".json":
-        raise HarError(
-            f"{path} has no annotation with intervals. Export it from Label Studio again."
-        )
-    # As in fall_timestamps.csv, a table without labels is named after its one class.
-    label = _GENERIC.sub("", stem).strip("-_ .") if not is_named_for_labels(path) else ""
-    return dataclasses.replace(open_sheet(path, given), label=label)
-
-
-def _tasks(sheet: Sheet, encoding: str) -> Iterator[list[Any]]:
-    """Yields the cells of each row of Label Studio's CSV, with their JSON parsed."""
-    block = intervals.whole_block(sheet, quiet := Notes(is_quiet=True))
-    for line, *cells in zip(block.lines, *map(as_bytes, block.columns), strict=True):
-        texts = [files.decode(cell, encoding, sheet.place, quiet) for cell in cells]
-        try:
-            yield [json.loads(x) if _REGIONS.match(x.encode()) else x for x in texts]
-        except (json.JSONDecodeError, RecursionError) as error:
-            cause = f"the intervals are not valid JSON ({error})."
-            raise sheet.error(line, f"{cause} Export them again.") from error
-
-
-def _is_region(node: Any) -> bool:
-    return isinstance(node, dict) and {"start", "end"} <= {key.lower() for key in node}
-
-
-def _children(node: Any) -> list[Any]:
-    """Leaves out what is no finished annotation."""
-    if isinstance(node, dict) and not (node.get("was_cancelled") or node.get("skipped")):
-        return [child for key, child in node.items() if key not in ("predictions", "drafts")]
-    return node if isinstance(node, list) else []
-
-
-def _regions(node: Any) -> Iterator[tuple[Any, Any, str]]:
-    if not _is_region(node):
-        yield from (region for child in _children(node) for region in _regions(child))
-        return
-    fields = {key.lower(): value for key, value in node.items()}
-    names = next((x for key, x in fields.items() if key.endswith(("labels", "label"))), "")
-    yield (
-        fields["start"],
-        fields["end"],
-        "+".join(map(str, names)) if isinstance(names, list) else names,
-    )
-
-
-def _file_of(task: Any) -> str:
-    """Returns the file that a task names: a table for choice, or else its video."""
-
-    def texts(node: Any) -> list[str]:
-        return [node] if isinstance(node, str) else [x for y in _children(node) for x in texts(y)]
-
-    names = [x for x in texts(task) if _SUFFIX.search(x) and "@" not in x]
-    return max(names, key=lambda name: stem_and_suffix(Path(name))[1] in SUFFIXES, default="")
-
-
-def read_label_files(
-    paths: Sequence[Path], givens: Givens, notes: Notes
-) -> list[tuple[Intervals, Kind]]:
-    """Returns the intervals of each file, and what a stored run has of its kind."""
-    sheets, alike = [open_intervals(x, givens.folder) for x in paths], collections.defaultdict(list)
-    for sheet in sheets:
-        alike[kind_key(sheet)].append(sheet)
-    kinds = {key: describe_kind(x, givens, notes, of_intervals=True) for key, x in alike.items()}
-    described = [(sheet, *kinds[kind_key(sheet)]) for sheet in sheets]
-    return [
-        (intervals.read_intervals(sheet, kind, notes), known) for sheet, kind, known in described
-    ]
 
 
 def attach(
@@ -242,70 +40,67 @@ def attach(
     """Labels the recordings by their intervals. Returns them, and the kinds of the tables."""
     tables = read_label_files([file.path for file in label_files], givens, notes)
     pairs = collections.defaultdict[tuple[Kind, Kind], list[Pair]](list)
-    members, subjects = collections.defaultdict[str, list[Found]](list), {}
+    members = collections.defaultdict[str, list[Found]](list)
     for group, series in found:
         members[group[0].recording].append((group, series))
+    unread = {form for path in skipped for form in _forms(str(path))}
     for file, (table, known) in zip(label_files, tables, strict=True):
-        scope = [member for name in sorted(file.recordings) for member in members[name]]
-        for part, owners in _join(table, scope, file.is_shared, skipped) if scope else ():
-            pairs[table.kind, known].append((part, owners))
-            named = {x for k in part.kind.with_role("subject") for x in part.ids[k]} - {""}
-            if file.is_shared and len(named) == 1:
-                subjects |= dict.fromkeys(owners, str(named.pop()))
-    labelled, kinds = {}, []
-    for (kind, known), alike in pairs.items():
+        if scope := [member for name in sorted(file.recordings) for member in members[name]]:
+            pairs[table.kind, known] += _join(table, scope, file.is_shared, unread)
+    labelled, kinds = dict[Series, Series](), []
+    has_shared = any(file.is_shared for file in label_files)
+    for (kind, known), alike in filter(lambda item: item[1], pairs.items()):
         kinds.append(kind := _with_unit(kind, known, alike, notes))
         for part, owners in alike:
-            labelled |= dict(
-                zip(owners, _labelled(part, owners, kind, givens.folder, notes), strict=True)
-            )
-    return [
-        (group, labelled.get(s, s).changed(subject=s.subject or subjects.get(s, "")))
-        for group, s in found
-    ], kinds
+            # A table for many recordings may be all that says whose they are.
+            named = {str(x) for k in kind.with_role("subject") for x in part.ids[k] if has_shared}
+            subject = named.pop() if len(named) == 1 else ""
+            results = _labelled(part, owners, kind, givens.folder, notes)
+            for old, new in zip(owners, results, strict=True):
+                labelled[old] = new.changed(subject=old.subject or subject)
+    return [(group, labelled.get(series, series)) for group, series in found], kinds
 
 
-def _join(
-    table: Intervals, scope: list[Found], is_shared: bool, skipped: Sequence[Path]
-) -> list[Pair]:
+def _join(table: Intervals, scope: list[Found], is_shared: bool, unread: set[str]) -> list[Pair]:
     """Returns the intervals of each recording. Recordings that have the same ones go together."""
     belongs = np.ones((len(scope), len(table.labels)), bool)
-    unread = {form for path in skipped for form in _forms(str(path))}
+    is_own = not is_shared and len(scope) == 1
     for role in ("recording", "subject"):
-        index = collections.defaultdict[str, list[int]](list)
-        for number, (group, series) in enumerate(scope):
-            for alias in _aliases(role, group, series):
-                index[alias].append(number)
-        matches = {
-            column: {
-                name: next((index[x] for x in _forms(name) if x in index), [])
-                for name in dict.fromkeys(table.ids[column].tolist())
-                if name
-            }
-            for column in table.kind.with_role(role)
-        }
+        matches = {k: _owners(table.ids[k], role, scope) for k in table.kind.with_role(role)}
         for column in sorted(matches, key=lambda k: -sum(map(bool, matches[k].values())))[:1]:
             owners, heading = matches[column], table.kind.columns[column].heading
-            strays = [x for x in owners if not owners[x] and unread.isdisjoint(_forms(x)[:2])]
-            if not any(owners.values()) and _may_be_ignored(role, heading, owners, belongs):
+            # A column such as `trial` may as well number the parts of one recording.
+            is_key = role == "subject" or _NAMES_A_FILE.search(squash(heading))
+            is_needed = is_key and len(owners) > (len(scope) == 1) and belongs.all()
+            if not (is_needed or (any(owners.values()) and (is_key or not is_own))):
                 continue
-            if not any(owners.values()) or (strays and (is_shared or len(scope) > 1)):
+            strays = [x for x in owners if not owners[x] and unread.isdisjoint(_forms(x)[:2])]
+            if not any(owners.values()) or (strays and not is_own):
                 raise _unmatched(table, heading, role, strays or [*owners], owners, scope)
             for name, numbers in owners.items():
                 others = np.setdiff1d(np.arange(len(scope)), numbers)
                 belongs[np.ix_(others, table.ids[column] == name)] = False
     together = collections.defaultdict[bytes, list[int]](list)
-    for number in np.flatnonzero(belongs.any(axis=1)):
+    for number in np.flatnonzero(belongs.any(axis=1)).tolist():
         together[belongs[number].tobytes()].append(number)
     return [(table.take(belongs[x[0]]), [scope[k][1] for k in x]) for x in together.values()]
 
 
-def _may_be_ignored(role: str, heading: str, ids: dict[str, Any], belongs: np.ndarray) -> bool:
-    """Tells whether a column whose ids match nothing says something other than whose a row is."""
-    if role == "subject":
-        return (len(ids) < 2 and len(belongs) == 1) or not (ids and belongs.all())
-    is_file = re.search("observation|recording|file|path", squash(heading))
-    return not (is_file and ids) or (len(ids) == 1 and len(belongs) == 1)
+def _owners(ids: np.ndarray, role: str, scope: list[Found]) -> dict[str, list[int]]:
+    """Returns the recordings that each id names."""
+    index = collections.defaultdict[str, list[int]](list)
+    for number, (group, series) in enumerate(scope):
+        for alias in _aliases(role, group, series):
+            index[alias].append(number)
+    folders = {id_key(part) for _, series in scope for part in series.name.split("/")[:-1]}
+
+    def find(name: str) -> list[int]:
+        # A path may begin on another machine, but F02/a is never D01/a.
+        must_keep = folders.intersection(map(id_key, re.split(r"[/\\]", name)[-2:-1]))
+        forms = [*_forms(name), *_forms(_UPLOAD_PREFIX.sub("", name))]
+        return next((index[x] for x in forms if x in index and ("/" in x or not must_keep)), [])
+
+    return {name: find(name) for name in dict.fromkeys(ids.tolist()) if name}
 
 
 def _unmatched(
@@ -321,40 +116,30 @@ def _unmatched(
     names = abridge(dict.fromkeys((role == "subject" and s.subject) or s.name for s in lacking), 6)
     return HarError(
         f"{table.sheet.place} has intervals of {abridge(strays, 6)}, under {heading}, but "
-        f"{strays[0]} has no rows{f', and {names} no intervals' if names else ''}. Correct the ids, "
+        f"{strays[0]} has no rows{names and f', and {names} no intervals'}. Correct the ids, "
         f"delete those lines, or leave the column out with --columns='{heading}=-'."
     )
 
 
 def _forms(name: str) -> list[str]:
-    """Returns the ends of a path, longest first, without suffix, sensor or an upload's prefix."""
+    """Returns the ends of a path, longest first, with and without its suffix and sensor."""
     *folders, last = re.split(r"[/\\]", name)
-    stem = _SUFFIX.sub("", last)
-    stems = [last, stem, split_sensor(stem)[0], re.sub(r"^([0-9a-f]{8}|\d+)-", "", stem)]
+    stems = [last, stem := ANY_SUFFIX.sub("", last), split_sensor(stem)[0]]
     ends = ("/".join([*folders[k:], x]) for k in range(len(folders) + 1) for x in stems if x)
     return list(dict.fromkeys(map(id_key, ends)))
 
 
 def _aliases(role: str, group: list[File], series: Series) -> set[str]:
     """Returns the ids under which a table may name a recording, or its subject."""
-    parts, subject = (
-        [*series.name.split("/"), group[0].path.absolute().parent.name],
-        id_key(series.subject),
-    )
+    paths, subject = [file.path.absolute() for file in group], id_key(series.subject)
     if role == "recording":
-        paths = [series.name, *(str(file.path.absolute()) for file in group)]
-        uploads = {
-            id_key(re.sub(r"^\d+-", "", stem_and_suffix(f.path)[0]))
-            for f in group
-            if re.match(r"\d+-", f.path.name)
+        return {
+            x for name in [series.name, paths[0].parent.name, *paths] for x in _forms(str(name))
         }
-        return {form for path in paths for form in _forms(path)} - uploads
-    words = {id_key(x) for part in parts for x in [part, re.split(r"[\W_]", part)[0]]}
-    if not subject:
-        return words
-    return {subject} | {
-        x for x in words if re.fullmatch(rf"[^\W\d]+{re.escape(subject)}", x) and subject.isdigit()
-    }
+    parts = [*series.name.split("/"), paths[0].parent.name]
+    words = {id_key(x) for part in parts for x in (part, re.split(r"[\W_]", part)[0])}
+    # A pattern such as U{subject} leaves only the number of an id.
+    return {subject, *(x for x in words if re.sub(r"^\D+", "", x) == subject)} if subject else words
 
 
 def _span(owners: Sequence[Series]) -> Bounds:

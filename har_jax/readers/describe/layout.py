@@ -64,7 +64,7 @@ class Pattern:
         self._regex = re.compile("".join(map(self._translate, pieces, rests)) + r"(?:\.gz)?", re.I)
 
     def match(self, path: PurePath) -> dict[str, str]:
-        """Returns the fields of a path that matches, and as `rest` all but its sensor and device."""
+        """Returns the fields of a matching path, and as `rest` all but its sensor and device."""
         if not (match := self._regex.fullmatch(rest := path.as_posix())):
             return {}
         for index, field in reversed(list(enumerate(self._groups, 1))):
@@ -130,10 +130,9 @@ def place_by_pattern(files: Sequence[File], root: Path, pattern: Pattern) -> lis
         stem, sensor = (stem, sensor) if sensor else split_sensor(stem)
         parts = (part.strip("-_ .") for part in [*rest.parts[:-1], stem])
         name = "/".join(filter(None, parts)) or root.name
-        placed.append(
-            File(*file[:3], name, sensor, *map(fields.__getitem__, ("device", "subject", "label")))
-        )
-        keys.append((fields["subject"], fields["label"], fields["recording"] or name))
+        device, subject, label = fields["device"], fields["subject"], fields["label"]
+        placed.append(File(file.path, file.sheet, file.kind, name, sensor, device, subject, label))
+        keys.append((subject, label, fields["recording"] or name))
     # Each folder may number its recordings from 1.
     if len({(key, f.sensor, f.device) for key, f in zip(keys, placed, strict=True)}) < len(keys):
         return placed

@@ -34,7 +34,7 @@ _STAMP = re.compile(
 class CellError(HarError):
     """A cell does not fit the description. Its sheet turns `row` into a file and a line."""
 
-    def __init__(self, row: int, message: str) -> None:
+    def __init__(self, row: int | np.integer, message: str) -> None:
         super().__init__(message)
         self.row = int(row)
 
@@ -146,7 +146,7 @@ def _plain_numbers(text: pa.Array, decimal: str) -> pa.Array | None:
 
 
 def _without_locale(column: pa.Array, decimal: str) -> pa.Array:
-    mark, other = {"point": ".,", "comma": ",.", "auto": ". "}[decimal]
+    mark, other = {"point": (".", ","), "comma": (",", "."), "auto": (".", "")}[decimal]
     text = pc.replace_substring(pc.ascii_trim(column, PADDING), "\u2212", "-")
     text = pc.replace_substring_regex(text, rf"^[+{_SPACES}]+|[{_SPACES}]+$", "")
     thousands = f"[{_SPACES}{other}]"

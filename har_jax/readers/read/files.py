@@ -73,6 +73,7 @@ class Sheet:
     is_device: bool = False
     rate: float = 0.0
     start: str = ""
+    date_order: str = "auto"
     label: str = ""
     preset: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 

@@ -15,7 +15,16 @@ from har_jax.readers.read.cells import UNLABELLED, CellError, Names, as_bytes
 from har_jax.readers.read.files import Block, Sheet
 from har_jax.readers.read.rows import Series
 from har_jax.readers.read.tables import Table, Times
-from har_jax.readers.read.times import DAY, HOUR, SLACK, TIME_UNITS, UTC, Scale, epoch_unit
+from har_jax.readers.read.times import (
+    DAY,
+    EXCEL_EPOCH,
+    HOUR,
+    SLACK,
+    TIME_UNITS,
+    UTC,
+    Scale,
+    epoch_unit,
+)
 
 Bounds = Float[np.ndarray, "intervals 2"]
 LABEL_UNITS = "s, ms, samples, mm:ss, or a video's frame rate such as 30fps"
@@ -131,8 +140,17 @@ def read_intervals(sheet: Sheet, kind: Kind, notes: Notes) -> Intervals:
 
 def own_scale(intervals: Intervals, series: Series) -> Scale:
     """Returns the intervals' scale, which is that of 1970 if they and the series count from it."""
-    unit = epoch_unit(intervals.bounds.min()) if intervals.scale.kind == "f" else ""
-    return Scale(TIME_UNITS[unit], True, UTC) if unit and series.scale.is_dated else intervals.scale
+    if intervals.scale.kind != "f" or not series.scale.is_dated:
+        return intervals.scale
+    if unit := epoch_unit(intervals.bounds.min()):
+        return Scale(TIME_UNITS[unit], True, UTC)
+    days = Scale(DAY, True, intervals.scale.zone, EXCEL_EPOCH)  # As a spreadsheet counts them.
+    is_near = np.abs(intervals.bounds * DAY + EXCEL_EPOCH - series.rows.seconds[0]).max() < 99 * DAY
+    return (
+        days
+        if is_near and np.ptp(intervals.bounds) < 99 and (intervals.bounds % 1).any()
+        else intervals.scale
+    )
 
 
 def place(intervals: Intervals, series: Series, unit: str, origin: str) -> Bounds:

@@ -80,7 +80,7 @@ def _without_empty_channels(series: Series) -> Series:
 
 
 def _restarts(series: Series) -> int:
-    return np.count_nonzero(np.diff(series.rows.seconds) < -max(LONGEST_HOLE, series.clock.pause))
+    return int(np.sum(np.diff(series.rows.seconds) < -max(LONGEST_HOLE, series.clock.pause)))
 
 
 def _with_takes_in_order(series: Series) -> Series:

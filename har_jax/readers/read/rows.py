@@ -80,7 +80,8 @@ class Series:
     def changed(self, **fields: Any) -> "Series":
         """Returns a copy with other values for fields of its own or of its first block."""
         of_rows = {key: fields.pop(key) for key in Rows._fields if key in fields}
-        return dataclasses.replace(self, **{"rows": self.rows._replace(**of_rows)} | fields)
+        fields.setdefault("rows", self.rows._replace(**of_rows))
+        return dataclasses.replace(self, **fields)
 
     def labelled(self, name: str) -> "Series":
         """Returns a copy whose rows are all of one class."""
@@ -138,7 +139,7 @@ def in_order(
         if (rows.seconds[1:] < rows.seconds[:-1]).any():
             steps = np.diff(rows.seconds, prepend=-np.inf)
             is_restart = (steps < -LONGEST_HOLE) | rows.breaks
-            late += np.count_nonzero((steps < 0) & ~is_restart)
+            late += int(np.sum((steps < 0) & ~is_restart))
             order = np.lexsort((rows.seconds, np.cumsum(is_restart)))
             rows = rows.take(order)._replace(breaks=rows.breaks)
         if is_live:

@@ -68,7 +68,7 @@ def infer_clock(seconds: Float[np.ndarray, " rows"]) -> Clock | None:
 
 
 def usual_step(times: np.ndarray) -> float:
-    """Returns the mean step between rows, which repeated stamps shorten and gaps do not lengthen."""
+    """Returns the mean step, which repeated stamps shorten and gaps do not lengthen."""
     if not (steps := np.abs(np.diff(times[:100_000].astype(float)))).any():
         return 0.0
     step = float(np.median(steps[steps > 0]) * np.mean(steps > 0))

@@ -28,6 +28,7 @@ from har_jax.readers.read.rows import Rows, Series, in_order, share_of_falls, wi
 from har_jax.readers.read.sampling_rate import POSSIBLE_RATES, Clock, infer_clock, usual_step
 from har_jax.readers.read.times import (
     DAY,
+    EXCEL_EPOCH,
     HOUR,
     TIME_UNITS,
     UTC,
@@ -38,7 +39,6 @@ from har_jax.readers.read.times import (
 )
 
 ALL_ROWS = 1 << 62
-_EXCEL_EPOCH = -25569.0 * DAY
 _LIVE_ROWS = (30, 10_000)  # The least and the most that a pipe's sampling rate is fitted to.
 
 
@@ -154,7 +154,7 @@ class Table:
         if not self.times or unit == "auto":
             return Scale()
         if unit == "days":
-            return Scale(DAY, True, zone, _EXCEL_EPOCH)
+            return Scale(DAY, True, zone, EXCEL_EPOCH)
         if unit == "ticks":
             return Scale(1 / ((self.kind.rate or self.sheet.rate or 1) * (usual_step(times) or 1)))
         is_epoch = epoch_unit(float(np.median(times[:1000]))) == unit
@@ -179,9 +179,9 @@ def read_table(
         first_rows: The size of the first block, to which the sampling rate is fitted. The rest is
             read as it is needed, unless the table must be sorted or divided.
     """
-    table, is_live = Table(sheet, kind, notes), bool(sheet.peek)
+    table, is_live = Table(sheet, kind, notes), bool(sheet.peek) and first_rows < ALL_ROWS
     blocks = map(table.convert, sheet.blocks(notes))
-    head, is_whole = _gather(blocks, sheet, first_rows)
+    head, is_whole = _gather(blocks, sheet, 1 if is_live else first_rows)
     groups = list(_groups(table, head))
     if is_live and len({names["sensor"] for names, _ in groups}) > 1:
         raise HarError(
@@ -224,15 +224,17 @@ def _gather(blocks: Iterator[Rows], sheet: Sheet, rows: int) -> tuple[Rows, bool
         taken.append(block)
         check_limit(sheet.place, count := count + len(block.values), "rows")
         check_limit(sheet.place, count * block.values.shape[1], "values")
-        if sheet.peek and is_enough_for_a_pipe(count, len(np.unique(Rows.join(taken).times))):
-            break
-        if not sheet.peek and count >= rows:
+        if count >= rows and (not sheet.peek or _shows_a_rate(Rows.join(taken))):
             break
     else:
         is_whole = True
     if not taken:
         raise HarError(f"{sheet.place} has no rows. Pass a table with one sample in each row.")
     return Rows.join(taken), is_whole
+
+
+def _shows_a_rate(rows: Rows) -> bool:
+    return is_enough_for_a_pipe(len(rows.times), len(np.unique(rows.times)))
 
 
 def _groups(table: Table, rows: Rows) -> Iterator[tuple[dict[str, str], Rows]]:
@@ -269,7 +271,9 @@ def _timed(
     blocks = _with_breaks(itertools.chain([head], rest)) if rest else iter([head])
     if table.times:
         blocks = with_seconds(blocks, scale)
-        blocks = in_order(blocks, place, notes, is_whole=not rest, is_live=bool(sheet.peek))
+        blocks = in_order(
+            blocks, place, notes, is_whole=not rest, is_live=bool(sheet.peek and rest)
+        )
         head, _ = _gather(blocks, sheet, 1)
         blocks, first = itertools.chain([head], blocks), head.seconds[0]
         found = infer_clock(head.seconds)

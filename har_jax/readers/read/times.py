@@ -18,6 +18,7 @@ from har_jax.readers.read.cells import PADDING, CellError, as_bytes
 
 Seconds = Float[np.ndarray, "*shape"]
 DAY, HOUR = 86400, 3600
+EXCEL_EPOCH = -25569.0 * DAY
 SLACK = 2e-6  # Seconds since 1970 are only this exact.
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _SECOND = 10**9
@@ -29,7 +30,8 @@ _PIECES = (
     r"(?:(?P<mark>[.,:])(?P<fraction>\d{1,9})\d*)?)?(?P<rest>(?:[^\d.,:].*)?)$"
 )
 _MINUTE = re.compile(
-    r"(?P<date>.*?)[t_ ,]*(?<!\d)(?P<hour>\d+):(?P<minute>[0-5]\d|(?<=^0:)\d\d) *(?P<half>[ap]m(?![a-z]))? *"
+    r"(?P<date>.*?)[t_ ,]*(?<!\d)(?P<hour>\d+):(?P<minute>[0-5]\d|(?<=^0:)\d\d) *"
+    r"(?P<half>[ap]m(?![a-z]))? *"
     r"(?P<offset>(?:z|utc|gmt)?(?:[-+]\d\d?:?(?:\d\d)?)?) *[\[(]?(?P<zone>[a-z][\w/ +-]*)?[\])]?"
 )
 DAY_AND_MONTH = re.compile(r"(?<![\d/.-])(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d{4}|\d\d)(?![\d:])")

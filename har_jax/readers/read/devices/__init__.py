@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from har_jax.errors import HarError, HarWarning, first_line
+from har_jax.readers.notes import check_limit
 from har_jax.readers.read.devices import samples
 from har_jax.readers.read.devices.actigraph import read_gt3x
 from har_jax.readers.read.devices.cwa_and_bin import read_bin, read_cwa
@@ -61,7 +62,7 @@ def _checked(blocks: Iterator[Samples], path: Path, kind: str) -> Iterator[Sampl
     rows = 0
     with _explaining(path, kind):
         for block in (block for block in blocks if len(block.values)):
-            samples.check_limit(str(path), rows := rows + len(block[0]), samples.MOST_ROWS, "rows")
+            check_limit(path, rows := rows + len(block[0]), "rows")
             yield block
     if not rows:
         raise HarError(f"{path} holds no samples. Download it from the device again.")

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Int
 
 from har_jax.errors import HarError
+from har_jax.readers.notes import LIMITS, check_limit
 from har_jax.readers.read.devices import samples
 from har_jax.readers.read.devices.samples import DeviceFile, Samples
 
@@ -26,7 +27,6 @@ _SLEEP, _WAKE = b"\x08", b"\x09"
 _FIRMWARE_KEY, _SCALE_KEY, _RATE_KEY = (0, 13), (0, 55), (1, 10)
 _COUNTS_PER_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0}  # By serial number, for old firmware.
 _LONGEST_SILENCE_S = 3600  # A sleeping device logs its battery every minute, until that runs out.
-_MOST_DAYS_ASLEEP, _MOST_BAD_RECORDS = 100, 2_000_000
 _EXPORT = "Export its raw samples as CSV with ActiGraph's software."
 
 
@@ -100,7 +100,7 @@ def _salvaged_log(path: Path, place: str, losses: list[str]) -> Iterator[bytes]:
         if (signature, file.read(name + extra)[:name]) != (b"PK\x03\x04", b"log.bin") or method > 8:
             raise ValueError("it has no log.bin")
         entry = zipfile.ZipInfo("log.bin")
-        entry.compress_type, entry.file_size = method, samples.MOST_BYTES
+        entry.compress_type, entry.file_size = method, LIMITS["bytes"]
         entry.compress_size = path.stat().st_size - file.tell()
         yield from _chunks(zipfile.ZipExtFile(file, "r", entry), place, losses)
 
@@ -110,7 +110,7 @@ def _chunks(log: Any, place: str, losses: list[str]) -> Iterator[bytes]:
     try:
         with log:
             while chunk := log.read(4096):  # Small, since an error loses the chunk that it is in.
-                samples.check_limit(place, size := size + 4096, 7 * samples.MOST_ROWS, "bytes")
+                check_limit(place, size := size + 4096, "bytes in a log")
                 yield chunk
     except (EOFError, zipfile.BadZipFile, zlib.error):
         losses.append(f"all that follows the first {size:,} bytes of its log is lost")
@@ -138,7 +138,7 @@ def _records(chunks: Iterator[bytes], place: str, losses: list[str]) -> Iterator
                 yield _Record(_BREAK, latest)
             position, skipped, unclaimed, latest = end, skipped + unclaimed, 0, second
             yield _Record(kind, second, pending[start + _RECORD.size : end - 1])
-        samples.check_limit(place, failures, _MOST_BAD_RECORDS, "damaged records")
+        check_limit(place, failures, "damaged records")
         pending = pending[start:]
     yield _Record(_BREAK, latest)
     if skipped := skipped + unclaimed:
@@ -161,7 +161,7 @@ def _seconds(records: Iterator[_Record], rate: int, place: str) -> Iterator[tupl
         asleep = range(start, min(stop, record.second))
         if asleep and len(counts) and (ends_run or event == _SLEEP):
             slept, start = slept + len(asleep), asleep.stop
-            samples.check_limit(place, slept / 86400, _MOST_DAYS_ASLEEP, "days of idle sleep")
+            check_limit(place, slept / 86400, "days of idle sleep")
             still = counts[-1:].repeat(rate, axis=0)
             yield from ((kind, second, still, False) for second in asleep)
         if ends_run:  # After a break, or a USB connection's record of one byte, nothing is known.

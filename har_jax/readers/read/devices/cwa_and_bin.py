@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from har_jax.errors import counted
+from har_jax.readers.notes import check_limit
 from har_jax.readers.read.devices import samples
 from har_jax.readers.read.devices.samples import DeviceFile, Samples
 
@@ -74,7 +75,7 @@ def _bin_parts(path: Path) -> Iterator[Any]:
     header, pending = header.decode(errors="replace").encode(), start + pending
     for chunk in chunks:
         pages, start, pending = (pending + chunk).rpartition(_PAGE)
-        samples.check_limit(str(path), len(pending := start + pending), 4 << 20, "bytes in a page")
+        check_limit(path, len(pending := start + pending), "bytes in a page")
         yield _decode(header + pages, path)
     yield _decode(header + pending, path)
 

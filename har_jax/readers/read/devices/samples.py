@@ -1,4 +1,4 @@
-"""What the readers of device files share: the form of their result, limits and messages."""
+"""What the readers of device files share: the form of their result, and messages."""
 
 import dataclasses
 import gzip
@@ -13,11 +13,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from har_jax.errors import DataWarning, HarError, warn
+from har_jax.readers.notes import check_limit
 
 ACCELERATION = ("acc_x [g]", "acc_y [g]", "acc_z [g]")
 SECOND = 10**9
 BLOCK_ROWS, CHUNK_BYTES = 1 << 18, 4 << 20
-MOST_ROWS, MOST_BYTES = 300_000_000, 32 << 30
 
 
 class Samples(NamedTuple):
@@ -45,7 +45,7 @@ def read_chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         unpacked = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         while chunk := unpacked.read(CHUNK_BYTES):
-            check_limit(str(path), unpacked.tell(), MOST_BYTES, "bytes")
+            check_limit(str(path), unpacked.tell(), "bytes")
             yield chunk
 
 
@@ -64,13 +64,6 @@ def require(package: str, place: str) -> ModuleType:
     except ImportError:
         remedy = 'In the har-jax folder, run: pip install ".[devices]"'
         raise HarError(f"Reading {place} needs {package}. {remedy}") from None
-
-
-def check_limit(place: str, amount: float, limit: int, what: str) -> None:
-    """Refuses an `amount` of `what` above the limit."""
-    if amount > limit:
-        remedy = "Check that it is the right data, or pass it in smaller parts."
-        raise HarError(f"{place} exceeds the limit of {limit:,} {what}. {remedy}")
 
 
 def warn_of_losses(place: str, losses: list[str]) -> None:
