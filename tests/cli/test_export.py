@@ -78,11 +78,12 @@ def test_an_enrolled_run_has_its_new_class(toy_run, tmp_path):
     assert json.loads(metadata["classes"])[found[0].argmax()] == "Tanzen ü"
 
 
-def test_a_per_sample_method_warns_and_agrees_on_a_lone_window(tmp_path, capsys):
+def test_a_per_sample_method_asks_before_it_exports_lone_windows(tmp_path, capsys):
     config = {"data.name": "hospital", "model.name": "lstm_s", "model.hidden_size": 4}
     har_jax.train(nest(config | {"train.epochs": 1}), tmp_path / "run")
-    assert export(tmp_path / "run", tmp_path / "m.onnx") == 0
-    assert "sees one window at a time" in capsys.readouterr().err
+    assert export(tmp_path / "run", tmp_path / "m.onnx") == 1
+    assert "Pass --windows" in capsys.readouterr().err
+    assert export(tmp_path / "run", tmp_path / "m.onnx", "--windows") == 0
     expected = har_jax.load(tmp_path / "run").predict_proba(SIGNAL[:24])[-1:]
     found = last_rows(tmp_path / "m.onnx", SIGNAL[None, :24])
     np.testing.assert_allclose(found, expected, atol=1e-4)
@@ -101,7 +102,8 @@ def test_a_per_sample_method_warns_and_agrees_on_a_lone_window(tmp_path, capsys)
         ("model", ["--format=c", "--sequence"], "C has no sequence form"),
         ("model", ["--format=c", "--prefix=2 b"], "cannot begin a name in C"),
         ("m.onnx", ["--prefix=wrist"], "only for --format=c"),
-        ("m.onnx", ["--data=watch"], "only for --int8"),
+        ("m.onnx", ["--sequence", "--windows"], "Pass one of them"),
+        ("m.onnx", ["--smooth"], "Only the sequence form"),
     ],
 )
 def test_bad_flags_are_explained(output, flags, message, toy_run, tmp_path, capsys):

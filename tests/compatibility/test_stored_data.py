@@ -89,7 +89,7 @@ def test_a_run_predicts_as_it_did(version, name):
 def test_a_run_exports(version, name, tmp_path):
     model = har_jax.load(name)
     window = np.load("expected.npz")["signal"][: model.window]
-    assert main(["export", f"--workdir={name}", f"--output={tmp_path / 'm.onnx'}"]) == 0
+    assert main(["export", f"--workdir={name}", "--windows", f"--output={tmp_path}/m.onnx"]) == 0
     (found,) = onnxruntime.InferenceSession(tmp_path / "m.onnx").run(
         None, {"windows": window[None]}
     )
@@ -115,7 +115,7 @@ def test_a_half_finished_run_opens_and_ends_like_an_unbroken_one(version, name, 
     copy = shutil.copytree(f"half_{name}", tmp_path / "run")
     log = copy / "folds/holdout/seed_0/metrics.jsonl"
     (first_epoch,) = log.read_text().splitlines()
-    har_jax.train(config_of(version, name), copy)
+    har_jax.train(config_of(version, name), copy, refit=False)
     assert log.read_text().splitlines()[0] == first_epoch
     found = har_jax.load(copy, fold="holdout").predict_proba(expected["signal"])
     # The tests have four devices where the writer had one, and Adam magnifies their rounding.
@@ -127,7 +127,7 @@ def test_a_run_that_lacks_a_model_gains_it_in_the_present_format(version, name, 
     copy = shutil.copytree(name, tmp_path / "run")
     (copy / "results.json").unlink()
     shutil.rmtree(job := sorted(copy.glob("folds/*/*"))[-1])
-    results = har_jax.train(config_of(version, name), copy)
+    results = har_jax.train(config_of(version, name), copy, refit=False)
     assert stored(copy, "run.json")["format_version"] == FORMAT_VERSION
     assert (job / "estimator.npz").exists()
     before = stored(name, "results.json")["folds"]

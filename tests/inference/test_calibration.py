@@ -86,7 +86,7 @@ def test_a_run_without_calibration_predicts_and_says_what_it_lacks(run):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 99}, "format version 99"),
         ({"temperature": 0}, "is damaged"),
         ({"transitions": [[1]]}, "is damaged"),
         ({"magnitudes": None}, "is damaged"),
