@@ -163,6 +163,9 @@ def describe_interval_columns(
     is_file = any(re.search("file|path", squash(column.name)) for column in unclaimed)
     if len(unclaimed) == 1 and not (is_file or _with_role(columns, "label")):
         unclaimed[0].role = "label"
+    if not (_with_role(columns, "subject") or _with_role(columns, "recording")):
+        for column in (c for c in _with_role(columns, "-") if squash(c.name) in ("id", "name")):
+            column.role = "recording"
     _adopt(columns, known)
     _settle_rivals(columns)
     starts = [text for column in _with_role(columns, "start")[:1] for text in column.texts]

@@ -64,9 +64,10 @@ def attach(
 def _join(table: Intervals, scope: list[Found], is_shared: bool, unread: set[str]) -> list[Pair]:
     """Returns the intervals of each recording. Recordings that have the same ones go together."""
     belongs = np.ones((len(scope), len(table.labels)), bool)
-    is_own = not is_shared and len(scope) == 1
+    is_own, is_stray = not is_shared and len(scope) == 1, np.zeros(len(table.labels), bool)
     for role in ("recording", "subject"):
-        matches = {k: _owners(table.ids[k], role, scope) for k in table.kind.with_role(role)}
+        aliases = [_aliases(role, *found, bool(table.kind.with_role("subject"))) for found in scope]
+        matches = {k: _owners(table.ids[k], aliases, scope) for k in table.kind.with_role(role)}
         for column in sorted(matches, key=lambda k: -sum(map(bool, matches[k].values())))[:1]:
             owners, heading = matches[column], table.kind.columns[column].heading
             # A column such as `trial` may as well number the parts of one recording.
@@ -77,20 +78,23 @@ def _join(table: Intervals, scope: list[Found], is_shared: bool, unread: set[str
             strays = [x for x in owners if not owners[x] and unread.isdisjoint(_forms(x)[:2])]
             if not any(owners.values()) or (strays and not is_own):
                 raise _unmatched(table, heading, role, strays or [*owners], owners, scope)
+            is_stray |= np.isin(table.ids[column], [x for x in owners if not owners[x]])
             for name, numbers in owners.items():
                 others = np.setdiff1d(np.arange(len(scope)), numbers)
                 belongs[np.ix_(others, table.ids[column] == name)] = False
+    for line in table.lines[~(belongs.any(axis=0) | is_stray)][:1]:
+        raise table.sheet.error(line, "this subject has no such recording. Correct the ids.")
     together = collections.defaultdict[bytes, list[int]](list)
     for number in np.flatnonzero(belongs.any(axis=1)).tolist():
         together[belongs[number].tobytes()].append(number)
     return [(table.take(belongs[x[0]]), [scope[k][1] for k in x]) for x in together.values()]
 
 
-def _owners(ids: np.ndarray, role: str, scope: list[Found]) -> dict[str, list[int]]:
+def _owners(ids: np.ndarray, aliases: list[set[str]], scope: list[Found]) -> dict[str, list[int]]:
     """Returns the recordings that each id names."""
     index = collections.defaultdict[str, list[int]](list)
-    for number, (group, series) in enumerate(scope):
-        for alias in _aliases(role, group, series):
+    for number, names in enumerate(aliases):
+        for alias in names:
             index[alias].append(number)
     folders = {id_key(part) for _, series in scope for part in series.name.split("/")[:-1]}
 
@@ -129,7 +133,7 @@ def _forms(name: str) -> list[str]:
     return list(dict.fromkeys(map(id_key, ends)))
 
 
-def _aliases(role: str, group: list[File], series: Series) -> set[str]:
+def _aliases(role: str, group: list[File], series: Series, has_subjects: bool) -> set[str]:
     """Returns the ids under which a table may name a recording, or its subject."""
     paths, subject = [file.path.absolute() for file in group], id_key(series.subject)
     if role == "recording":
