@@ -83,7 +83,9 @@ def measure(hours: float, rate_hz: int, channels: int, classes: int, folder: Pat
     page, seconds = run.path / reporting.PAGE_FILE, []
     for work in (
         lambda: reporting.write_run_report(run, data, [fold], run.results()),
-        lambda: reporting.write_page(reporting.read_runs([run.path]), page),
+        lambda: reporting.write_page(
+            reporting.read_runs([run.path]), reporting.page_output([run.path], page)
+        ),
     ):
         wall, processor = time.perf_counter(), time.process_time()
         work()

@@ -1,4 +1,4 @@
-"""Paths on a disk or in a bucket, atomic writing, and the versions of stored formats."""
+"""Paths on a disk or in a bucket, atomic writing, and the checks of stored files."""
 
 import contextlib
 import hashlib
@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shutil
+import stat
 import tempfile
 import zipfile
 import zlib
@@ -23,6 +24,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 _FILE_SYSTEM_PACKAGES = {"gs": "gcsfs", "s3": "s3fs", "az": "adlfs"}
 _INDEX, _ARRAY = "index.json", "__array__"
+_SEAL, _CHECKSUMS = "sha256", "checksums.json"
+_SCRATCH_PREFIX = ".har-jax-"
 
 
 def as_path(location: PathLike) -> AnyPath:
@@ -93,38 +96,82 @@ def remove(folder: AnyPath) -> None:
 
 
 @contextlib.contextmanager
+def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
+    """Yields an empty, private folder, and first clears those that killed processes left there.
+
+    A lock marks a folder as in use, since a process id means nothing in another container or host.
+    """
+    import filelock
+
+    parent = parent or Path(tempfile.gettempdir())
+    for left in parent.glob(f"{_SCRATCH_PREFIX}*.tmp"):
+        with contextlib.suppress(OSError, NotImplementedError):  # In use, or someone else's.
+            if (left / "work").is_dir():
+                filelock.FileLock(left / "lock").acquire(blocking=False).lock.release()
+                shutil.rmtree(left)
+    folder = Path(tempfile.mkdtemp(".tmp", _SCRATCH_PREFIX, parent))
+    with contextlib.ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        with contextlib.suppress(OSError, NotImplementedError):  # Some file systems have no locks.
+            stack.enter_context(filelock.FileLock(folder / "lock"))
+        (folder / "work").mkdir()  # After the lock, so that no one clears it in between.
+        yield folder / "work"
+
+
+@contextlib.contextmanager
 def local_copy(path: AnyPath) -> Iterator[Path]:
     """Yields an absolute local path with the contents of a file or folder, for reading."""
     if isinstance(path, Path):
         yield path.resolve()
         return
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         copy(path, Path(scratch, path.name))
         yield Path(scratch, path.name)
 
 
 @contextlib.contextmanager
 def replacing(path: AnyPath) -> Iterator[Path]:
-    """Yields a local scratch file that takes the place of `path` if the block succeeds."""
+    """Yields a local scratch file that takes the place of `path` if the block succeeds.
+
+    The file keeps its permissions, and a link to it stays a link. Users' files go through
+    `outputs.Output`, which also asks whether they may be replaced.
+    """
     if not isinstance(path, Path):
-        with tempfile.TemporaryDirectory() as folder:
-            yield Path(folder, path.name)
-            copy(Path(folder, path.name), path)  # An object appears in a bucket only when whole.
+        with scratch_folder() as folder:
+            yield folder / path.name
+            copy(folder / path.name, path)  # An object appears in a bucket only when whole.
         return
+    check_unprotected(path := path.resolve())
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        yield scratch
+    with scratch_folder(path.parent) as folder:
+        yield (scratch := folder / path.name)
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        _copy_permissions(path, scratch)
         scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+
+
+def check_unprotected(path: AnyPath) -> None:
+    """Refuses a write-protected file. A rename ignores that protection, and so does root."""
+    if not (isinstance(path, Path) and path.exists()):
+        return
+    if not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
+        raise HarError(f"{path} is write-protected. Write elsewhere, or make it writable.")
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        status = old.stat()
+        for owners in ((-1, status.st_gid), (status.st_uid, -1)):
+            with contextlib.suppress(AttributeError, OSError):  # Only root may give a file away.
+                os.chown(new, *owners)
+        with contextlib.suppress(PermissionError):  # Some file systems have no modes.
+            new.chmod(stat.S_IMODE(status.st_mode))
 
 
 @contextlib.contextmanager
 def creating_folder(path: AnyPath, marker: str) -> Iterator[Path]:
-    """Yields a local scratch path for a new folder, which becomes `path` if the block succeeds.
+    """Yields a local scratch path for a new folder, which replaces `path` if the block succeeds.
 
     A bucket cannot rename a folder in one step. There, the file `marker` is uploaded last, and
     readers must ignore a folder without it.
@@ -133,13 +180,15 @@ def creating_folder(path: AnyPath, marker: str) -> Iterator[Path]:
     if isinstance(path, Path):
         parent = path.parent
         parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=parent, prefix=f".{path.name}.") as scratch:
-        yield (folder := Path(scratch, path.name))
+    with scratch_folder(parent) as scratch:
+        yield (folder := scratch / "new")
         if isinstance(path, Path):
+            _copy_permissions(path, folder)
             with contextlib.suppress(FileNotFoundError):
-                path.rmdir()  # Windows does not rename onto an empty folder.
+                path.replace(scratch / "old")
             folder.replace(path)
         else:
+            remove(path)
             copy(folder, path, last=marker)
 
 
@@ -197,7 +246,9 @@ def read_archive(
                 if value.keys() != {_ARRAY}:
                     return value
                 with archive.open(value[_ARRAY]) as file:
-                    return np.lib.format.read_array(file, allow_pickle=False)
+                    array = np.lib.format.read_array(file, allow_pickle=False)
+                    file.read()  # A member's CRC is checked only at its end.
+                return array
 
             index = json.loads(archive.read(_INDEX), object_hook=restore)
             found, contents = index["format_version"], index["contents"]
@@ -233,7 +284,38 @@ def reading_model(path: AnyPath) -> Iterator[Path]:
         ) from error
 
 
-def sha256(path: Path) -> str:
+def sha256(path: AnyPath) -> str:
     """Returns a file's checksum in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def seal(values: dict[str, Any]) -> dict[str, Any]:
+    """Returns JSON values with their checksum."""
+    values = {key: value for key, value in values.items() if key != _SEAL}
+    text = json.dumps(values, sort_keys=True)
+    return values | {_SEAL: hashlib.sha256(text.encode()).hexdigest()}
+
+
+def is_sealed(values: dict[str, Any]) -> bool:
+    """Tells whether JSON values are as `seal` returned them."""
+    return values.get(_SEAL) == seal(values)[_SEAL]
+
+
+def write_checksums(folder: Path) -> None:
+    """Lists the checksum of every file of a folder, in that folder."""
+    sums = {path.relative_to(folder).as_posix(): sha256(path) for path in walk(folder)}
+    write_json(folder / _CHECKSUMS, sums)
+
+
+def check_checksums(folder: AnyPath, prefix: str = "", *, required: bool = False) -> None:
+    """Refuses a folder in which a listed file, of those that begin with `prefix`, has changed."""
+    if not (required or (folder / _CHECKSUMS).exists()):
+        return
+    for name, expected in read_json(folder / _CHECKSUMS).items():
+        path = folder / name
+        if name.startswith(prefix) and not (path.is_file() and sha256(path) == expected):
+            raise HarError(
+                f"The checkpoint {folder} is missing or damaged: {name} does not have the checksum "
+                f"in {_CHECKSUMS}. Restore it from a copy, or train in a new directory."
+            )

@@ -52,10 +52,10 @@ def toy_data_dir(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def _no_pages():
     """Spares every training the seconds that its page takes, in this process and in others."""
-    stub = "import har_jax.experiments.training as r; r.write_run_report = lambda *_: None"
+    stub = "import har_jax.experiments.training as r; r.write_run_report = lambda *_, **__: 0"
     trains = "'train' in sys.argv and '--help' not in sys.argv"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(training, "write_run_report", lambda *_: None, raising=False)
+        patch.setattr(training, "write_run_report", lambda *_, **__: None, raising=False)
         patch.setattr(commands, "MAIN", f"import sys\nif {trains}: {stub}\n{commands.MAIN}")
         yield
 

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the first run's scores minus the second's, with paired tests."""
-    from har_jax.metrics.scores import SCORE_NAMES
+    from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 
     comparison = har_jax.compare(*arguments.workdirs)
     if arguments.json:
@@ -34,6 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     blocks = [
         "{} minus {}, paired over {pairs} {over}".format(*arguments.workdirs, **comparison),
         format_table(header, rows),
+        macro_f1_in_words(comparison["macro_f1_classes"], "a pair's test data"),
         format_warnings(comparison["warnings"]),
     ]
     print("\n\n".join(filter(None, blocks)))

@@ -17,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--data", metavar="PATH", required=True, help="labelled recordings, laid out as for train"
     )
     parser.add_argument("--output", metavar="DIR", required=True, help="the new run directory")
+    flags.add_overwrite(parser, "replace an enrolled run that is in --output")
     flags.add_model_choice(parser)
     flags.add_reading_flags(parser)
 
@@ -25,7 +26,14 @@ def run(arguments: argparse.Namespace) -> None:
     """Writes the new run, and prints what became of each class in the examples."""
     output, choice = arguments.output, {"fold": arguments.fold, "seed": arguments.seed}
     options = flags.read_options(arguments)
-    record = har_jax.enroll(arguments.workdir, Path(arguments.data), output, **choice, **options)
+    record = har_jax.enroll(
+        arguments.workdir,
+        Path(arguments.data),
+        output,
+        overwrite=arguments.overwrite,
+        **choice,
+        **options,
+    )
     rows = [
         (name, f"{seconds:.1f}", change)
         for change in ("adapted", "added")

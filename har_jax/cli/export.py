@@ -35,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--prefix", default="har", help="what the names in C begin with (default: %(default)s)"
     )
+    flags.add_overwrite(parser)
     flags.add_model_choice(parser)
 
 

@@ -23,6 +23,20 @@ def add_model_choice(parser: argparse.ArgumentParser) -> None:
     add_method_file(parser)
 
 
+def add_overwrite(
+    parser: argparse.ArgumentParser,
+    words: str = "also replace a file that is not an unchanged, earlier output of this kind",
+) -> None:
+    """Declares the flag whose value goes to `outputs.Output`."""
+    parser.add_argument("--overwrite", action="store_true", help=words)
+
+
+def add_show_subjects(parser: argparse.ArgumentParser) -> None:
+    """Declares the flag that keeps aliases out of a report."""
+    words = "show the names of people and files in the report, instead of aliases"
+    parser.add_argument("--show-subjects", action="store_true", help=words)
+
+
 def accept_overrides(parser: argparse.ArgumentParser, example: str) -> None:
     """Lets a command take `--config.KEY=VALUE` flags, which arrive as `arguments.overrides`."""
     parser.epilog = f"Set any config key with {_PREFIX}KEY=VALUE, such as {_PREFIX}{example}."

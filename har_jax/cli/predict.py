@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 from har_jax import files, options
 from har_jax.cli import flags
 from har_jax.errors import HarError
+from har_jax.outputs import Output
 
 if TYPE_CHECKING:
     from har_jax.inference.labelling import Labelled
@@ -58,6 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="smooth the labels with a hidden Markov model (default: as the model was scored)",
     )
+    flags.add_overwrite(parser)
     flags.add_model_choice(parser)
     flags.add_reading_flags(parser)
 
@@ -68,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
     from har_jax.runs.directory import RunDirectory
     from har_jax.runs.models import load
 
-    _check_output(arguments.input, arguments.output)
+    destination = _destination(arguments)
     every = arguments.every and options.convert(arguments.every, options.Positive, "--every")
     reader = RunDirectory(arguments.workdir).reader(flags.read_options(arguments))
     model = load(arguments.workdir, fold=arguments.fold, seed=arguments.seed)
@@ -100,35 +102,30 @@ def run(arguments: argparse.Namespace) -> None:
         header, lines = labelling.BOUTS_HEADER, labelling.bout_lines(pieces, model.classes)
     else:
         header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines(pieces, model.classes)
-    with _opened(arguments.output) as output:
+    with _opened(destination) as output:
         for text in filter(None, lines):
             print(header, text, sep="", end="", file=output, flush=True)
             header = ""
 
 
-def _check_output(source: str, output: str) -> None:
+def _destination(arguments: argparse.Namespace) -> Output | None:
+    source, output = arguments.input, arguments.output
     if "://" in source or "://" in output:
         raise HarError("--input and --output must be local. Use - to pipe from or to a bucket.")
-    if output == _PIPE or not Path(output).exists():
-        return
-    if Path(output).is_dir():
-        raise HarError(f"{output} is a folder. Pass a file, such as --output=labels.csv.")
-    if source != _PIPE and Path(source).exists() and Path(source).samefile(output):
-        raise HarError(f"{output} is the input, and would be overwritten. Pass another --output.")
+    if output == _PIPE:
+        return None
+    with contextlib.suppress(AttributeError, OSError):  # Standard input need not be a file.
+        source = sys.stdin.fileno() if source == _PIPE else source
+    inputs = [source, arguments.method_file]
+    return Output(files.as_path(output), "prediction", overwrite=arguments.overwrite, inputs=inputs)
 
 
 @contextlib.contextmanager
-def _opened(name: str) -> Iterator[TextIO]:
-    if name == _PIPE:
+def _opened(output: Output | None) -> Iterator[TextIO]:
+    if not output:
         yield sys.stdout
         return
-    path = Path(name)
-    # A device or a named pipe must be written to, not replaced.
-    is_special = path.exists() and not path.is_file()
-    with (
-        contextlib.nullcontext(path) if is_special else files.replacing(path.resolve()) as target,
-        target.open("w", encoding="utf-8", newline="") as file,
-    ):
+    with output.writing() as target, target.open("w", encoding="utf-8", newline="") as file:
         yield file
 
 

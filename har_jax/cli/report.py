@@ -2,12 +2,12 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 from har_jax.cli import flags
 from har_jax.cli.text import format_warnings
 from har_jax.errors import HarError
 from har_jax.files import as_path
+from har_jax.outputs import Output
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=("png", "svg", "pdf"),
         help="file format of the saved figures (default: png)",
     )
+    flags.add_show_subjects(parser)
+    flags.add_overwrite(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -44,18 +46,24 @@ def run(arguments: argparse.Namespace) -> None:
     if folder and folder.exists() and not folder.is_dir():
         raise HarError(f"{folder} is a file. Pass a directory as --figures.")
 
-    from har_jax.experiments.reporting import PAGE_FILE, draw_figures, read_runs, write_page
-    from har_jax.reporting.figures import save
+    from har_jax.experiments import reporting
+    from har_jax.reporting.figures import style
+    from har_jax.runs.directory import RunDirectory
 
-    runs = read_runs(arguments.workdir)
+    overwrite = arguments.overwrite
+    page = reporting.page_output(arguments.workdir, output or None, overwrite=overwrite)
+    if page.home:
+        reporting.complete_run(RunDirectory(page.home))
+    runs = reporting.read_runs(arguments.workdir, show_subjects=arguments.show_subjects)
     if notes := [f"{shown.name}: {note}" for shown in runs for note in shown.notes]:
         print(format_warnings(notes), file=sys.stderr)
-    output = output or (
-        Path("comparison.html") if runs[1:] else as_path(arguments.workdir[0]) / PAGE_FILE
-    )
-    write_page(runs, output)
-    print(output)
-    for name, figure in draw_figures(runs) if folder else ():
-        path = folder / f"{name}.{arguments.format or 'png'}"
-        save(figure, path)
-        print(path)
+    suffix = arguments.format or "png"
+    figures = [
+        (Output(folder / f"{panel.name}.{suffix}", style.KIND, overwrite=overwrite), panel)
+        for panel in (reporting.panels(runs) if folder else ())
+    ]
+    reporting.write_page(runs, page)
+    print(page.path)
+    for figure, panel in figures:
+        style.save(panel.draw(), figure.path, overwrite=overwrite)
+        print(figure.path)

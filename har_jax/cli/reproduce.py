@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from har_jax.cli.flags import accept_overrides, add_method_file
+from har_jax.cli.flags import accept_overrides, add_method_file, add_overwrite
 from har_jax.cli.text import format_table
 from har_jax.errors import HarError
 
@@ -42,12 +42,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     mode.add_argument("--dry-run", action="store_true", help="list the runs and the missing data")
     mode.add_argument("--no-train", action="store_true", help="only print the stored results")
     add_method_file(parser, "for methods that are not shipped: the file that registers them")
+    add_overwrite(parser)
     accept_overrides(parser, "train.epochs=5")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Prints the table, and fails afterwards if some of its runs could not be made."""
     from har_jax import files
+    from har_jax.outputs import Output
     from har_jax.tables.formats import FORMATS
     from har_jax.tables.planning import Request, plan
     from har_jax.tables.registry import find_table
@@ -64,13 +66,19 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.dry_run:
         print(_format_plan(runs))
         return
+    outputs = {
+        suffix: Output(
+            workdir / f"{table.name}.{suffix}", "table", overwrite=arguments.overwrite, home=workdir
+        )
+        for _, suffix in (() if arguments.no_train else FORMATS.values())
+    }
     failures = reproduce(request, runs) if runs else {}
 
     results = read_results(folder, [table])
     for name, (render, suffix) in FORMATS.items():
         text = render(table, results)
-        if not arguments.no_train:
-            files.write_text(workdir / f"{table.name}.{suffix}", text)
+        if outputs:
+            outputs[suffix].write_text(text)
         if name == arguments.format:
             print(text, end="")
     if failures:

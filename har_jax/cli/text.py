@@ -36,8 +36,9 @@ def _format_cell(value: Any) -> str:
 def format_results(results: Mapping[str, Any]) -> str:
     """Returns the tables by class, subject and fold, and ends on the headline scores."""
     from har_jax.data.protocols import IN_WORDS
-    from har_jax.metrics.scores import SCORE_NAMES
+    from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 
+    classes = results["macro_f1_classes"]
     per_class = [(name, *scores.values()) for name, scores in results["per_class"].items()]
     per_subject = [(name, *scores.values()) for name, scores in results["per_subject"].items()]
     headline = "   ".join(f"{name} {results['test'][key]:.4f}" for key, name in SCORE_NAMES.items())
@@ -45,11 +46,13 @@ def format_results(results: Mapping[str, Any]) -> str:
         "{method} on {data}, scored per {score_per}: ".format(**results)
         + IN_WORDS[results["protocol"]],
         format_table(("class", "precision", "recall", "F1", "support"), per_class),
-        format_table(("subject", *SCORE_NAMES.values()), per_subject),
+        format_table(("subject", *SCORE_NAMES.values()), per_subject)
+        + "\n"
+        + macro_f1_in_words(classes["per_subject"], "a subject's data"),
         _format_misalignment(results.get("misalignment")),
         *(_format_folds(results) if len(results["folds"]) > 1 else ()),
         _format_smoothing(results["folds"]),
-        f"Test {headline}\nMacro-F1 counts every class that is true or predicted, Null included.",
+        f"Test {headline}\n" + macro_f1_in_words(classes["test"], "the test data, Null included"),
         format_warnings(results["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))

@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="after scoring, train the model to deploy on all the data, test subjects included "
         "(default: for your own data)",
     )
+    flags.add_show_subjects(parser)
     flags.add_reading_flags(parser)
     hosts = parser.add_argument_group("on many hosts")
     hosts.add_argument("--distributed", action="store_true", help="join a Slurm or TPU job")
@@ -69,7 +70,9 @@ def run(arguments: argparse.Namespace) -> None:
     workdir = arguments.workdir or default_workdir(settings)
     if arguments.distributed or arguments.coordinator or arguments.process:
         hosts.join(arguments.coordinator, arguments.process)
-    results = train(settings.to_dict(), workdir, refit=arguments.refit)
+    results = train(
+        settings.to_dict(), workdir, refit=arguments.refit, show_subjects=arguments.show_subjects
+    )
     if hosts.is_first():
         refitted = "The scores are the folds'. The model to deploy was refitted on all the data.\n"
         refitted *= refits(settings, arguments.refit)

@@ -5,7 +5,6 @@ import dataclasses
 import importlib.util
 import logging
 import re
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -71,8 +70,8 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         optional = {source.name for source in cls.SOURCES[1:]}
         cls.BUILDER_CONFIGS = [config for config in configs if config.variant not in optional]
         cls.builder_configs = {config.name: config for config in configs}
-        records.complete_formats()
         super().__init_subclass__(**kwargs)
+        records.complete_formats(cls.name)
 
     def __init__(
         self,
@@ -243,15 +242,13 @@ class BenchmarkBuilder(tfds.core.GeneratorBasedBuilder):
         )
 
     def _split_generators(self, dl_manager: Any) -> dict[str, Iterator[Any]]:
-        with tempfile.TemporaryDirectory(
-            prefix=".unpacking-", dir=self._places.local_downloads
-        ) as scratch:
+        with files.scratch_folder(self._places.local_downloads) as scratch:
             try:
-                copy = self.locate(Path(scratch))
+                copy = self.locate(scratch)
                 recordings = self._read_checked(copy)
             except HarError as error:
                 # Show members by their archive's name, since the scratch folder is about to go.
-                cause = re.sub(rf"{re.escape(scratch)}.(unpacked|supplied).", "", str(error))
+                cause = re.sub(rf"{re.escape(str(scratch))}.(unpacked|supplied).", "", str(error))
                 raise type(error)(f"{cause} {self.remedy()}") from error
         by_split: dict[str, list[Recording]] = {split: [] for split in SPLITS}
         for recording in recordings:

@@ -7,7 +7,6 @@ product needs doubles and has one scale for all outputs.
 import contextlib
 import io
 import logging
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ import numpy as np
 import onnx
 from jaxtyping import Int
 
+from har_jax import files
 from har_jax.deployment.checking import run_onnx
 from har_jax.deployment.graph import NETWORK
 from har_jax.errors import HarError, relying_on
@@ -31,11 +31,13 @@ class Examples(NamedTuple):
         training: They set the range of each layer's values.
         validation: They are only scored.
         labels: The class of each row that the validation inputs give.
+        true_only: As in `macro_f1`.
     """
 
     training: Sequence[np.ndarray]
     validation: Sequence[np.ndarray]
     labels: Int[np.ndarray, " rows"]
+    true_only: bool = False
 
 
 def quantise(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.ModelProto:
@@ -48,7 +50,7 @@ def quantise(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.Model
         raise HarError("This model has no network to quantise. Export it without --int8.")
     outputs = {layer.output[0] for layer in layers}
     activations = [n for n in model.graph.node if n.op_type == "Relu" and n.input[0] in outputs]
-    with relying_on("onnxruntime", "quantise"), _quietly(), tempfile.TemporaryDirectory() as folder:
+    with relying_on("onnxruntime", "quantise"), _quietly(), files.scratch_folder() as folder:
         from onnxruntime import quantization
 
         class Reader(quantization.CalibrationDataReader):
@@ -95,7 +97,7 @@ def validation_f1(model: onnx.ModelProto, examples: Examples) -> float:
     """Returns a model's macro-F1 on the validation examples, as ONNX Runtime computes it."""
     rows = run_onnx(model, examples.validation)
     confusion = confusion_matrix(examples.labels, rows.argmax(axis=1), rows.shape[1])
-    return headline_scores(confusion)["macro_f1"]
+    return headline_scores(confusion, true_only=examples.true_only)["macro_f1"]
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
 from har_jax.data.windows import cut_windows
 from har_jax.deployment import checking, functions
-from har_jax.deployment.c.library import Cost, make_library
+from har_jax.deployment.c.library import Cost, file_names, make_library
 from har_jax.deployment.c.running import find_compiler, run_library
 from har_jax.deployment.quantising import Examples, quantise, validation_f1
 from har_jax.deployment.sequences import SIGNAL, translate_sequence
@@ -24,6 +24,7 @@ from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier, Signal
 from har_jax.inference.smoothing import Hmm
 from har_jax.layers.network import ReceptiveField
+from har_jax.outputs import Output
 from har_jax.version import VERSION
 
 _WINDOWS_PER_RECORDING = 16
@@ -45,6 +46,14 @@ class Written(NamedTuple):
     cost: Cost | None = None
 
 
+def destinations(
+    path: AnyPath, prefix: str | None, *, overwrite: bool, inputs: Sequence[files.PathLike] = ()
+) -> list[Output]:
+    """Returns an ONNX file or, given a prefix, the C files. It refuses any that must stay."""
+    paths = [path / name for name in file_names(prefix)] if prefix else [path]
+    return [Output(each, "export", overwrite=overwrite, inputs=inputs) for each in paths]
+
+
 def write_onnx(
     path: AnyPath,
     classifier: Classifier,
@@ -53,6 +62,7 @@ def write_onnx(
     origin: Mapping[str, str],
     *,
     sequence: bool = False,
+    overwrite: bool = False,
     hmm: Hmm | None = None,
     recordings: Sequence[Signal] = (),
     examples: Examples | None = None,
@@ -68,10 +78,12 @@ def write_onnx(
         sequence: Whether the file labels a whole signal, rather than a batch of windows.
         hmm: What smooths the rows of such a file.
         recordings: Real signals, which the check uses beside generated ones.
+        overwrite: As in `Output`.
         examples: With these, the model is quantised after its check.
     """
     window, channels = classifier.window, len(description.channels)
-    with files.replacing(path) as scratch:
+    (output,) = destinations(path, None, overwrite=overwrite)
+    with output.writing() as scratch:
         if sequence:
             model = translate_sequence(classifier, channels, dense_as_convolution=bool(examples))
             signals = [*checking.probe_signals(classifier, scale), *recordings]
@@ -98,6 +110,7 @@ def write_c(
     origin: Mapping[str, str],
     *,
     prefix: str = "har",
+    overwrite: bool = False,
     recordings: Sequence[Signal] = (),
     examples: Examples | None = None,
 ) -> Written:
@@ -118,8 +131,8 @@ def write_c(
             agreement = checking.check_quantised(found, checking.run_onnx(model, probes[:, None]))
         else:
             agreement = checking.check_rows(found, classifier, probes)
-    for name, text in library.files.items():
-        files.write_text(folder / name, text)
+    for output in destinations(folder, prefix, overwrite=overwrite):
+        output.write_text(library.files[output.path.name])
     sketch = folder / f"{files.absolute(folder).name}.ino"  # Arduino wants the folder's name.
     if not sketch.exists():
         files.write_text(sketch, library.sketch)

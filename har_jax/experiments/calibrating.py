@@ -10,11 +10,11 @@ from har_jax.data.recordings import DataSet
 from har_jax.data.views import ScoringUnit
 from har_jax.inference.classifier import Backbone, Classifier, Probabilities
 from har_jax.inference.model import TrainedModel
-from har_jax.inference.scoring import predict_stretches, row_stride
+from har_jax.inference.scoring import predict_stretches, row_stride, split_scores
 from har_jax.inference.smoothing import Hmm, smooth
 from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.calibration import temper
-from har_jax.metrics.scores import confusion_matrix, headline_scores
+from har_jax.metrics.scores import confusion_matrix
 from har_jax.training.calibration import (
     Calibration,
     Priors,
@@ -90,7 +90,7 @@ def _on_validation(
         ]
         confusion = np.sum([confusion_matrix(*pair, len(priors)) for pair in pairs], axis=0)
         bouts = bout_f1(pairs, len(priors), data.description.null_class)
-        return headline_scores(confusion)["macro_f1"] + np.nan_to_num(bouts)
+        return split_scores(confusion, data)["macro_f1"] + np.nan_to_num(bouts)
 
     # A few validation recordings are often smoothed without an error. That is no reason to sharpen.
     after = max(fit_temperature(np.concatenate(smoothed), truth), 1.0)

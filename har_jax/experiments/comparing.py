@@ -5,8 +5,8 @@ from typing import Any
 from har_jax.errors import HarError
 from har_jax.experiments.results import Results
 from har_jax.files import PathLike
-from har_jax.metrics.scores import SCORE_NAMES
-from har_jax.metrics.statistics import paired_test, repeats
+from har_jax.metrics.scores import SCORE_NAMES, TRUE
+from har_jax.metrics.statistics import paired_test, repeats, subject_macro_f1s
 from har_jax.runs.directory import RunDirectory
 
 
@@ -45,6 +45,18 @@ def compare(first: PathLike, second: PathLike) -> dict[str, Any]:
             "both with the same data.window, data.stride and data.window_rule."
         )
     over = "folds" if len(tested[0]) > 1 else "subjects"
+    warnings = list(dict.fromkeys(results[0]["warnings"] + results[1]["warnings"]))
+    classes = results[0]["macro_f1_classes"]["test"]
+    if over == "subjects":
+        alike, classes = subject_macro_f1s(results)
+        for run, by_subject in zip(results, alike, strict=True):
+            for subject, score in by_subject.items():
+                run["per_subject"][subject]["macro_f1"] = score
+        if classes != TRUE:
+            warnings.append(
+                "One run's scores by subject also count the classes that a subject never did, so "
+                "both runs' do here. Repeat its train command, which scores it without training."
+            )
 
     def scores(run: Results, key: str) -> list[float]:
         by_subject = {subject: entry[key] for subject, entry in run["per_subject"].items()}
@@ -60,7 +72,8 @@ def compare(first: PathLike, second: PathLike) -> dict[str, Any]:
         "methods": [run["method"] for run in results],
         "over": over,
         "pairs": pairs,
-        "warnings": list(dict.fromkeys(results[0]["warnings"] + results[1]["warnings"])),
+        "warnings": warnings,
+        "macro_f1_classes": classes,
         "scores": {key: paired_test(*(scores(run, key) for run in results)) for key in SCORE_NAMES},
     }
 

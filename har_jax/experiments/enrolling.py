@@ -14,6 +14,7 @@ from har_jax.errors import DataWarning, HarError, abridge, warn
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.streaming import ScaleMonitor
+from har_jax.outputs import is_only_a_run
 from har_jax.readers.sources import Source
 from har_jax.runs import job_files
 from har_jax.runs.directory import REFIT, RunDirectory
@@ -29,6 +30,7 @@ def enroll(
     *,
     fold: str | None = None,
     seed: int | None = None,
+    overwrite: bool = False,
     **read_options: Any,
 ) -> dict[str, Any]:
     """Adapts a run's network to a person, or adds activities, without gradient steps.
@@ -40,6 +42,7 @@ def enroll(
         output: The new run directory, which must be absent or empty.
         fold: As in `load`.
         seed: As in `load`.
+        overwrite: Whether `output` may also hold an enrolled run, which is then replaced.
         **read_options: How to read your own files, such as `rate=50`.
 
     Returns:
@@ -53,7 +56,7 @@ def enroll(
         {'Waving': 4.0}
     """
     source, target = RunDirectory(workdir), files.as_path(output)
-    _check_output(source, target)
+    _check_output(source, target, overwrite)
     examples = source.reader(read_options).data(data)
     fold, seed = choose_job(source, fold, seed)
     model, labels = _enrol_model(read_model(source, fold, seed), examples, source)
@@ -66,6 +69,7 @@ def enroll(
     }
     with files.creating_folder(target, marker="run.json") as scratch:
         _write_run(source, RunDirectory(scratch), fold, seed, model, record)
+        _check_output(source, target, overwrite)
     return record
 
 
@@ -122,13 +126,21 @@ def _enrol_model(
     return model.with_enrolled_head(), examples.labels
 
 
-def _check_output(source: RunDirectory, output: AnyPath) -> None:
+def _check_output(source: RunDirectory, output: AnyPath, overwrite: bool) -> None:
     if files.absolute(source.path) in (files.absolute(output), *files.absolute(output).parents):
         raise HarError(
             f"Enrolment leaves the run in {source.path} as it is. Pass an --output outside it."
         )
-    if output.exists() and (not output.is_dir() or any(output.iterdir())):
-        raise HarError(f"{output} exists already. Delete it, or pass another --output.")
+    if not output.exists() or (output.is_dir() and not any(output.iterdir())):
+        return
+    if not (is_only_a_run(output) and RunDirectory(output).is_enrolled):
+        raise HarError(
+            f"{output} exists already, and holds more than an enrolled run. Pass another --output."
+        )
+    for path in (output, *files.walk(output)):
+        files.check_unprotected(path)
+    if not overwrite:
+        raise HarError(f"{output} exists already. Pass another --output, or --overwrite.")
 
 
 def _check_examples(model: TrainedModel, data: DataSet, labels: Int[np.ndarray, " n"]) -> None:

@@ -21,7 +21,7 @@ from har_jax.runs.models import best_validated, choose_job, read_history, read_m
 def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Results:
     """Scores a run's folds on their test data, or the model of `load` on other data.
 
-    The run is only read. A refitted model is never scored on samples that it was trained on.
+    The run is only read. Your own data is refused if the model has learnt from samples of it.
 
     Args:
         workdir: The run directory.
@@ -79,7 +79,18 @@ def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
         name, seed = best_validated(run)
         warning = (
             f"The refitted model was trained on samples of this data, so the model of fold {name} "
-            "is scored instead. It may have seen some of them too."
+            "is scored instead."
+        )
+        if is_own(data.name) and not job_files.has_signature(run.job_path(name, seed)):
+            raise HarError(
+                f"The run in {run.path} was trained on samples of {data.name}, so a score there "
+                "would be inflated. Pass recordings that it has not seen."
+            )
+    job = run.job_path(name, seed)
+    if name != REFIT and job_files.has_signature(job) and job_files.overlaps_signature(job, data):
+        raise HarError(
+            f"The model in {run.path} was trained or chosen on samples of {data.name}, so its score "
+            "there would be inflated. Pass recordings that it has not seen."
         )
     windowing = run.windowing(name)
     options = dataclasses.replace(

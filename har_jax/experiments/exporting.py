@@ -15,7 +15,8 @@ from har_jax.experiments.export_data import FoldData
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
-from har_jax.readers.sources import Source
+from har_jax.readers.sources import Source, is_path
+from har_jax.runs.aliases import Aliases
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import choose_job, read_model
 
@@ -45,6 +46,7 @@ class ExportOptions:
     int8: bool = False
     prefix: str = "har"
     data: Source = None
+    overwrite: bool = False
 
 
 OPTION_NAMES = tuple(field.name for field in dataclasses.fields(ExportOptions))
@@ -71,6 +73,7 @@ def export(workdir: PathLike | TrainedModel, output: PathLike, **options: Any) -
             - `prefix`: What the names of the C files, functions and macros begin with.
             - `data`: The run's own data, if it has moved or was passed from memory. `int8` needs
               it, and the check uses it.
+            - `overwrite`: Whether to also replace a file that is not an unchanged, earlier export.
 
     Returns:
         The number of `windows` that were checked, and the largest `difference` in a probability.
@@ -109,6 +112,10 @@ def carry_out(
 ) -> Exported:
     """Writes and checks the files."""
     path = _checked_path(output, options)
+    from har_jax.deployment.writing import destinations
+
+    prefix, inputs = options.prefix if options.format == "c" else None, [options.data]
+    destinations(path, prefix, overwrite=options.overwrite, inputs=[*filter(is_path, inputs)])
     if isinstance(source, TrainedModel):
         if options.int8:
             raise HarError("int8 needs the training data, so pass a run directory, not a model.")
@@ -119,7 +126,7 @@ def carry_out(
     logger.info("Exporting %s from fold %s, seed %d.", model.method, fold, seed)
     own, origin = (
         _read_data(run, job, options),
-        {"method": model.method, "fold": fold, "seed": str(seed)},
+        {"method": model.method, "fold": Aliases([run]).fold(fold), "seed": str(seed)},
     )
     exported = _write(model, path, options, own, origin)
     if _was_scored_on_streams(model) and not is_sequence:
@@ -146,6 +153,7 @@ def _write(
     if own and options.int8:
         batch = 1 if is_c else _BATCH
         inputs["examples"] = own.sequence_examples() if is_sequence else own.window_examples(batch)
+    inputs["overwrite"] = options.overwrite
     arguments = (path, model.calibrated, model.description, model.normalisation, origin)
     # XLA's TPU and GPU products are coarser by default than the check allows.
     with jax.default_matmul_precision("highest"):

@@ -8,19 +8,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from har_jax.data.folds import Fold, Split
-from har_jax.data.options import DataOptions
+from har_jax.data.options import DataOptions, is_own
 from har_jax.data.protocols import LEAKS, caveats
 from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import abridge
 from har_jax.inference.model import TrainedModel
-from har_jax.inference.scoring import Predictions, by_span, confusion_by_subject, decide_split
+from har_jax.inference.scoring import (
+    Predictions,
+    by_span,
+    confusion_by_subject,
+    decide_split,
+    split_scores,
+)
 from har_jax.metrics import ward
-from har_jax.metrics.scores import SCORE_NAMES, Confusion, class_scores, headline_scores
+from har_jax.metrics.scores import (
+    SCORE_NAMES,
+    TRUE,
+    TRUE_OR_PREDICTED,
+    Confusion,
+    class_scores,
+    headline_scores,
+    macro_f1,
+)
 from har_jax.metrics.statistics import repeats, summarise
 from har_jax.runs.directory import RunDirectory
 from har_jax.training.schedule import History, best_epochs
 
-RESULTS_VERSION = 1
+RESULTS_VERSION = 2
 
 Results = dict[str, Any]
 
@@ -65,7 +79,7 @@ class Scorer:
         entry = {
             "name": fold.name,
             "seed": seed,
-            **headline_scores(confusion),
+            **split_scores(confusion, data),
             "unsmoothed": _pooled_scores(plain, data) if model.smooths else None,
             "windows": {name: split.count for name, split in fold.splits.items()},
             "scored": int(confusion.sum()),
@@ -101,8 +115,15 @@ class Scorer:
             "test": {key: spread[key]["mean"] for key in SCORE_NAMES},
             "spread": {"over": "folds" if len(self._folds) > 1 else "seeds", **spread},
             "per_subject": {
-                subject: headline_scores(by_subject[subject])
+                subject: headline_scores(by_subject[subject], true_only=True)
                 for subject in sorted(by_subject, key=natural_key)
+            },
+            "per_subject_with_predicted": {
+                subject: float(macro_f1(counts)) for subject, counts in by_subject.items()
+            },
+            "macro_f1_classes": {
+                "test": TRUE if is_own(data.name) else TRUE_OR_PREDICTED,
+                "per_subject": TRUE,
             },
             "per_class": class_scores(confusion, data.description.classes),
             "confusion": confusion.tolist(),
@@ -119,7 +140,7 @@ class Scorer:
 
 
 def _pooled_scores(predictions: Predictions, data: DataSet) -> dict[str, float]:
-    return headline_scores(np.sum([*confusion_by_subject(predictions, data).values()], axis=0))
+    return split_scores(np.sum([*confusion_by_subject(predictions, data).values()], axis=0), data)
 
 
 def _misalignment(data: DataSet, counts: list[tuple[str, ward.Misalignment]]) -> Results | None:

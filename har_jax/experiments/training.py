@@ -6,7 +6,7 @@ import logging
 from har_jax import files
 from har_jax.config.loading import load_config, override
 from har_jax.config.settings import Config, Settings, warn_of_ignored_keys
-from har_jax.data.folds import Split
+from har_jax.data.folds import Fold, Split
 from har_jax.data.options import IN_MEMORY, is_own
 from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet
@@ -20,7 +20,7 @@ from har_jax.readers.loading import load_data
 from har_jax.readers.sources import Source, is_path
 from har_jax.runs import job_files
 from har_jax.runs.directory import REFIT, RunDirectory
-from har_jax.runs.models import read_history
+from har_jax.runs.models import best_validated, read_history
 from har_jax.training import hosts
 from har_jax.training.devices import prepare_runtime
 from har_jax.training.job import Job
@@ -35,6 +35,7 @@ def train(
     *,
     data: Source = None,
     report: bool = True,
+    show_subjects: bool = False,
     refit: bool | None = None,
 ) -> Results:
     """Trains every fold and seed, resuming what `workdir` holds, and scores the test splits.
@@ -47,6 +48,7 @@ def train(
             dict of columns, `(signal, labels)` or `(signal, labels, subjects)` with a signal of
             `[time, channels]`, or a list of those with one for each recording.
         report: Whether to write `report.html` too.
+        show_subjects: Whether that page names your people and files, instead of using aliases.
         refit: Whether to then train one more model on all the data, test subjects included.
             `load`, `predict` and `export` use that one. The scores remain those of the folds.
             By default, it is done for your own data and not for a benchmark.
@@ -93,8 +95,10 @@ def train(
     def finish() -> Results:
         results = scorer.results()
         files.write_json(run.results_path, results)
+        if is_own(data.name):
+            _sign_best_fold(run, data, folds)
         if report:
-            write_run_report(run, data, folds, results, shown[0])
+            write_run_report(run, data, folds, results, shown[0], show_subjects=show_subjects)
         return results
 
     with contextlib.ExitStack() as lock:
@@ -119,6 +123,14 @@ def _keys_of(data: Source) -> dict[str, object]:
     return {} if data is None else {"data.name": data if is_path(data) else IN_MEMORY}
 
 
+def _sign_best_fold(run: RunDirectory, data: DataSet, folds: list[Fold]) -> None:
+    """Lets `evaluate` tell whether other data holds samples that this fold's model has seen."""
+    name, seed = best_validated(run)
+    (fold,) = (fold for fold in folds if fold.name == name)
+    seen = fold.training_on_validation().train.spans
+    job_files.write_signature(run.job_path(name, seed), data, seen)
+
+
 def _refit(run: RunDirectory, settings: Settings, data: DataSet, results: Results) -> None:
     """Repeats the job with the median best epoch, which validation data chose, on all the data."""
     entries = sorted(results["folds"], key=lambda entry: entry["best_epoch"])
@@ -135,7 +147,7 @@ def _refit(run: RunDirectory, settings: Settings, data: DataSet, results: Result
 
     def begin() -> None:
         logger.info("Refitting on all %d recordings", len(data.recordings))
-        job_files.write_signature(run.job_path(REFIT, job.seed), data)
+        job_files.write_signature(run.job_path(REFIT, job.seed), data, data.spans)
         run.begin_refit(data, job.fold, facts)
 
     hosts.on_first(begin)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from har_jax.data.folds import Split
+from har_jax.data.options import is_own
 from har_jax.data.recordings import DataSet, Recording
 from har_jax.data.views import ScoringUnit
 from har_jax.data.windows import Windowing
@@ -112,6 +113,11 @@ def confusion_by_subject(predictions: Predictions, data: DataSet) -> dict[str, C
     return totals
 
 
+def split_scores(confusion: Confusion, data: DataSet) -> dict[str, float]:
+    """Scores a split. A benchmark keeps its papers' rule, which counts any predicted class too."""
+    return headline_scores(confusion, true_only=is_own(data.name))
+
+
 def validation_scores(
     classifier: Classifier, data: DataSet, split: Split, unit: ScoringUnit
 ) -> dict[str, float]:
@@ -124,7 +130,7 @@ def validation_scores(
         confusion += confusion_matrix(truth, probabilities.argmax(axis=1), size)
         likelihood = probabilities[np.arange(len(truth)), truth].astype(float)
         loss -= np.log(np.maximum(likelihood, _SMALLEST_PROBABILITY)).sum()
-    return {"loss": float(loss / confusion.sum()), **headline_scores(confusion)}
+    return {"loss": float(loss / confusion.sum()), **split_scores(confusion, data)}
 
 
 def predict_stretches(
@@ -164,4 +170,4 @@ def smoothed_scores(
     size, null = len(model.classes), data.description.null_class
     confusion = np.sum([confusion_matrix(*pair, size) for pair in pairs], axis=0)
     bouts = {"bout_f1": bout_f1(pairs, size, null)} if unit == "sample" else {}
-    return headline_scores(confusion) | bouts
+    return split_scores(confusion, data) | bouts

@@ -34,7 +34,7 @@ class _Grid:
         return ((local - self._origin) // self._length).astype(np.int64)
 
     def start(self, number: int) -> float:
-        local = self._origin + number * self._length
+        local = float(self._origin + number * self._length)
         return float(self._zone.to_utc(np.array([local]))[0]) if self._zone else local
 
     def spell(self, number: int, *, as_date: bool) -> str:

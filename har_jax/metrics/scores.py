@@ -2,7 +2,8 @@
 
 Null is a class like any other. A class that is neither true nor predicted anywhere has no F1 and
 is left out of the macro mean; one that is only true or only predicted scores zero. This is
-scikit-learn's default, and so the Attend and Discriminate authors' rule.
+scikit-learn's default, and so the Attend and Discriminate authors' rule. One stray prediction can
+halve that score where few classes are true, as for one person, so `true_only` leaves those out too.
 
 The functions that return arrays compute with NumPy or JAX as their input is, also under `jax.jit`.
 """
@@ -19,6 +20,7 @@ Confusion: TypeAlias = Int[np.ndarray, "true predicted"]
 Labels: TypeAlias = Int[np.ndarray | Array, " n"] | Sequence[int]
 
 SCORE_NAMES = {"macro_f1": "macro-F1", "weighted_f1": "weighted F1", "accuracy": "accuracy"}
+TRUE, TRUE_OR_PREDICTED = "true", "true or predicted"  # The classes that a macro-F1 averages.
 
 
 def confusion_matrix(truth: Labels, predicted: Labels, num_classes: int) -> Confusion:
@@ -59,17 +61,20 @@ def confusion_matrix(truth: Labels, predicted: Labels, num_classes: int) -> Conf
     return counts.reshape(num_classes, num_classes)
 
 
-def macro_f1(confusion: Confusion) -> Float[np.ndarray | Array, ""]:
+def macro_f1(confusion: Confusion, *, true_only: bool = False) -> Float[np.ndarray | Array, ""]:
     """Returns the mean F1 of the classes that are true or predicted anywhere.
 
     Args:
         confusion: `[classes, classes]`, as from `confusion_matrix`.
+        true_only: Whether to leave out the classes that are only predicted. Those mistakes still
+            lower the recall of the true classes.
 
     Examples:
         >>> float(macro_f1(np.array([[3, 0, 0], [2, 0, 0], [0, 0, 0]])))
         0.375
     """
-    return _precision_recall_f1(confusion)[2].sum() / _occurs(confusion).sum()
+    is_counted = confusion.sum(axis=1) > 0 if true_only else _occurs(confusion)
+    return _precision_recall_f1(confusion)[2].sum() / is_counted.sum()
 
 
 def weighted_f1(confusion: Confusion) -> Float[np.ndarray | Array, ""]:
@@ -98,17 +103,25 @@ def accuracy(confusion: Confusion) -> Float[np.ndarray | Array, ""]:
     return confusion.trace() / confusion.sum()
 
 
-def headline_scores(confusion: Confusion) -> dict[str, float]:
+def headline_scores(confusion: Confusion, *, true_only: bool = False) -> dict[str, float]:
     """Returns the macro-F1, weighted F1 and accuracy as Python numbers, each from 0 to 1.
 
     Args:
         confusion: `[classes, classes]`, as from `confusion_matrix`.
+        true_only: As in `macro_f1`.
 
     Examples:
         >>> headline_scores(np.array([[3, 0], [2, 0]]))
         {'macro_f1': 0.375, 'weighted_f1': 0.45, 'accuracy': 0.6}
     """
-    return {score.__name__: float(score(confusion)) for score in (macro_f1, weighted_f1, accuracy)}
+    scores = macro_f1(confusion, true_only=true_only), weighted_f1(confusion), accuracy(confusion)
+    return dict(zip(SCORE_NAMES, map(float, scores), strict=True))
+
+
+def macro_f1_in_words(classes: str, where: str) -> str:
+    """Says how a macro-F1 was computed, given `TRUE` or `TRUE_OR_PREDICTED`."""
+    verb = "occur in" if classes == TRUE else "are true or predicted in"
+    return f"Macro-F1 is the mean F1 of the classes that {verb} {where}."
 
 
 def class_scores(confusion: Confusion, classes: Sequence[str]) -> dict[str, dict[str, Any]]:

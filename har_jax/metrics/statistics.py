@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from har_jax.metrics.scores import TRUE, TRUE_OR_PREDICTED
+
 CONFIDENCE = 0.95
 
 
@@ -45,6 +47,14 @@ def repeats(
     for entry in entries:
         groups[entry[key]].append(entry[score])
     return {name: float(np.mean(values)) for name, values in groups.items()}
+
+
+def subject_macro_f1s(runs: Sequence[Mapping[str, Any]]) -> tuple[list[dict[str, float]], str]:
+    """Returns each run's macro-F1 by subject, and the classes that these average in all alike."""
+    if all(results["macro_f1_classes"]["per_subject"] == TRUE for results in runs):
+        tables = [results["per_subject"].items() for results in runs]
+        return [{name: scores["macro_f1"] for name, scores in table} for table in tables], TRUE
+    return [results["per_subject_with_predicted"] for results in runs], TRUE_OR_PREDICTED
 
 
 def paired_test(first: Sequence[float], second: Sequence[float]) -> dict[str, Any]:

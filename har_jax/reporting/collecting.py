@@ -14,7 +14,7 @@ from har_jax.data.windows import cut_windows
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import Predictions, confusion_by_subject, decide_split
 from har_jax.metrics.calibration import Reliability, reliability
-from har_jax.metrics.scores import headline_scores
+from har_jax.metrics.scores import macro_f1
 from har_jax.reporting.embeddings import embed_test_windows
 from har_jax.reporting.evidence import Evidence, Windows
 from har_jax.reporting.timeline import make_timeline
@@ -42,7 +42,7 @@ def gather_evidence(
             subjects[subject] += confusion
         if seed == run.settings.seed:
             shown.append(predicted)
-    ranked = sorted(subjects, key=lambda name: headline_scores(subjects[name])["macro_f1"])
+    ranked = sorted(subjects, key=lambda name: float(macro_f1(subjects[name], true_only=True)))
     joined = Predictions(*map(np.concatenate, zip(*shown, strict=True)))
     order = np.argsort(joined.rows, kind="stable")
     rows, classes, confidence = (values[order] for values in joined)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from har_jax.metrics.statistics import subject_macro_f1s
 from har_jax.reporting import figures, words
 from har_jax.reporting.evidence import Run
 from har_jax.reporting.panels import (
@@ -50,14 +51,16 @@ def differing_keys(runs: list[Run]) -> list[str]:
 
 
 def _like_for_like(runs: list[Run]) -> Iterator[Panel]:
-    def scores(table: str, key: str) -> dict[str, dict[str, float]]:
-        return {r.name: {name: row[key] for name, row in r.results[table].items()} for r in runs}
-
-    draw = partial(figures.scores_by_class, scores("per_class", "f1"))
+    scores = {
+        r.name: {name: row["f1"] for name, row in r.results["per_class"].items()} for r in runs
+    }
+    draw = partial(figures.scores_by_class, scores)
     yield Panel("scores_by_class", SCORES, "F1 by class", "Pooled over folds and seeds.", draw)
     if any(len(run.results["per_subject"]) > 1 for run in runs):
-        draw = partial(figures.scores_by_subject, scores("per_subject", "macro_f1"))
-        yield Panel("scores_by_subject", SCORES, "Scores by subject", "Pooled likewise.", draw)
+        alike, classes = subject_macro_f1s([run.results for run in runs])
+        draw = partial(figures.scores_by_subject, dict(zip(scores, alike, strict=True)))
+        caption = f"Pooled likewise. {words.subject_macro_f1(classes)}"
+        yield Panel("scores_by_subject", SCORES, "Scores by subject", caption, draw)
 
 
 def _grid(runs: list[Run]) -> Iterator[Panel]:

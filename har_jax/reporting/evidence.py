@@ -70,7 +70,7 @@ class Run:
     Attributes:
         path: Its directory.
         config: Its values under dotted keys.
-        folds: The subjects and recordings of each fold's parts, as in `run.json`.
+        folds: The subjects of each fold's splits, as in `run.json`.
         histories: The epochs of each entry of `results["folds"]`.
         notes: Why something cannot be shown.
     """

@@ -105,7 +105,7 @@ def _scores(run: Run) -> Iterator[Panel]:
     yield Panel("confusion", ERRORS, "Confusion", caption, draw)
     if len(subjects := results["per_subject"]) > 1:
         scores = {run.name: {name: measured["macro_f1"] for name, measured in subjects.items()}}
-        caption = "A class that a subject never did scores zero if it is ever predicted for them."
+        caption = words.subject_macro_f1(results["macro_f1_classes"]["per_subject"])
         draw = partial(figures.scores_by_subject, scores)
         yield Panel("scores_by_subject", ERRORS, "Scores by subject", caption, draw)
     yield from box_panels([run], ERRORS)

@@ -2,16 +2,14 @@
 
 import collections
 from collections.abc import Iterable, Mapping
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from har_jax.data.options import is_own
 from har_jax.data.protocols import IN_WORDS
 from har_jax.data.recordings import SPLITS, UNKNOWN_SUBJECT
 from har_jax.errors import abridge
-from har_jax.metrics.scores import SCORE_NAMES
+from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 from har_jax.metrics.statistics import repeats as scores_by_repeat
 from har_jax.reporting.evidence import Run
 
@@ -29,10 +27,15 @@ def repeats(results: Mapping[str, Any], score: str) -> list[float]:
     return list(scores_by_repeat(results["folds"], score).values())
 
 
-def data_name(run: Run) -> str:
-    """Returns a benchmark's name, or the last part of a user's path."""
-    name = run.results["data"]
-    return PurePath(name).name if is_own(name) else name
+def macro_f1(run: Run) -> str:
+    """Says how the headline macro-F1 is computed."""
+    null = ", Null included" * (run.description.null_class is not None)
+    return macro_f1_in_words(run.results["macro_f1_classes"]["test"], f"a fold's test data{null}")
+
+
+def subject_macro_f1(classes: str) -> str:
+    """Says how a subject's macro-F1 is computed."""
+    return macro_f1_in_words(classes, "the subject's data")
 
 
 def protocol(run: Run) -> str:
@@ -62,7 +65,7 @@ def protocol(run: Run) -> str:
 
 def protocols(runs: list[Run]) -> dict[str, str]:
     """Returns each distinct protocol with the names of its runs, which are empty if it is all."""
-    return _gathered({run.name: [protocol(run)] for run in runs})
+    return _gathered({run.name: [f"{protocol(run)} {macro_f1(run)}"] for run in runs})
 
 
 def warnings(runs: list[Run]) -> dict[str, str]:

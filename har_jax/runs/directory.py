@@ -122,7 +122,7 @@ class RunDirectory:
         self._refuse_enrolled()
         if not self.results_path.exists():
             raise HarError(f"The run in {self.path} is unfinished. Repeat its train command.")
-        return files.read_json(self.results_path)
+        return migrations.upgrade_scores(files.read_json(self.results_path), self.manifest)
 
     def reader(self, flags: Mapping[str, Any] | None = None) -> "ModelReader":
         """Returns what reads new data as this run's models need it, given any reading options."""
@@ -150,6 +150,11 @@ class RunDirectory:
 
     def normalisation(self, fold: str) -> Normalisation:
         stored = self.fold_facts(fold)["normalisation"]
+        if not files.is_sealed(stored):
+            raise HarError(
+                f"{self.path / 'run.json'} is damaged: the normalisation of {fold} does not have "
+                "its checksum. Restore it from a copy, or train in a new directory."
+            )
         return Normalisation(*(np.array(stored[key], np.float32) for key in Normalisation._fields))
 
     def windowing(self, fold: str) -> Windowing:
@@ -282,7 +287,9 @@ def _describe_fold(settings: Settings, data: DataSet, fold: Fold) -> dict[str, A
     normalisation = fit_normalisation(data.signal, fold.train.spans, standardise=standardise)
     return {
         **{name: _membership(data, split) for name, split in fold.splits.items()},
-        "normalisation": {key: values.tolist() for key, values in normalisation._asdict().items()},
+        "normalisation": files.seal(
+            {key: values.tolist() for key, values in normalisation._asdict().items()}
+        ),
         "window": fold.windowing.window,
         "stride": fold.windowing.stride,
         "window_note": fold.window_note,

@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-from jaxtyping import UInt64
+from jaxtyping import Int, UInt64
 
 from har_jax import files
 from har_jax.data.folds import Split
@@ -16,6 +16,8 @@ from har_jax.inference.scoring import Predictions, scored_rows
 from har_jax.runs import migrations
 from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Prototypes
+
+Spans = Int[np.ndarray, "spans 2"]
 
 _CALIBRATION = "calibration.json"
 _PROTOTYPES = "prototypes.npz"
@@ -42,7 +44,7 @@ def write_calibration(directory: AnyPath, model: TrainedModel) -> None:
     values = vars(model.calibration)
     arrays = {key: values[key].tolist() for key in ("transitions", "priors")}
     contents = {"format_version": _CALIBRATION_VERSION, **values, **arrays}
-    files.write_json(directory / _CALIBRATION, contents)
+    files.write_json(directory / _CALIBRATION, files.seal(contents))
 
 
 def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None:
@@ -54,6 +56,8 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
     files.check_version(path, version, _CALIBRATION_VERSION)
     stored = migrations.upgrade_calibration(stored)
     try:
+        if not files.is_sealed(stored):
+            raise ValueError
         smooths = bool(stored["smooths"])
         plain, smoothed = (float(stored[key]) for key in ("temperature", "smoothed_temperature"))
         transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
@@ -75,6 +79,8 @@ def read_prototypes(directory: AnyPath, *, required: bool) -> Prototypes | None:
     if not (required or (directory / _PROTOTYPES).exists()):
         return None
     with files.reading_model(directory / _PROTOTYPES) as path, np.load(path) as stored:
+        if member := stored.zip.testzip():  # NumPy may stop reading before a member's CRC.
+            raise ValueError(f"{member} has a wrong checksum")
         files.check_version(directory / _PROTOTYPES, int(stored["format_version"]), _VERSION)
         return Prototypes(*(stored[field.name] for field in dataclasses.fields(Prototypes)))
 
@@ -93,24 +99,29 @@ def read_predictions(directory: AnyPath, split: Split, unit: ScoringUnit) -> Pre
     return Predictions(scored_rows(split, unit), **stored)
 
 
-def write_signature(directory: AnyPath, data: DataSet) -> None:
+def write_signature(directory: AnyPath, data: DataSet, spans: Spans) -> None:
     """Stores hashes by which any part of the training data can be recognised later."""
-    files.write_archive(directory / _SIGNATURE, _VERSION, {"hashes": _signature(data)})
+    files.write_archive(directory / _SIGNATURE, _VERSION, {"hashes": _signature(data, spans)})
+
+
+def has_signature(directory: AnyPath) -> bool:
+    """Tells whether a job can recognise its data. Only those that may be deployed can."""
+    return (directory / _SIGNATURE).exists()
 
 
 def overlaps_signature(directory: AnyPath, data: DataSet) -> bool:
     """Tells whether the data shares samples with the training data, however it is cut or named."""
-    remedy = "Repeat the run's train command, with --refit."
+    remedy = "Repeat the run's train command."
     stored = files.read_archive(directory / _SIGNATURE, _VERSION, remedy)["hashes"]
-    return bool(np.isin(_signature(data), stored).any())
+    return bool(np.isin(_signature(data, data.spans), stored).any())
 
 
-def _signature(data: DataSet) -> UInt64[np.ndarray, " n"]:
+def _signature(data: DataSet, spans: Spans) -> UInt64[np.ndarray, " n"]:
     """Hashes every run of a few distinct samples, and keeps those whose hash has a rare form."""
     kept = []
-    for recording in (r for r in data.recordings if len(r) >= _SNIPPET):
-        rows = np.zeros(len(recording), np.uint64)
-        for column in recording.signal.view(np.uint32).T:
+    for signal in (data.signal[start:stop] for start, stop in spans if stop - start >= _SNIPPET):
+        rows = np.zeros(len(signal), np.uint64)
+        for column in signal.view(np.uint32).T:
             rows = (rows ^ (rows >> np.uint64(29)) ^ column) * _MIXER
         count = len(rows) - _SNIPPET + 1
         hashes, is_distinct = np.zeros(count, np.uint64), np.ones(count, bool)

@@ -6,7 +6,9 @@ No other module knows that older formats exist, and nothing here writes a file.
 |--------------|--------|------------------------------------------------------------------------|
 | run          | 1      | estimators are `.skops` files; one window for all folds; fewer keys    |
 | run          | 2      | `model.filters` of `recommended` is 3/4 of the filters; no `pipeline`  |
-| calibration  | 1      | it holds no decision on smoothing                                      |
+|              |        | its checkpoints and normalisations have no checksums                   |
+| calibration  | 1      | it holds no decision on smoothing, and no checksum                     |
+| results.json | 1      | every macro-F1 also counts the classes that were only predicted        |
 | table result | 1      | its config is that of a run of format 1 or 2; some have other names    |
 """
 
@@ -22,9 +24,12 @@ from typing import Any
 
 import numpy as np
 
+from har_jax import files
 from har_jax.config.settings import Settings, flatten, nest, parse_settings
 from har_jax.data.options import is_own
 from har_jax.files import AnyPath
+from har_jax.metrics.scores import TRUE, TRUE_OR_PREDICTED, headline_scores
+from har_jax.metrics.statistics import repeats, summarise
 from har_jax.models.array_estimators import ArrayEstimator
 from har_jax.models.conversion import NoArrayFormError, to_arrays
 from har_jax.models.method import FeatureModel, WindowEstimator
@@ -61,9 +66,49 @@ def upgrade_run(manifest: Json, config: Json) -> tuple[Json, Json]:
     windows = {key: config["data"][key] for key in ("window", "stride")}
     manifest = {"requested_windows": windows, **manifest}
     manifest["folds"] = {name: windows | facts for name, facts in manifest["folds"].items()}
+    for facts in (*manifest["folds"].values(), *filter(None, [manifest.get("refit")])):
+        facts["normalisation"] = files.seal(facts["normalisation"]) | facts["normalisation"]
     # Release 2 stamped the runs of format 1 that it resumed, but added no keys to their configs.
     manifest[_BEGAN_IN] = began_in if "train.standardise" in values else 1
     return manifest, nest(_upgrade_config(values))
+
+
+def has_checksums(manifest: Json) -> bool:
+    """Tells whether all of a run's checkpoints were written with checksums."""
+    return _began_in(manifest) >= 3
+
+
+def upgrade_scores(results: Json, manifest: Json) -> Json:
+    """Returns the contents of `results.json`, with the macro-F1s that its counts can give today.
+
+    A subject's counts were stored only where a fold tested that subject alone.
+    """
+    with contextlib.suppress(AttributeError, KeyError, TypeError):  # Callers explain damage.
+        if "macro_f1_classes" in results:
+            return results
+        subjects, jobs = results["per_subject"], results["folds"]
+        rules = dict.fromkeys(("test", "per_subject"), TRUE_OR_PREDICTED)
+        former = {name: scores["macro_f1"] for name, scores in subjects.items()}
+        results = results | {"macro_f1_classes": rules, "per_subject_with_predicted": former}
+        tested = [manifest["folds"][job["name"]]["test"]["subjects"] for job in jobs]
+        if all(len(names) == 1 for names in tested):
+            counts = dict.fromkeys(subjects, np.array(0))
+            for (name,), job in zip(tested, jobs, strict=True):
+                counts[name] = counts[name] + job["confusion"]
+            results["per_subject"] = {
+                name: headline_scores(confusion, true_only=True)
+                for name, confusion in counts.items()
+            }
+            rules["per_subject"] = TRUE
+        if is_own(results["data"]):
+            jobs = [
+                job | headline_scores(np.array(job["confusion"]), true_only=True) for job in jobs
+            ]
+            spread = summarise([*repeats(jobs, "macro_f1").values()])
+            results["folds"], rules["test"] = jobs, TRUE
+            results["spread"] = results["spread"] | {"macro_f1": spread}
+            results["test"] = results["test"] | {"macro_f1": spread["mean"]}
+    return results
 
 
 def as_it_began(settings: Settings, manifest: Json, config: Json) -> Settings:
@@ -82,7 +127,9 @@ def as_it_began(settings: Settings, manifest: Json, config: Json) -> Settings:
 
 def upgrade_calibration(contents: Json) -> Json:
     """Returns the contents of `calibration.json` as they would be written today."""
-    return contents if contents["format_version"] >= 2 else contents | {"smooths": False}
+    if contents["format_version"] >= 2:
+        return contents
+    return files.seal(contents | {"smooths": False}) | contents
 
 
 def upgrade_result(contents: Json) -> Json:

@@ -22,7 +22,7 @@ from har_jax.inference.networks import NetworkClassifier
 from har_jax.layers.network import Network
 from har_jax.models.method import FeatureModel
 from har_jax.models.registry import METHODS
-from har_jax.runs import job_files
+from har_jax.runs import job_files, migrations
 from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.estimator_files import COMPANION, ESTIMATOR, has_estimator, read_estimator
 from har_jax.training import checkpoints
@@ -128,7 +128,11 @@ def read_model(run: RunDirectory, fold: str, seed: int) -> TrainedModel:
         estimator = read_estimator(directory, ESTIMATOR, untrained, window)
     else:
         epochs = run.fold_facts(fold).get("best_epochs") or best_epochs(history, settings.train)
-        snapshots = [checkpoints.read_variables(directory, epoch) for epoch in epochs]
+        checked = migrations.has_checksums(run.manifest)
+        snapshots = [
+            checkpoints.read_variables(directory, epoch, needs_checksums=checked)
+            for epoch in epochs
+        ]
         if companion := settings.form.companion(untrained):
             estimator = read_estimator(directory, COMPANION, companion, window)
         if settings.method_name not in METHODS:

@@ -67,17 +67,20 @@ def read_history(directory: AnyPath) -> History:
     """Returns the history up to the latest checkpoint, which is empty if there is none."""
     if not (epochs := saved_epochs(directory)):
         return []
+    _check(directory, epochs[-1], _HISTORY)
     with files.reading_model(directory / _FOLDER / str(epochs[-1]) / _HISTORY) as path:
         return json.loads(path.read_bytes())
 
 
-def read_variables(directory: AnyPath, epoch: int) -> Variables:
+def read_variables(directory: AnyPath, epoch: int, *, needs_checksums: bool = False) -> Variables:
     """Returns the variables of the model and its objective after `epoch`."""
+    _check(directory, epoch, required=needs_checksums)
     return _read_arrays(directory, epoch)["variables"]
 
 
 def read_state(directory: AnyPath, epoch: int, template: TrainState) -> TrainState:
     """Returns the whole state after `epoch`, with the structure of `template`."""
+    _check(directory, epoch)
     arrays = _read_arrays(directory, epoch)
     buffers = arrays["variables"]
     structure = jax.tree.structure(template.optimiser_state)
@@ -98,10 +101,10 @@ def _write(folder: AnyPath, state: TrainState, history: History) -> None:
         "step": state.step,
         "key": state.key,
     }
-    files.remove(folder)  # What an interrupted upload has left.
     with files.creating_folder(folder, marker=_HISTORY) as scratch:
         files.write_json(scratch / _HISTORY, history)
         _checkpointer().save(scratch / "state", arrays)
+        files.write_checksums(scratch)  # Orbax has none for arrays of over a kilobyte.
 
 
 def _prune(folder: AnyPath, epochs: set[int]) -> None:
@@ -109,6 +112,10 @@ def _prune(folder: AnyPath, epochs: set[int]) -> None:
     for path in list(folder.iterdir()):
         if path.is_dir() and path.name not in map(str, epochs):
             files.remove(path)
+
+
+def _check(directory: AnyPath, epoch: int, prefix: str = "", *, required: bool = False) -> None:
+    files.check_checksums(directory / _FOLDER / str(epoch), prefix, required=required)
 
 
 def _read_arrays(directory: AnyPath, epoch: int) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import onnxruntime
 import pytest
 
 import har_jax
+from har_jax import files
 from har_jax.cli import main
 from har_jax.config.settings import nest
 from har_jax.data.recordings import DataSet, Recording
@@ -56,7 +57,7 @@ def test_the_stored_temperature_is_inside(toy_run, tmp_path):
     path = run / "folds/holdout/seed_0/calibration.json"
     rows = []
     for temperature in (1.0, 4.0):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"temperature": temperature}))
+        files.write_json(path, files.seal(files.read_json(path) | {"temperature": temperature}))
         assert export(run, tmp_path / "m.onnx") == 0
         rows.append(last_rows(tmp_path / "m.onnx", SIGNAL[None, :24]))
     np.testing.assert_allclose(rows[1], rows[0] ** 0.25 / np.sum(rows[0] ** 0.25), atol=1e-5)

@@ -96,6 +96,32 @@ def test_parquet_holds_every_row_and_is_sliced(toy_data_dir, tmp_path):
             np.testing.assert_equal(found, expected)
 
 
+def test_another_data_set_is_written_and_read_by_tfds_itself(tmp_path):
+    class OtherHar(tfds.core.GeneratorBasedBuilder):
+        VERSION = tfds.core.Version("1.0.0")
+
+        def _info(self):
+            return records.LocalInfo(
+                builder=self, features=tfds.features.FeaturesDict({"n": np.int64})
+            )
+
+        def _split_generators(self, _):
+            return {"train": self._generate_examples()}
+
+        def _generate_examples(self):
+            return ((n, {"n": n}) for n in range(5))
+
+    builder = OtherHar(data_dir=tmp_path, file_format="parquet")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(records.files, "replacing", None)  # Our writer would fail.
+        builder.download_and_prepare(
+            download_config=tfds.download.DownloadConfig(try_download_gcs=False)
+        )
+    source = builder.as_data_source("train")
+    assert type(source.data_source).__module__.startswith("tensorflow_datasets")
+    assert sorted(example["n"] for example in source) == [*range(5)]
+
+
 @pytest.mark.usefixtures("_daphnet")
 def test_a_format_that_cannot_be_had_is_refused(monkeypatch):
     with pytest.raises(HarError, match="file_format=tfrecord cannot be read without TensorFlow"):

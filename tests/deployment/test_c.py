@@ -97,11 +97,21 @@ def tiny(tmp_path_factory):
     return folder, classifier, plain, small
 
 
-@pytest.mark.parametrize(("language", "hop"), [("c", 12), ("c++", 12), ("c", 1), ("c", 24)])
-def test_a_stream_answers_as_python_does_and_names_stay_text(tiny, language, hop):
+@pytest.mark.parametrize(
+    ("language", "macro", "hop"),
+    [
+        ("c", "", 12),
+        ("c++", "", 12),
+        ("c", "1", 1),
+        ("c", "24", 24),
+        ("c", "HAR_WINDOW-4", 20),
+        ("c++", "1<<2", 4),
+    ],
+)
+def test_a_stream_answers_as_python_does_and_names_stay_text(tiny, language, macro, hop):
     folder, classifier, *_ = tiny
     (folder / "main.c").write_text(STREAM)
-    flags = [] if hop == 12 else [f"-DHAR_HOP={hop}"]
+    flags = [f"-DHAR_HOP={macro}"] if macro else []
     build(folder, language, *flags, "main.c", "har_model.c", "wrist_2_model.c", "-o", "stream")
     output = subprocess.check_output(folder / "stream", input=SIGNAL[:200].tobytes()).decode()
     *texts, numbers = output.split("|")
@@ -110,6 +120,15 @@ def test_a_stream_answers_as_python_does_and_names_stay_text(tiny, language, hop
     starts = np.r_[0 : 101 - WINDOW : hop, 100 : 201 - WINDOW : hop]
     np.testing.assert_array_equal(rows[:, 0], starts + WINDOW)
     np.testing.assert_allclose(rows[:, 1:], classifier.classify(SIGNAL, starts), atol=1e-5)
+
+
+@pytest.mark.parametrize("language", ["c", "c++"])
+@pytest.mark.parametrize("macro", ["0", "-1", "HAR_WINDOW+1", "HAR_WINDOW*0.5", "HAR_WINDOW&1"])
+def test_a_hop_out_of_range_does_not_compile(tiny, language, macro):
+    command = [*LANGUAGES[language], f"-DHAR_HOP={macro}", "-fsyntax-only", "har_model.c"]
+    done = subprocess.run(command, cwd=tiny[0], capture_output=True, text=True, check=False)
+    assert done.returncode
+    assert "HAR_HOP_must_be_a_whole_number_from_1_to_HAR_WINDOW" in done.stderr
 
 
 def test_the_sketch_prints_activities(tiny):

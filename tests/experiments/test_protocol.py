@@ -127,9 +127,16 @@ def test_the_refitted_model_is_scored_on_new_data_only(refitted, tmp_path):
     assert har_jax.evaluate(workdir, data)["folds"] == stored(workdir, "results.json")["folds"]
     assert har_jax.evaluate(workdir, person("z"))["folds"][0]["name"] == "refit"
     cropped = (data[1][0][37:300], data[1][1][37:300], "renamed")
-    scores = har_jax.evaluate(workdir, [person("z"), cropped])
-    assert scores["folds"][0]["name"] == "holdout"
-    assert "was trained on samples of this data" in scores["warnings"][-1]
+    (tested,) = stored(workdir, "results.json")["per_subject"]
+    for signal, labels, name in data:
+        others = [person("z"), (signal[37:300], labels[37:300], "renamed")]
+        if name == tested:
+            scores = har_jax.evaluate(workdir, others)
+            assert scores["folds"][0]["name"] == "holdout"
+            assert "was trained on samples of this data" in scores["warnings"][-1]
+        else:
+            with pytest.raises(HarError, match="trained or chosen on samples of"):
+                har_jax.evaluate(workdir, others)
 
     har_jax.enroll(workdir, person("z"), tmp_path / "enrolled")
     assert har_jax.evaluate(tmp_path / "enrolled", person("y"))["test"]["accuracy"] > 0.8

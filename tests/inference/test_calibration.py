@@ -6,7 +6,7 @@ import pytest
 from scipy.special import softmax
 
 import har_jax
-from har_jax import HarError
+from har_jax import HarError, files
 from har_jax.data.protocols import make_folds
 from har_jax.experiments.calibrating import calibrate
 from har_jax.inference.scoring import smoothed_scores
@@ -93,6 +93,6 @@ def test_a_run_without_calibration_predicts_and_says_what_it_lacks(run):
     ],
 )
 def test_an_unreadable_calibration_is_explained(run, change, message):
-    (run.path / FILE).write_text(json.dumps(json.loads((run.path / FILE).read_text()) | change))
+    files.write_json(run.path / FILE, files.seal(files.read_json(run.path / FILE) | change))
     with pytest.raises(HarError, match=f"calibration.json.* {message}"):
         har_jax.load(run.path)

@@ -51,8 +51,9 @@ def test_a_run_outlives_the_place_of_its_data(moved, capsys):
 
 def test_evaluate_scores_all_of_other_data(moved, tmp_path, capsys):
     run, data, _ = moved
-    shutil.copytree(data / "a/sit", tmp_path / "WALK")  # Mislabelled on purpose.
-    shutil.copytree(data / "a/sit", tmp_path / "sit")
+    for folder in ("WALK", "sit"):  # The first is mislabelled on purpose.
+        columns = signal(0.001 * len(folder), np.arange(300) / 25 + 0.013).T
+        write(tmp_path / folder / "1.csv", text(HEADER, *columns))
     arguments = ["evaluate", f"--workdir={run}", f"--data={tmp_path}", "--json"]
     assert main(arguments) == 0
     assert json.loads(capsys.readouterr().out)["confusion"] == [[300, 0], [300, 0]]

@@ -34,7 +34,7 @@ def awkward_run(tmp_path_factory, awkward_files, _no_pages):
     changes = {"data.name": str(data), "data.window": 24, "data.test_subjects": SUBJECTS[2:]}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(training, "write_run_report", reporting.write_run_report)
-        har_jax.train(toy.config(changes), folder / "run")
+        har_jax.train(toy.config(changes), folder / "run", show_subjects=True)
     shutil.rmtree(data)
     return folder / "run"
 

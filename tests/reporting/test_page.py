@@ -60,7 +60,8 @@ def test_the_page_and_figures_are_drawn_again_without_data_or_model(awkward_run,
     run = shutil.copytree(
         awkward_run, tmp_path / "run", ignore=shutil.ignore_patterns("checkpoints", "*.html")
     )
-    assert main(["report", f"--workdir={run}", f"--figures={tmp_path}", "--format=svg"]) == 0
+    flags = [f"--figures={tmp_path}", "--format=svg", "--show-subjects"]
+    assert main(["report", f"--workdir={run}", *flags]) == 0
     assert (run / "report.html").read_bytes() == (awkward_run / "report.html").read_bytes()
     saved = sorted(tmp_path.glob("*.svg"))
     assert sorted(capsys.readouterr().out.splitlines()[1:]) == list(map(str, saved))
@@ -80,7 +81,7 @@ def test_an_older_run_is_predicted_again_as_the_deployed_model_would(
     np.testing.assert_array_equal(line.predicted, probabilities.argmax(axis=1))
     np.testing.assert_allclose(line.confidence, 100 * probabilities.max(axis=1), atol=0.6)
     np.testing.assert_allclose(line.signal(slice(None)), raw["X_test"][:, line.channels], atol=0.01)
-    assert (run / "report.npz").exists()
+    assert not (run / "report.npz").exists()
 
     embeddings = shown.evidence.embeddings
     np.testing.assert_allclose(embeddings.attention["channel"].sum(axis=-1), 1, rtol=1e-5)

@@ -4,13 +4,17 @@ TFDS has two formats that work without TensorFlow, and each has gaps. ArrayRecor
 build, and TFDS cannot serve it to `tf.data`. Its Parquet writer drops rows, and its Parquet reader
 ignores slices such as `train[:10%]`. `complete_formats` closes these gaps inside TFDS, because a
 name with a version, like `builder_from_directory`, reads the files without our builder.
+Every other data set goes on to TFDS's own code.
 """
 
+import contextvars
 import functools
 import importlib
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import PurePath
 from typing import Any
 
 import tensorflow_datasets as tfds
@@ -21,6 +25,9 @@ from har_jax.errors import HarError, relying_on
 ARRAY_RECORD, PARQUET = "array_record", "parquet"
 
 _RECORDS_PER_BLOCK = 256
+
+_our_names: set[str] = set()
+_is_reading_ours = contextvars.ContextVar("is_reading_ours", default=False)
 
 
 def has_array_record() -> bool:
@@ -46,17 +53,58 @@ def choose_format(requested: Any, *, is_local: bool) -> str:
     return ARRAY_RECORD if name != PARQUET and is_local and has_array_record() else PARQUET
 
 
-@functools.cache
-def complete_formats() -> None:
-    """Adds the missing parts of both formats to TFDS, for this process."""
-    with relying_on("tensorflow-datasets", "prepare data sets"):
-        from tensorflow_datasets.core import file_adapters
-        from tensorflow_datasets.core.data_sources import parquet
+def complete_formats(name: str) -> None:
+    """Adds the missing parts of both formats to TFDS, for the data set of this name."""
+    _our_names.add(name)
+    _add_detours()
 
-        file_adapters.ArrayRecordFileAdapter.make_tf_data = staticmethod(_array_record_dataset)
-        file_adapters.ParquetFileAdapter.make_tf_data = staticmethod(_parquet_dataset)
-        file_adapters.ParquetFileAdapter.write_examples = staticmethod(_write_parquet)
-        parquet.ParquetDataSource.__post_init__ = _open_parquet_source
+
+@functools.cache
+def _add_detours() -> None:
+    with relying_on("tensorflow-datasets", "prepare data sets"):
+        from tensorflow_datasets.core import dataset_builder, file_adapters
+        from tensorflow_datasets.core.data_sources.parquet import ParquetDataSource
+
+        parquet, builder = file_adapters.ParquetFileAdapter, dataset_builder.FileReaderBuilder
+        parquet.write_examples = staticmethod(
+            _detour(parquet.write_examples, _write_parquet, _is_our_shard)
+        )
+        ParquetDataSource.__post_init__ = _detour(
+            ParquetDataSource.__post_init__,
+            _open_parquet_source,
+            lambda source: source.dataset_info.name in _our_names,
+        )
+        # `make_tf_data` gets its file's name as a tensor, so the builder has to say whose it is.
+        builder._as_dataset = _noting_the_builder(builder._as_dataset)
+        for adapter, ours in (
+            (file_adapters.ArrayRecordFileAdapter, _array_record_dataset),
+            (parquet, _parquet_dataset),
+        ):
+            adapter.make_tf_data = staticmethod(
+                _detour(adapter.make_tf_data, ours, lambda *_, **__: _is_reading_ours.get())
+            )
+
+
+def _detour(
+    theirs: Callable[..., Any], ours: Callable[..., Any], is_ours: Callable[..., bool]
+) -> Callable[..., Any]:
+    return lambda *args, **kwargs: (ours if is_ours(*args, **kwargs) else theirs)(*args, **kwargs)
+
+
+def _noting_the_builder(as_dataset: Callable[..., Any]) -> Callable[..., Any]:
+    def noting(builder: Any, *args: Any, **kwargs: Any) -> Any:
+        token = _is_reading_ours.set(builder.name in _our_names)
+        try:
+            return as_dataset(builder, *args, **kwargs)
+        finally:
+            _is_reading_ours.reset(token)
+
+    return noting
+
+
+def _is_our_shard(path: files.PathLike, *_: Any, **__: Any) -> bool:
+    """A shard is named `<data set>-<split>.<format>-...`, at first behind a prefix and a dot."""
+    return not _our_names.isdisjoint(re.findall(r"(?:^|\.)(\w+)-", PurePath(path).name)[:1])
 
 
 def _write_parquet(path: files.PathLike, examples: Iterable[tuple[Any, bytes]]) -> None:

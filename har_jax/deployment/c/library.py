@@ -53,7 +53,12 @@ class Library(NamedTuple):
 
     @property
     def files(self) -> dict[str, str]:
-        return {f"{self.prefix}_model.c": self.source, f"{self.prefix}_model.h": self.header}
+        return dict(zip(file_names(self.prefix), (self.source, self.header), strict=True))
+
+
+def file_names(prefix: str) -> tuple[str, str]:
+    """Returns the names of the source and the header."""
+    return f"{prefix}_model.c", f"{prefix}_model.h"
 
 
 def check_prefix(prefix: str) -> None:

@@ -4,12 +4,12 @@ import os
 import shlex
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
 
+from har_jax import files
 from har_jax.deployment.c.library import Library
 from har_jax.errors import HarError
 
@@ -41,7 +41,7 @@ def run_library(
 ) -> Float[np.ndarray, "batch classes"]:
     """Returns the probabilities that the compiled library gives."""
     main = _MAIN.format(prefix=library.prefix, PREFIX=library.prefix.upper())
-    with tempfile.TemporaryDirectory() as folder:
+    with files.scratch_folder() as folder:
         for name, text in {**library.files, "main.c": main}.items():
             Path(folder, name).write_text(text, encoding="ascii")
         windows.astype(np.float32).tofile(Path(folder, "windows"))

@@ -20,6 +20,7 @@ from matplotlib.image import AxesImage
 
 from har_jax import files
 from har_jax.errors import HarError, warn
+from har_jax.outputs import Output
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE = "#0072b2"
@@ -37,6 +38,8 @@ WIDTH = 9.0  # Inches, like every length here.
 ROW = 0.2  # The height that a line of text needs.
 
 _P = ParamSpec("_P")
+KIND = "figure"  # As an `Output`.
+
 _MARKERS = "os^DvPX<>"
 _LONGEST_NAME = 32
 # Without dates, the same figure is always the same file.
@@ -78,13 +81,16 @@ def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
     return wrapped
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Writes a figure atomically, as the PNG, SVG or PDF that the path's suffix asks for."""
+def save(figure: Figure, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Writes a figure atomically, as the PNG, SVG or PDF that the path's suffix asks for.
+
+    Without `overwrite`, it replaces no file but an unchanged figure that it wrote.
+    """
     path = files.as_path(path)
     kind = path.suffix[1:].lower()
     if kind not in _METADATA:
         raise HarError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
-    with files.replacing(path) as scratch:
+    with Output(path, KIND, overwrite=overwrite).writing() as scratch:
         if _write(figure, scratch, kind) and kind != "svg":
             warn(f"The font lacks some letters in {path}. Save it as SVG, which keeps them.")
 
