@@ -89,8 +89,8 @@ def _score_other_data(run: RunDirectory, data: DataSet) -> Results:
     job = run.job_path(name, seed)
     if name != REFIT and job_files.has_signature(job) and job_files.overlaps_signature(job, data):
         raise HarError(
-            f"The model in {run.path} was trained or chosen on samples of {data.name}, so its score "
-            "there would be inflated. Pass recordings that it has not seen."
+            f"The model in {run.path} was trained or chosen on samples of {data.name}, so its "
+            "score there would be inflated. Pass recordings that it has not seen."
         )
     windowing = run.windowing(name)
     options = dataclasses.replace(

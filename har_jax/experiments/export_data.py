@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from har_jax.data.folds import Fold, Split, balanced_sample, evenly
+from har_jax.data.options import is_own
 from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
 from har_jax.errors import HarError
@@ -60,6 +61,7 @@ class FoldData(NamedTuple):
             [data.signal[training[k]] for k in evenly(len(training), _CALIBRATION_SIGNALS)],
             [data.signal[piece] for piece in validation],
             np.concatenate([data.labels[piece] for piece in validation]),
+            is_own(data.name),
         )
 
     def window_examples(self, batch: int) -> "Examples":
@@ -73,6 +75,7 @@ class FoldData(NamedTuple):
             _batches(data, fold.train, calibrating, batch),
             _batches(data, fold.validation, scored, batch),
             fold.validation.labels(data)[scored],
+            is_own(data.name),
         )
 
 

@@ -39,6 +39,7 @@ class Aliases:
         self.subjects: dict[str, str] = {}
         self.recordings: dict[str, str] = {}
         self._folds: dict[str, str] = {}
+        self._files: dict[str, str] = {}
         own = [run for run in runs if is_own(run.manifest["data"]["name"])]
         roots = {run.manifest["data"]["name"] for run in own}
         roots |= {run.results()["data"] for run in own if run.results_path.exists()}
@@ -46,7 +47,7 @@ class Aliases:
         self._hides = bool(own) and not show_subjects
         for run in own if self._hides else ():
             self._add(run.manifest)
-        self._in_words = _replacer(self.subjects)
+        self._in_words = _replacer(self._files | self.subjects)
 
     def subject(self, name: str) -> str:
         return self.subjects.get(name, name)
@@ -60,7 +61,7 @@ class Aliases:
     def text(self, text: str) -> str:
         """Cuts each path down to its last part, and replaces the names of people."""
         for root in self._roots:
-            text = text.replace(root, self._folder_name(root))
+            text = text.replace(root, _last_part(root).name)
         return self._in_words(_FOLDERS.sub("", text))
 
     def warning(self, text: str) -> str | None:
@@ -83,11 +84,7 @@ class Aliases:
     def _file(self, match: re.Match[str]) -> str:
         stem = match[1].replace("\\", "/")
         pieces = (alias for name, alias in self.recordings.items() if name.startswith(f"{stem}/"))
-        return self.recordings.get(stem) or next(pieces, match[0])
-
-    def _folder_name(self, root: str) -> str:
-        path = PurePosixPath(root.replace("\\", "/"))
-        return self.recordings.get(path.stem, path.name) if path.suffix else path.name
+        return self.recordings.get(stem) or next((f"The file of {a}" for a in pieces), match[0])
 
     def _add(self, manifest: dict[str, Any]) -> None:
         folds = [*manifest["folds"].values(), *([manifest[REFIT]] if REFIT in manifest else [])]
@@ -103,6 +100,10 @@ class Aliases:
                 choices = (f"{word}-{digest[:length]}" for length in itertools.count(4))
                 aliases[name] = next(alias for alias in choices if alias not in taken)
                 taken.add(aliases[name])
+        root, members = _last_part(manifest["data"]["name"]), folds[0]["train"]
+        people = {name for split in SPLITS for name in folds[0][split]["subjects"]}
+        if root.suffix and len(people) == 1:  # One person's file is often named for them.
+            self._files[root.stem] = self.recording(members["recordings"][0])
         for name, fold in manifest["folds"].items():
             if name.startswith(_FOLD_PREFIX):
                 self._folds[name] = _FOLD_PREFIX + self.subject(fold["test"]["subjects"][0])
@@ -115,6 +116,10 @@ def write_key(run: RunDirectory) -> None:
         tables = {"subjects": aliases.subjects, "recordings": aliases.recordings}
         key = {kind: dict(sorted((b, a) for a, b in of.items())) for kind, of in tables.items()}
         files.write_json(run.path / KEY_FILE, key)
+
+
+def _last_part(root: str) -> PurePosixPath:
+    return PurePosixPath(PurePosixPath(root.replace("\\", "/")).name)
 
 
 def _replacer(aliases: dict[str, str]) -> Callable[[str], str]:

@@ -162,6 +162,16 @@ def test_a_report_is_drawn_again(version, name, tmp_path):
 
 
 @pytest.mark.parametrize("version", FORMATS)
+def test_a_report_of_own_data_gains_aliases_and_replaces_its_page(version, tmp_path):
+    copy = shutil.copytree("idle_sleep", tmp_path / "run")
+    (copy / "report.html").write_text("The page of that release.")
+    assert main(["report", f"--workdir={copy}"]) == 0
+    page, root = (copy / "report.html").read_text("utf-8"), stored(copy, "results.json")["data"]
+    assert str(Path(root).parent) not in page
+    assert all(alias in page for alias in stored(copy, "aliases.json")["subjects"])
+
+
+@pytest.mark.parametrize("version", FORMATS)
 def test_runs_are_compared(version, tmp_path):
     copy = shutil.copytree("random_forest", tmp_path / "run")
     assert har_jax.compare("random_forest", copy)["scores"]["accuracy"]["difference"]["mean"] == 0

@@ -21,6 +21,9 @@ def test_scores_equal_scikit_learns(pairs):
             "accuracy": metrics.accuracy_score(truth, predicted),
         }
     )
+    assert headline_scores(confusion, true_only=True)["macro_f1"] == pytest.approx(
+        metrics.f1_score(truth, predicted, average="macro", labels=np.unique(truth))
+    )
     ours = class_scores(confusion, "012345")
     theirs = metrics.classification_report(truth, predicted, output_dict=True, zero_division=0)
     for name, scores in ours.items():

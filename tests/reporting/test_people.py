@@ -60,11 +60,20 @@ def test_pages_figures_and_exports_name_nobody(runs, tmp_path):
         assert not PRIVATE.findall(readable(path)), path
     page, key = readable(runs[0] / "report.html"), files.read_json(runs[0] / "aliases.json")
     assert "random_forest on study" in page
-    assert re.search(r"recording-\w+: 1 values are filled in", page)
+    assert re.search(r"recording-\w+, subject person-\w+: 1 values are filled in", page)
     assert sorted(key["subjects"].values()) == [*PEOPLE]
     assert all(f"subject_{alias}" in page for alias in key["subjects"])
     har_jax.export(runs[0], tmp_path / "m.onnx")
     assert not PRIVATE.findall((tmp_path / "m.onnx").read_bytes().decode("latin-1"))
+
+
+def test_one_file_of_an_unknown_person_does_not_lend_its_name(runs, tmp_path):
+    frame = pd.read_csv(runs[0].parent / "study/visit 1 of Bobby.csv").drop(columns="subject")
+    frame.to_csv(path := tmp_path / "edgar.csv", index=False)
+    config = {"data": {"window": 4}, "model": {"name": "random_forest", "trees": 3}}
+    har_jax.train(config, tmp_path / "edgar_forest", data=path, refit=False)
+    (shown,) = read_runs([tmp_path / "edgar_forest"])
+    assert not PRIVATE.findall(str([shown.name, shown.results, shown.config, shown.evidence]))
 
 
 def test_names_are_shown_on_request_but_never_the_path(runs):
