@@ -82,7 +82,7 @@ def test_a_failure_changes_no_file(toy_run, tmp_path, capsys, rows, output, mess
     for name, text in before.items():
         (tmp_path / name).write_text(text)
     paths = [f"--input={tmp_path / 'input.csv'}", f"--output={tmp_path / output}"]
-    assert main(["predict", f"--workdir={toy_run}", *paths]) == 1
+    assert main(["predict", f"--workdir={toy_run}", *paths, "--overwrite"]) == 1
     assert message in capsys.readouterr().err
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
 
