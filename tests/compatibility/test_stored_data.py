@@ -3,6 +3,7 @@
 import json
 import shutil
 import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +90,7 @@ def test_a_run_predicts_as_it_did(version, name):
 def test_a_run_exports(version, name, tmp_path):
     model = har_jax.load(name)
     window = np.load("expected.npz")["signal"][: model.window]
-    assert main(["export", f"--workdir={name}", f"--output={tmp_path / 'm.onnx'}"]) == 0
+    assert main(["export", f"--workdir={name}", "--windows", f"--output={tmp_path}/m.onnx"]) == 0
     (found,) = onnxruntime.InferenceSession(tmp_path / "m.onnx").run(
         None, {"windows": window[None]}
     )
@@ -115,7 +116,7 @@ def test_a_half_finished_run_opens_and_ends_like_an_unbroken_one(version, name, 
     copy = shutil.copytree(f"half_{name}", tmp_path / "run")
     log = copy / "folds/holdout/seed_0/metrics.jsonl"
     (first_epoch,) = log.read_text().splitlines()
-    har_jax.train(config_of(version, name), copy)
+    har_jax.train(config_of(version, name), copy, refit=False)
     assert log.read_text().splitlines()[0] == first_epoch
     found = har_jax.load(copy, fold="holdout").predict_proba(expected["signal"])
     # The tests have four devices where the writer had one, and Adam magnifies their rounding.
@@ -127,7 +128,7 @@ def test_a_run_that_lacks_a_model_gains_it_in_the_present_format(version, name, 
     copy = shutil.copytree(name, tmp_path / "run")
     (copy / "results.json").unlink()
     shutil.rmtree(job := sorted(copy.glob("folds/*/*"))[-1])
-    results = har_jax.train(config_of(version, name), copy)
+    results = har_jax.train(config_of(version, name), copy, refit=False)
     assert stored(copy, "run.json")["format_version"] == FORMAT_VERSION
     assert (job / "estimator.npz").exists()
     before = stored(name, "results.json")["folds"]
@@ -187,3 +188,23 @@ def test_prepared_data_is_read_and_not_prepared_again(version, name, options):
         name, split="test", data_dir=Path.cwd() / "tfds", download=False, builder_kwargs=options
     )
     assert (len(windows), windows[0]["signal"].shape) == ((7 * 48 - 24) // 12 + 1, (24, 6))
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "file"),
+    [
+        (1, "svm", "estimator.skops"),
+        (2, "own_estimator", "estimator.skops"),
+        (2, "svm", "estimator.npz"),
+        (2, "recommended", "companion.npz"),
+    ],
+)
+def test_a_damaged_estimator_is_refused(version, name, file, tmp_path):
+    path = next(shutil.copytree(name, tmp_path / "run").rglob(file))
+    with zipfile.ZipFile(path) as archive:
+        member = max(archive.infolist(), key=lambda info: info.compress_size)
+    damaged = bytearray(path.read_bytes())
+    damaged[member.header_offset + member.compress_size // 2] ^= 1
+    path.write_bytes(damaged)
+    with pytest.raises(har_jax.HarError, match=f"{file} is .*damaged"):
+        har_jax.load(tmp_path / "run")

@@ -10,6 +10,7 @@ import har_jax.datasets  # noqa: F401
 from har_jax import HarError
 from har_jax.data.options import DataOptions
 from har_jax.data.protocols import make_folds
+from har_jax.data.tfds import records
 from har_jax.data.tfds.benchmarks import find_variant, load_benchmark
 from tests import commands, originals, toy
 from tests.originals import write

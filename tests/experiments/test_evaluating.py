@@ -35,7 +35,7 @@ def test_results_are_scikit_learns_scores_of_the_deployed_model(toy_run, raw):
     assert results["test"]["macro_f1"] > 0.8
     (fold,) = results["folds"]
     assert fold["windows"] == {"train": 261, "validation": 86, "test": 86}
-    assert (fold["scored"], results["partial"], results["format_version"]) == (1050, False, 1)
+    assert (fold["scored"], results["partial"], results["format_version"]) == (1050, False, 2)
 
 
 def test_the_run_records_how_it_was_made(toy_run, raw):

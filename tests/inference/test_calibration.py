@@ -44,7 +44,7 @@ def test_zeros_and_a_few_faultless_rows_give_a_moderate_temperature():
 
 def test_a_loaded_model_applies_the_stored_temperature(run):
     stored = json.loads((run.path / FILE).read_text())
-    (run.path / FILE).write_text(json.dumps(stored | {"temperature": 2.5}))
+    files.write_json(run.path / FILE, files.seal(stored | {"temperature": 2.5}))
     raw = read_model(run, "holdout", 0).classifier.slide(SIGNAL.astype(np.float32))
     rows = har_jax.load(run.path).predict_proba(SIGNAL)
     np.testing.assert_allclose(rows[23:], softmax(np.log(raw) / 2.5, axis=1), atol=1e-5)
@@ -86,7 +86,7 @@ def test_a_run_without_calibration_predicts_and_says_what_it_lacks(run):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 99}, "format version 99"),
         ({"temperature": 0}, "is damaged"),
         ({"transitions": [[1]]}, "is damaged"),
         ({"magnitudes": None}, "is damaged"),
