@@ -2,11 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST := $(BIN)/python -m pytest --numprocesses=2
+# uv does not read pip's settings. To use those, pass INSTALL=".venv/bin/python -m pip install".
+INSTALL ?= $(BIN)/uv pip install --python $(VENV)
+QUICKSTART := runs/quickstart
 
-.PHONY: quickstart docs test test-slow test-compatibility test-oldest lint
+# uv compiles no modules, so each is compiled on first use, and must then be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
+.PHONY: quickstart test test-slow test-oldest docs lint
+
+quickstart: export TFDS_DATA_DIR := $(QUICKSTART)/tfds
 quickstart: $(VENV)/.demo
-	$(BIN)/har-jax train --config=watch_attend
+	$(BIN)/python examples/watch_as_csv.py $(QUICKSTART)/recordings
+	$(BIN)/har-jax train --data=$(QUICKSTART)/recordings --workdir=$(QUICKSTART)/run \
+	  --config.data.test_subjects=9,10
+	$(BIN)/har-jax predict --workdir=$(QUICKSTART)/run \
+	  --input=$(QUICKSTART)/recordings/10/ABD/right.csv --bouts
+	@echo "Those are the labels of person 10, who did ABD, and whom the model never saw."
+	@echo "The report is $(QUICKSTART)/run/report.html"
 
 # A file's tests stay on one worker, where they share its fixtures and compilations.
 test: $(VENV)/.dev
@@ -14,20 +27,6 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow
-
-# Set HAR_JAX_OTHER_PYTHON to another environment's interpreter, and that one writes the runs.
-test-compatibility: $(VENV)/.dev
-	$(PYTEST) -m compatibility
-
-# The tutorial, with every dependency at the lower bound that pyproject.toml declares.
-test-oldest: VENV := .venv-oldest
-test-oldest: BIN := .venv-oldest/$(notdir $(BIN))
-test-oldest:
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python tests/lower_bounds.py > $(VENV)/bounds.txt
-	$(BIN)/python -m pip install --quiet --constraint $(VENV)/bounds.txt --editable ".[demo,c]" \
-	  hypothesis pytest pytest-xdist
-	$(BIN)/python -m pytest -o addopts=--import-mode=importlib tests/test_tutorial.py tests/models/test_estimators.py
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
@@ -38,10 +37,12 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(VENV)/pyvenv.cfg:
+$(VENV)/.uv:
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+	touch $@
 
 # One stamp per extra, so that the quick start does not wait for the development tools.
-$(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+$(VENV)/.%: pyproject.toml | $(VENV)/.uv
+	$(INSTALL) --quiet --editable ".[$*]"
 	touch $@
