@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-MAIN = "import sys; from har_jax.cli import main; sys.exit(main())"
+MAIN = "import sys; from har_jax.cli import command; sys.exit(command())"
 
 
 def start(*arguments, devices=4, prelude=""):

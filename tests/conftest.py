@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import subprocess
@@ -13,13 +14,33 @@ from tests import commands, toy
 
 # The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
 os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
+if jax.__version_info__ < (0, 11):  # Later ones lack XLA's older, twice as quick code generator.
+    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
+# Workers inherit these too. There is one on each core, where idle BLAS threads would spin.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["EPATH_USE_TF"] = "false"  # TensorFlow would bypass the stand-in for buckets.
 os.environ["no_proxy"] = "127.0.0.1"
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(200_000)
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """Has all workers, subprocesses and later sessions share what any of them has compiled."""
+    shared = {
+        "jax_compilation_cache_dir": str(config.rootpath / ".pytest_cache/compilations"),
+        "jax_persistent_cache_min_compile_time_secs": 0,
+    }
+    for name, value in shared.items():
+        jax.config.update(name, value)
+        os.environ[name.upper()] = str(value)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection of garbage walks through all that was imported.
 
 
 @pytest.fixture(autouse=True)
