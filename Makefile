@@ -4,6 +4,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST := $(BIN)/python -m pytest --numprocesses=2
 # uv does not read pip's settings. To use those, pass INSTALL=".venv/bin/python -m pip install".
 INSTALL ?= $(BIN)/uv pip install --python $(VENV)
+OLDEST := .venv-oldest
 QUICKSTART := runs/quickstart
 
 # uv compiles no modules, so each is compiled on first use, and must then be kept.
@@ -26,7 +27,16 @@ test: $(VENV)/.dev
 	$(PYTEST) --dist=loadfile
 
 test-slow: $(VENV)/.dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow or packaging"
+
+# The tutorial, with every dependency at the lower bound that pyproject.toml declares.
+test-oldest: $(VENV)/.uv
+	$(BIN)/uv venv --quiet --clear --python $(VENV) $(OLDEST)
+	$(BIN)/python tests/lower_bounds.py > $(OLDEST)/bounds.txt
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --constraint $(OLDEST)/bounds.txt \
+	  --editable ".[demo,c]" hypothesis pytest
+	$(OLDEST)/$(notdir $(BIN))/python -m pytest -o addopts=--import-mode=importlib \
+	  tests/test_tutorial.py tests/models/test_estimators.py
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict

@@ -1,3 +1,4 @@
+import dataclasses
 import gc
 import os
 import socket
@@ -9,7 +10,8 @@ import pytest
 from hypothesis import settings
 
 import har_jax
-from har_jax.experiments import reporting, training
+from har_jax.experiments import fitting, reporting, training
+from har_jax.models.recommended import FeatureBlend
 from tests import commands, toy
 
 # The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
@@ -85,6 +87,19 @@ def _no_pages():
 def pages(monkeypatch):
     """Lets training in this process leave its page after all."""
     monkeypatch.setattr(training, "write_run_report", reporting.write_run_report)
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    """Cuts every training in this process to two steps, and passes on all else as it is given."""
+    make_trainer = fitting.make_trainer
+
+    def shortened(settings, *arguments):
+        train = dataclasses.replace(settings.train, epochs=1, steps_per_epoch=2)
+        return make_trainer(dataclasses.replace(settings, train=train), *arguments)
+
+    monkeypatch.setattr(fitting, "make_trainer", shortened)
+    monkeypatch.setattr(FeatureBlend, "MOST_WINDOWS", 300)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Prints pip constraints that hold each dependency at its declared lower bound."""
+"""Prints constraints that hold each dependency at its declared lower bound."""
 
 import re
 import tomllib

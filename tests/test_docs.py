@@ -1,10 +1,16 @@
+import contextlib
+import pkgutil
 import re
+import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import har_jax
 from har_jax.config.settings import flatten, resolve
 from har_jax.data.tfds.benchmarks import builders
 from har_jax.models.registry import METHODS
@@ -13,10 +19,11 @@ from tests.originals import write
 from tests.toy import subject_mean
 
 DOCS = Path(__file__).parents[1] / "docs"
+RUN_AS_A_WHOLE = ("extending", "python", "tutorial")
 
 
 def python_blocks(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(), re.S)
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
 def run_as_script(blocks, folder):
@@ -54,6 +61,53 @@ def test_the_network_and_benchmark_of_extending_train_together(manual, tmp_path)
     prelude = f"from flax import linen as nn\nimport har_jax\n{network}\n{benchmark}"
     done = commands.run("train", *flags, prelude=prelude)
     assert "Test macro-F1 0.9" in done.stdout, done.stderr
+
+
+def snippets():
+    for page in sorted(DOCS.glob("*.md")):
+        for index, code in enumerate(() if page.stem in RUN_AS_A_WHOLE else python_blocks(page)):
+            marks = [pytest.mark.tensorflow] if "tfds.load" in code else []
+            yield pytest.param(code, id=f"{page.stem}-{index}", marks=marks)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_training")
+@pytest.mark.parametrize("code", list(snippets()))
+def test_a_snippet_of_another_page_runs(code, toy_run, tmp_path, monkeypatch):
+    # The pages take these runs, files and variables for granted.
+    monkeypatch.chdir(tmp_path)
+    for run in () if "har_jax.train(" in code else set(re.findall(r'"(runs/\w+)"', code)):
+        shutil.copytree(toy_run, run)
+    if "model.onnx" in code:
+        har_jax.export(toy_run, "model.onnx")
+    signal = np.random.default_rng(0).normal(size=(1800, 6))
+    np.save("signal.npy", signal[:200])
+    given = {"har_jax": har_jax, "signal": signal, "chunks": np.split(signal, 9)}
+    given |= {"labels": np.tile(np.repeat([0, 1], 300), 3), "subjects": np.repeat([1, 2, 3], 600)}
+
+    lacks_tensorflow = "tfds.load" in code and not find_spec("tensorflow")
+    with (
+        pytest.raises(har_jax.HarError, match="needs TensorFlow")
+        if lacks_tensorflow
+        else contextlib.nullcontext()
+    ):
+        exec(code, given)
+    assert all(Path(name).exists() for name in re.findall(r'"(\w+\.pdf)"', code))
+
+
+def test_every_dotted_name_module_and_figure_in_the_docs_exists():
+    pages = [DOCS.parent / "README.md", *DOCS.glob("*.md")]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    names = set(re.findall(r"\bhar_jax(?:\.\w+)+", text))
+    for package, module in re.findall(r"`(?:har_jax/)?(\w+)/([\w/]+)\.py`", text):
+        if (DOCS.parent / "har_jax" / package).is_dir():
+            names.add(f"har_jax.{package}.{module.replace('/', '.')}")
+    table = text.partition("| function |")[2].partition("\n\n")[0]
+    for cell in re.findall(r"^\| (`.*?`) \|", table, re.M):
+        names |= {f"har_jax.reporting.figures.{name}" for name in re.findall(r"\w+", cell)}
+    assert {"har_jax.train", "har_jax.interop.from_pytorch"} <= names
+    for name in sorted(names):
+        pkgutil.resolve_name(name)
 
 
 def test_every_name_and_general_key_is_documented():

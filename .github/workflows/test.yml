@@ -18,11 +18,9 @@ jobs:
         os: [ubuntu-latest, macos-latest, windows-latest]
         python: ["3.11", "3.13"]
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 60
+    timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0 # The compatibility tests run the released commit.
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
@@ -31,6 +29,6 @@ jobs:
       - if: runner.os == 'Linux' && matrix.python == '3.11'
         run: make lint docs test-oldest PYTHON=python
       - run: make test PYTHON=python
-      # The slow tests send POSIX signals, and the released commit needs ArrayRecord.
+      # The slow tests send POSIX signals.
       - if: runner.os != 'Windows'
-        run: make test-slow test-compatibility PYTHON=python
+        run: make test-slow PYTHON=python

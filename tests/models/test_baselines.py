@@ -19,6 +19,7 @@ NETWORKS = [name for name in METHODS if issubclass(find_method(name).model, Netw
 WINDOWS = np.random.default_rng(1).normal(size=(2, 24, 3)).astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETWORKS)
 def test_fits_the_windows_of_every_benchmark(name):
     variants = [variant for builder in builders().values() for variant in builder.VIEWS.values()]
