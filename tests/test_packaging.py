@@ -17,7 +17,9 @@ pytestmark = [pytest.mark.packaging, pytest.mark.xdist_group("packaging")]
 
 ROOT = Path(__file__).parents[1]
 INSTALLED_AS = {"har_jax": "har_jax", "configs": "har_jax/configs", "datasets": "har_jax/datasets"}
-QUICKER = ["--config.train.epochs=1", "--config.data.stride=200", "--config.model.filters=4"]
+QUICKER = [
+    f"--config.{key}" for key in ("train.epochs=1", "data.stride=200", "model.hidden_size=8")
+]
 PRINT_IMPORTABLE = """
 from importlib.util import find_spec
 print(*filter(find_spec, ["har_jax", "configs", "datasets", "launch", "tests"]))
