@@ -41,6 +41,14 @@ def pytest_configure(config):
         os.environ[name.upper()] = str(value)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keeps the tests on real benchmarks on one worker, so that each is unpacked only once."""
+    for item in items:
+        if "real_files" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("real_files"))
+
+
 def pytest_collection_finish():
     gc.freeze()  # Or every full collection of garbage walks through all that was imported.
 
