@@ -41,6 +41,7 @@ def bucket(tmp_path, monkeypatch):
     Buckets.pseudo_dirs[:] = [""]
 
 
+@pytest.mark.slow
 def test_a_run_resumes_and_serves_every_command(bucket, toy_run, tmp_path, monkeypatch, pages):
     workdir, config = "gs://bucket/runs/a", toy.config({"train.tensorboard": True})
     with monkeypatch.context() as patch:

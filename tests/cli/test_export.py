@@ -136,6 +136,7 @@ def test_int8_shrinks_the_file_and_keeps_the_answers(toy_run, tmp_path, capsys):
     assert last_rows(tmp_path / "b.onnx", windows).argmax(axis=1).tolist() == [4, 0, 2]
 
 
+@pytest.mark.slow
 def test_c_without_a_compiler_says_so_and_keeps_an_edited_sketch(
     toy_run, tmp_path, monkeypatch, capsys
 ):

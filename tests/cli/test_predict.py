@@ -87,6 +87,7 @@ def test_a_failure_changes_no_file(toy_run, tmp_path, capsys, rows, output, mess
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_a_pipe_is_answered_before_it_ends(toy_run):
     command = [sys.executable, "-c", commands.MAIN, "predict", f"--workdir={toy_run}", "--input=-"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

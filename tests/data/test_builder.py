@@ -108,6 +108,7 @@ def test_a_format_that_cannot_be_had_is_refused(monkeypatch):
         load_benchmark("daphnet")
 
 
+@pytest.mark.slow
 def test_a_benchmark_trains_without_array_record(manual, tmp_path):
     toy.write_hospital(manual / "hospital")
     blocked = (

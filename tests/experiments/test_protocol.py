@@ -63,6 +63,7 @@ def test_each_fold_chooses_its_window_and_says_why(tmp_path, caplog):
         har_jax.load(tmp_path)
 
 
+@pytest.mark.slow
 def test_including_validation_repeats_the_trials_epochs_on_both_splits(tmp_path, pages):
     data, keys = [*map(person, "abcde")], {"data.rate": 25, "data.window": 24}
     plain = har_jax.train(toy.config(keys), tmp_path / "plain", data=data, report=False)
@@ -81,6 +82,7 @@ def test_including_validation_repeats_the_trials_epochs_on_both_splits(tmp_path,
     assert har_jax.train(config, tmp_path / "run", data=data, refit=True) == results
 
 
+@pytest.mark.slow
 def test_raw_units_and_the_last_epoch_need_no_trial(tmp_path, pages):
     keys = {"train.include_validation": True, "train.select_by": "epoch", "train.track_test": True}
     har_jax.train(toy.config(keys | {"train.standardise": False}), tmp_path)

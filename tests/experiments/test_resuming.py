@@ -75,6 +75,7 @@ def test_changed_data_is_refused(toy_run, manual):
         har_jax.train(toy.config(), toy_run)
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused(tmp_path):
     with RunDirectory(tmp_path).locked():
         second = commands.run("train", f"--workdir={tmp_path}", *toy.flags())

@@ -124,7 +124,8 @@ def test_an_enrolled_class_and_an_unanswered_sample_are_left_to_the_network():
     np.testing.assert_allclose(rows, [[0.4, 0.6, 0, 0], [0.15, 0.05, 0, 0.8], network[2]])
 
 
-@pytest.mark.parametrize("lookahead", [pytest.param(0, marks=pytest.mark.slow), 4])
+@pytest.mark.slow
+@pytest.mark.parametrize("lookahead", [0, 4])
 def test_the_sequence_form_labels_a_signal_of_any_length(lookahead, tmp_path):
     model = blend(lookahead)
     har_jax.export(model, tmp_path / "m.onnx", sequence=True)

@@ -31,6 +31,7 @@ def test_each_row_comes_from_the_window_that_ends_there(predictor):
     assert predictor.predict(SIGNAL)[[40, 90, 140]].tolist() == [0, 3, 5]
 
 
+@pytest.mark.slow
 @given(cuts=st.lists(st.integers(0, 150), max_size=6))
 def test_a_stream_equals_offline_prediction(predictor, cuts):
     stream = predictor.stream()

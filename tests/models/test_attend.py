@@ -52,6 +52,7 @@ def test_the_papers_attention_follows_its_equations_1_to_3():
         np.testing.assert_allclose(refined[d], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_initialisation_schemes():
     def params(scheme):
         model = models.create("attend", num_classes=3, hidden_size=16, init_scheme=scheme)

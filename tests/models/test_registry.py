@@ -37,6 +37,7 @@ def knn_run(tmp_path_factory):
     return workdir
 
 
+@pytest.mark.slow
 def test_a_plain_module_trains_resumes_reports_enrols_and_exports(tmp_path, monkeypatch, pages):
     har_jax.register_method("mine", Method(SmallNet, Discriminative))
     results = har_jax.train(nest(CONFIG), tmp_path / "a")

@@ -56,6 +56,7 @@ def test_names_stay_text_and_nothing_is_linked(awkward_run):
     assert all(link.startswith(("#", "data:")) for link in links)
 
 
+@pytest.mark.slow
 def test_the_page_and_figures_are_drawn_again_without_data_or_model(awkward_run, tmp_path, capsys):
     run = shutil.copytree(
         awkward_run, tmp_path / "run", ignore=shutil.ignore_patterns("checkpoints", "*.html")

@@ -63,6 +63,7 @@ def test_a_step_moves_weights_and_centres(on_one_device):
     assert np.abs(kernels[0] - kernels[1]).max() > 1e-4
 
 
+@pytest.mark.slow
 def test_shard_map_gives_the_same_update_even_with_a_device_of_padding(on_one_device):
     assert jax.local_device_count() == 4
     sharded = two_steps(sharded_step(4), make_batch(16))
@@ -76,6 +77,7 @@ def test_pmap_gives_the_same_update(on_one_device):
     chex.assert_trees_all_close(two_steps(mapped, shares), on_one_device, atol=1e-6, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_plain_arrays_give_the_same_update_on_several_devices(on_one_device):
     batch = make_batch(10)
     sharded = two_steps(sharded_step(2), (batch.signal, batch.label))

@@ -93,6 +93,7 @@ def test_four_devices_equal_one(case, one_device):
     assert_same(run(on_four, start), run(prepare(METHODS[case])[0], start))
 
 
+@pytest.mark.slow
 def test_models_trained_together_equal_one_by_one():
     values = {"model.name": "convlstm", "model.hidden_size": 4}
     together, epoch = prepare(values | {"train.models_at_once": 6}, models=6)
