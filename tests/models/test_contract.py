@@ -57,6 +57,7 @@ def small_config(case):
     if settings.method.is_network:
         values |= {"train.epochs": 4, "train.batch_size": 16}
         values["train.learning_rate"] = max(settings.train.learning_rate, 0.01)
+        values["train.steps_per_epoch"] = min(settings.train.steps_per_epoch, 40)
     return nest(values | QUICKER.get(case, {}) | CASES[case])
 
 
