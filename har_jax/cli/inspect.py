@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="write how the folder is read into its har.toml, which you can edit",
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing har.toml")
+    flags.add_overwrite(parser, "replace a har.toml that has been edited")
     flags.add_reading_flags(parser)
     flags.accept_overrides(parser, "data.protocol=loso")
 

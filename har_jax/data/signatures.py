@@ -1,23 +1,21 @@
 """Hashes by which samples are recognised again, however they are cut or named."""
 
-from collections.abc import Iterable
-
 import numpy as np
-from jaxtyping import UInt64
-
-from har_jax.data.recordings import Recording
+from jaxtyping import Float, Int, UInt64
 
 _SNIPPET = 8  # The samples in one hash of a signature.
 _ONE_IN = 16  # Of the hashes, a signature keeps so few.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def signature(recordings: Iterable[Recording]) -> UInt64[np.ndarray, " n"]:
+def signature(
+    signal: Float[np.ndarray, "rows channels"], spans: Int[np.ndarray, "spans 2"]
+) -> UInt64[np.ndarray, " n"]:
     """Hashes every run of a few distinct samples, and keeps those whose hash has a rare form."""
     kept = []
-    for recording in (r for r in recordings if len(r) >= _SNIPPET):
-        rows = np.zeros(len(recording), np.uint64)
-        for column in recording.signal.view(np.uint32).T:
+    for piece in (signal[start:stop] for start, stop in spans if stop - start >= _SNIPPET):
+        rows = np.zeros(len(piece), np.uint64)
+        for column in piece.view(np.uint32).T:
             rows = (rows ^ (rows >> np.uint64(29)) ^ column) * _MIXER
         count = len(rows) - _SNIPPET + 1
         hashes = np.zeros(count, np.uint64)

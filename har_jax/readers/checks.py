@@ -169,7 +169,7 @@ def refuse_copies(data: DataSet) -> None:
     """Refuses a user's files in which two subjects share a recording."""
     if data.source != "own" or data.name == IN_MEMORY or len(data.subjects) < 2:
         return
-    hashes = [signature([recording]) for recording in data.recordings]
+    hashes = [signature(data.signal, span[None]) for span in data.spans]
     owners = np.repeat(np.arange(len(hashes)), [*map(len, hashes)])
     order = np.argsort(everything := np.concatenate(hashes), kind="stable")
     twins = np.flatnonzero(np.diff(everything[order]) == 0)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from har_jax import files
 from har_jax.data import overview
 from har_jax.data.options import DataOptions
 from har_jax.data.recordings import UNKNOWN_SUBJECT, natural_key
 from har_jax.errors import HarError
+from har_jax.outputs import Output
 from har_jax.readers import assembling, checks
 from har_jax.readers.describe import label_files
 from har_jax.readers.describe.kinds import Givens
@@ -31,6 +31,7 @@ def inspect(
     path, notes, repairs = Path(options.name), Notes(), Repairs()
     if saves and not path.is_dir():
         raise HarError(f"--save describes a folder, and {path} is none. Pass its folder.")
+    output = Output(path / FILE_NAME, "description", overwrite=overwrites) if saves else None
     if path.is_file() and label_files.is_named_for_labels(path):
         return _inspect_intervals(path, options, notes)
     everything, reading = read_checked(path, options, notes)
@@ -69,22 +70,19 @@ def inspect(
             checks.refuse_copies(data)
         except HarError as error:  # The rest is still worth seeing.
             split["warnings"].append(f"Training will stop: {error}")
-    if saves:
-        _save(reading, path, options, overwrites)
+    if output:
+        _save(reading, options, output)
         notes.tell(f"The description is saved as {path / FILE_NAME}.")
     return found | dataclasses.asdict(repairs) | split | found | {"notes": notes.facts}
 
 
-def _save(reading: FolderDescription, folder: Path, options: DataOptions, overwrites: bool) -> None:
+def _save(reading: FolderDescription, options: DataOptions, output: Output) -> None:
     """Writes each fact once, in its kind, so that an edit is never overridden by a twin."""
     blank = vars(FolderDescription())
     cleared = {key: blank[key] for key in (*for_kinds(reading), "columns", "gravity")}
     if options.unlabelled != "auto":
         cleared["without_labels"] = options.unlabelled
-    text, path = to_toml(dataclasses.replace(reading, **cleared)), folder / FILE_NAME
-    if path.exists() and not overwrites and path.read_bytes() != text.encode():
-        raise HarError(f"{path} exists, and may hold your edits. Pass --overwrite to replace it.")
-    files.write_text(path, text)
+    output.write_text(to_toml(dataclasses.replace(reading, **cleared)))
 
 
 def _inspect_intervals(path: Path, options: DataOptions, notes: Notes) -> dict[str, Any]:

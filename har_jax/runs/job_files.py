@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from jaxtyping import Int
 
 from har_jax import files
 from har_jax.data.folds import Split
@@ -16,6 +17,8 @@ from har_jax.inference.scoring import Predictions, scored_rows
 from har_jax.runs import migrations
 from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Prototypes
+
+Spans = Int[np.ndarray, "spans 2"]
 
 _CALIBRATION = "calibration.json"
 _PROTOTYPES = "prototypes.npz"
@@ -39,7 +42,7 @@ def write_calibration(directory: AnyPath, model: TrainedModel) -> None:
     values = vars(model.calibration)
     arrays = {key: values[key].tolist() for key in ("transitions", "priors")}
     contents = {"format_version": _CALIBRATION_VERSION, **values, **arrays}
-    files.write_json(directory / _CALIBRATION, contents)
+    files.write_json(directory / _CALIBRATION, files.seal(contents))
 
 
 def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None:
@@ -51,6 +54,8 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
     files.check_version(path, version, _CALIBRATION_VERSION)
     stored = migrations.upgrade_calibration(stored)
     try:
+        if not files.is_sealed(stored):
+            raise ValueError
         smooths = bool(stored["smooths"])
         plain, smoothed = (float(stored[key]) for key in ("temperature", "smoothed_temperature"))
         transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
@@ -72,6 +77,8 @@ def read_prototypes(directory: AnyPath, *, required: bool) -> Prototypes | None:
     if not (required or (directory / _PROTOTYPES).exists()):
         return None
     with files.reading_model(directory / _PROTOTYPES) as path, np.load(path) as stored:
+        if member := stored.zip.testzip():  # NumPy may stop reading before a member's CRC.
+            raise ValueError(f"{member} has a wrong checksum")
         files.check_version(directory / _PROTOTYPES, int(stored["format_version"]), _VERSION)
         return Prototypes(*(stored[field.name] for field in dataclasses.fields(Prototypes)))
 
@@ -90,13 +97,18 @@ def read_predictions(directory: AnyPath, split: Split, unit: ScoringUnit) -> Pre
     return Predictions(scored_rows(split, unit), **stored)
 
 
-def write_signature(directory: AnyPath, data: DataSet) -> None:
+def write_signature(directory: AnyPath, data: DataSet, spans: Spans) -> None:
     """Stores hashes by which any part of the training data can be recognised later."""
-    files.write_archive(directory / _SIGNATURE, _VERSION, {"hashes": signature(data.recordings)})
+    files.write_archive(directory / _SIGNATURE, _VERSION, {"hashes": signature(data.signal, spans)})
+
+
+def has_signature(directory: AnyPath) -> bool:
+    """Tells whether a job can recognise its data. Only those that may be deployed can."""
+    return (directory / _SIGNATURE).exists()
 
 
 def overlaps_signature(directory: AnyPath, data: DataSet) -> bool:
     """Tells whether the data shares samples with the training data, however it is cut or named."""
-    remedy = "Repeat the run's train command, with --refit."
+    remedy = "Repeat the run's train command."
     stored = files.read_archive(directory / _SIGNATURE, _VERSION, remedy)["hashes"]
-    return bool(np.isin(signature(data.recordings), stored).any())
+    return bool(np.isin(signature(data.signal, data.spans), stored).any())

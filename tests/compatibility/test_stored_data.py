@@ -3,6 +3,7 @@
 import json
 import shutil
 import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -162,6 +163,16 @@ def test_a_report_is_drawn_again(version, name, tmp_path):
 
 
 @pytest.mark.parametrize("version", FORMATS)
+def test_a_report_of_own_data_gains_aliases_and_replaces_its_page(version, tmp_path):
+    copy = shutil.copytree("idle_sleep", tmp_path / "run")
+    (copy / "report.html").write_text("The page of that release.")
+    assert main(["report", f"--workdir={copy}"]) == 0
+    page, root = (copy / "report.html").read_text("utf-8"), stored(copy, "results.json")["data"]
+    assert str(Path(root).parent) not in page
+    assert all(alias in page for alias in stored(copy, "aliases.json")["subjects"])
+
+
+@pytest.mark.parametrize("version", FORMATS)
 def test_runs_are_compared(version, tmp_path):
     copy = shutil.copytree("random_forest", tmp_path / "run")
     assert har_jax.compare("random_forest", copy)["scores"]["accuracy"]["difference"]["mean"] == 0
@@ -177,3 +188,23 @@ def test_prepared_data_is_read_and_not_prepared_again(version, name, options):
         name, split="test", data_dir=Path.cwd() / "tfds", download=False, builder_kwargs=options
     )
     assert (len(windows), windows[0]["signal"].shape) == ((7 * 48 - 24) // 12 + 1, (24, 6))
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "file"),
+    [
+        (1, "svm", "estimator.skops"),
+        (2, "own_estimator", "estimator.skops"),
+        (2, "svm", "estimator.npz"),
+        (2, "recommended", "companion.npz"),
+    ],
+)
+def test_a_damaged_estimator_is_refused(version, name, file, tmp_path):
+    path = next(shutil.copytree(name, tmp_path / "run").rglob(file))
+    with zipfile.ZipFile(path) as archive:
+        member = max(archive.infolist(), key=lambda info: info.compress_size)
+    damaged = bytearray(path.read_bytes())
+    damaged[member.header_offset + member.compress_size // 2] ^= 1
+    path.write_bytes(damaged)
+    with pytest.raises(har_jax.HarError, match=f"{file} is .*damaged"):
+        har_jax.load(tmp_path / "run")

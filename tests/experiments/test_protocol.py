@@ -63,6 +63,7 @@ def test_each_fold_chooses_its_window_and_says_why(tmp_path, caplog):
         har_jax.load(tmp_path)
 
 
+@pytest.mark.slow
 def test_including_validation_repeats_the_trials_epochs_on_both_splits(tmp_path, pages):
     data, keys = [*map(person, "abcde")], {"data.rate": 25, "data.window": 24}
     plain = har_jax.train(toy.config(keys), tmp_path / "plain", data=data, report=False)
@@ -81,6 +82,7 @@ def test_including_validation_repeats_the_trials_epochs_on_both_splits(tmp_path,
     assert har_jax.train(config, tmp_path / "run", data=data, refit=True) == results
 
 
+@pytest.mark.slow
 def test_raw_units_and_the_last_epoch_need_no_trial(tmp_path, pages):
     keys = {"train.include_validation": True, "train.select_by": "epoch", "train.track_test": True}
     har_jax.train(toy.config(keys | {"train.standardise": False}), tmp_path)
@@ -127,9 +129,16 @@ def test_the_refitted_model_is_scored_on_new_data_only(refitted, tmp_path):
     assert har_jax.evaluate(workdir, data)["folds"] == stored(workdir, "results.json")["folds"]
     assert har_jax.evaluate(workdir, person("z"))["folds"][0]["name"] == "refit"
     cropped = (data[1][0][37:300], data[1][1][37:300], "renamed")
-    scores = har_jax.evaluate(workdir, [person("z"), cropped])
-    assert scores["folds"][0]["name"] == "holdout"
-    assert "was trained on samples of this data" in scores["warnings"][-1]
+    (tested,) = stored(workdir, "results.json")["per_subject"]
+    for signal, labels, name in data:
+        others = [person("z"), (signal[37:300], labels[37:300], "renamed")]
+        if name == tested:
+            scores = har_jax.evaluate(workdir, others)
+            assert scores["folds"][0]["name"] == "holdout"
+            assert "was trained on samples of this data" in scores["warnings"][-1]
+        else:
+            with pytest.raises(HarError, match="trained or chosen on samples of"):
+                har_jax.evaluate(workdir, others)
 
     har_jax.enroll(workdir, person("z"), tmp_path / "enrolled")
     assert har_jax.evaluate(tmp_path / "enrolled", person("y"))["test"]["accuracy"] > 0.8

@@ -34,6 +34,7 @@ def study(tmp_path):
     ("heading", "ids"),
     [
         ("Participant ID", ("P01", "p2", "p3")),
+        ("id", PEOPLE),
         ("recording", ("take0", "take1", "take2")),
         ("filename", ("p1/take0_acc.csv", r"C:\study\p2\take1_acc.csv", "p3/take2")),
         ("Observation id", ("take0", "take1", "take2")),
@@ -59,6 +60,24 @@ def test_an_id_without_a_partner_is_named(rows, message, study):
     write(study / "labels.csv", f"subject,start,end,label\n{rows}")
     with pytest.raises(HarError, match=message):
         look(study)
+
+
+def test_a_subject_and_a_number_name_a_recording(tmp_path):
+    for seed, name in enumerate(("p1/session1", "p1/session2", "p2/session1")):
+        write(tmp_path / f"{name}.csv", table(motion(seed=seed)))
+    rows = "subject,session,start,end,label\np1,1,0,4,a\np1,2,0,4,b\np2,1,0,4,c"
+    write(tmp_path / "labels.csv", rows)
+    assert labels_by_subject(load(tmp_path)) == {"p1": [*"aabb"], "p2": [*"cc"]}
+    write(tmp_path / "labels.csv", f"{rows}\np2,2,0,4,d")
+    with pytest.raises(HarError, match="line 5: this subject has no such recording"):
+        look(tmp_path)
+
+
+def test_a_serial_number_in_a_name_is_no_second_device(tmp_path):
+    for seed, name in enumerate(("41_s1", "42_s1", "41_s2", "42_s3")):
+        write(tmp_path / f"{name}.csv", table(motion(start=99 * seed, seed=seed) | {"label": "a"}))
+    found = look(tmp_path, pattern="{device}_{subject}.csv")
+    assert (found["recordings"], len(found["subjects"]), len(found["channels"])) == (4, 3, 3)
 
 
 def test_intervals_must_say_which_recording_they_label(study):

@@ -121,7 +121,9 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
     found = label_files.for_a_folder(recordings, others, named, given, notes) if with_labels else []
     if not (given.pattern or givens.model or givens.folder.enclosing_folders >= 0):
         has_labels = all(file.kind.with_role("label") or file.sheet.label for file in files)
-        layout.check_layout(files, root, has_labels or bool(found), notes)
+        # A table that labels many recordings may name their subjects too.
+        doubts = Notes(is_quiet=True) if any(file.is_shared for file in found) else notes
+        layout.check_layout(files, root, has_labels or bool(found), doubts)
 
     unused = set(tables) - sheets.keys() - {file.path for file in found}
     if side_files := [names[path] for path in chosen if path in unused]:
@@ -293,11 +295,15 @@ def _with_devices(
     """Devices are merged if they were worn together. A serial number alone names no channels."""
     wanted = _devices_of_the_model(givens)
     if named := {file.device for file in files} - {""}:
-        together = any(len({file.device for file in x}) > 1 for x in layout.by_recording(files))
-        devices = (
-            tuple(sorted(named)) if together or {*map(str.casefold, named)} & {*wanted} else ()
-        )
-        return dataclasses.replace(given, devices=devices), files
+        groups = layout.by_recording(files)
+        several = [group for group in groups if len({file.device for file in group}) > 1]
+        if 2 * len(several) >= len(groups) or {*map(str.casefold, named)} & {*wanted}:
+            return dataclasses.replace(given, devices=tuple(sorted(named))), files
+        apart = {file.path for group in several for file in group}
+        return dataclasses.replace(given, devices=()), [
+            f._replace(recording=f"{f.recording}/{f.device}") if f.path in apart else f
+            for f in files
+        ]
     if givens.model:
         devices = tuple(x for x in wanted if any(x in layout.words_of(file) for file in files))
     else:

@@ -137,9 +137,11 @@ def _aliases(role: str, group: list[File], series: Series, has_subjects: bool) -
     """Returns the ids under which a table may name a recording, or its subject."""
     paths, subject = [file.path.absolute() for file in group], id_key(series.subject)
     if role == "recording":
-        return {
-            x for name in [series.name, paths[0].parent.name, *paths] for x in _forms(str(name))
-        }
+        names = [series.name, paths[0].parent.name, *map(str, paths)]
+        forms = {form for name in names for form in _forms(name)}
+        # Beside a subject, a number is enough to tell session1 from session2.
+        number = re.findall(r"\d+$", id_key(series.name))
+        return (forms - {subject}).union(number) if has_subjects else forms | {subject}
     parts = [*series.name.split("/"), paths[0].parent.name]
     words = {id_key(x) for part in parts for x in (part, re.split(r"[\W_]", part)[0])}
     # A pattern such as U{subject} leaves only the number of an id.

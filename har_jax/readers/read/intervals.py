@@ -130,7 +130,8 @@ def read_intervals(sheet: Sheet, kind: Kind, notes: Notes) -> Intervals:
     ids = {}
     for index in kind.with_role("subject", "recording"):
         codes = table.codes(block, index, names := Names())
-        ids[index] = np.array([*names.names, ""])[codes]
+        known = [name.replace("No focal subject", "") for name in names.names]  # As BORIS has it.
+        ids[index] = np.array([*known, ""])[codes]
     scale = Scale(is_dated=form == "M", zone=clocks[0].stamps.zone, kind=form)
     bounds, classes = np.stack([starts, ends], axis=1), table.classes.names
     return Intervals(
