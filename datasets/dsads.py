@@ -56,7 +56,10 @@ class DsadsHar(BenchmarkBuilder):
             sha256="f42ad7744ecf14151c9fa3a86dfb5b24de9d7cb7ffe956ef5de242983459c77e",
         ),
     )
-    VIEWS = {DEFAULT_VIEW: View(_DESCRIPTION, Windowing(20, 10), (6,), (7, 8), "window")}
+    VIEWS = {
+        DEFAULT_VIEW: View(_DESCRIPTION, Windowing(20, 10), (6,), (7, 8), "window"),
+        "spliced": View(_DESCRIPTION, Windowing(50, 25), (6,), (7, 8), is_spliced=True),
+    }
 
     def read(self, files: Mapping[str, Path]) -> Iterator[Recording]:
         # As published: the zeros that pad 278 files stay, and so do joins where the signal jumps.

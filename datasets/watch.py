@@ -23,6 +23,8 @@ _DESCRIPTION = Description(
     ),
     classes=("PEN", "ABD", "FEL", "IR", "ER", "TRAP", "ROW"),
 )
+_SPLICED = View(_DESCRIPTION, Windowing(50, 25), (8,), (9, 10), is_spliced=True)
+_TESTED_ARM = {"same_arm": "right", "other_arm": "left"}  # These train and validate on the right.
 
 
 class WatchHar(BenchmarkBuilder):
@@ -40,7 +42,7 @@ class WatchHar(BenchmarkBuilder):
     SOURCES = (Source(expected=(_FILE,), url=HOMEPAGE),)
     VIEWS = {
         DEFAULT_VIEW: View(_DESCRIPTION, Windowing(24, 12), (8,), (9, 10)),
-        "spliced": View(_DESCRIPTION, Windowing(50, 25), (8,), (9, 10), is_spliced=True),
+        **dict.fromkeys(("spliced", *_TESTED_ARM), _SPLICED),
     }
 
     def locate(self, scratch: Path) -> Copy:
@@ -67,5 +69,9 @@ class WatchHar(BenchmarkBuilder):
             stored["X"], stored["y"], stored["subject"], stored["side"], strict=True
         ):
             signal = whole[::2]
-            name = f"{subject}/{_DESCRIPTION.classes[label]}_{'right' if side else 'left'}"
+            arm = "right" if side else "left"
+            tested = _TESTED_ARM.get(self.variant_name)
+            if tested and arm != (tested if subject in _SPLICED.test_subjects else "right"):
+                continue
+            name = f"{subject}/{_DESCRIPTION.classes[label]}_{arm}"
             yield Recording(name, str(subject), signal, np.full(len(signal), label))

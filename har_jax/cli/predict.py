@@ -59,6 +59,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="smooth the labels with a hidden Markov model (default: as the model was scored)",
     )
+    parser.add_argument(
+        "--no-unknown",
+        dest="unknown",
+        action="store_false",
+        help="give a trained class even to a signal that is unlike all the training data",
+    )
     flags.add_overwrite(parser)
     flags.add_model_choice(parser)
     flags.add_reading_flags(parser)
@@ -67,6 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Writes each line as soon as it is final. A file appears only once it is complete."""
     from har_jax.inference import labelling, totals
+    from har_jax.inference.remounting import as_worn_in_training
     from har_jax.runs.directory import RunDirectory
     from har_jax.runs.models import load
 
@@ -85,23 +92,26 @@ def run(arguments: argparse.Namespace) -> None:
         in_seconds=bool(every or arguments.summary),
         skips_non_wear=arguments.non_wear,
     )
-    pieces = labelling.label_rows(model, stretches, name, smooth=arguments.smooth)
+    stretches = as_worn_in_training(model, stretches, name, is_live=is_pipe)
+    labeller = model.labeller(smooth=arguments.smooth, unknown=arguments.unknown)
+    names = model.label_names(unknown=arguments.unknown)
+    pieces = labelling.label_rows(labeller, stretches, name, model.window / model.rate_hz)
     if arguments.output != _PIPE:
         pieces = _with_progress(pieces)
     if arguments.summary:
-        header = totals.summary_header(model.classes, with_non_wear=arguments.non_wear)
+        header = totals.summary_header(names, with_non_wear=arguments.non_wear)
         lines = totals.summary_lines(
-            pieces, model.classes, arguments.summary, with_non_wear=arguments.non_wear
+            pieces, names, arguments.summary, with_non_wear=arguments.non_wear
         )
     elif every:
         header, lines = (
             labelling.SAMPLES_HEADER,
-            totals.interval_lines(pieces, model.classes, every),
+            totals.interval_lines(pieces, names, every),
         )
     elif arguments.bouts:
-        header, lines = labelling.BOUTS_HEADER, labelling.bout_lines(pieces, model.classes)
+        header, lines = labelling.BOUTS_HEADER, labelling.bout_lines(pieces, names)
     else:
-        header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines(pieces, model.classes)
+        header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines(pieces, names)
     with _opened(destination) as output:
         for text in filter(None, lines):
             print(header, text, sep="", end="", file=output, flush=True)

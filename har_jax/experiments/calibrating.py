@@ -65,7 +65,13 @@ def calibrate(
     return dataclasses.replace(
         model,
         calibration=Calibration(
-            plain, smoothed, transitions, priors, magnitudes, may_smooth and gains
+            plain,
+            smoothed,
+            transitions,
+            priors,
+            magnitudes,
+            may_smooth and gains,
+            bool(model.mounting_networks),
         ),
         prototypes=_prototypes(backbone, data, fold, priors, plain) if backbone else None,
     )

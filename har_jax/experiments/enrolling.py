@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Int
 
 from har_jax import files
-from har_jax.data.folds import balanced_sample
+from har_jax.data.folds import Split, balanced_sample
 from har_jax.data.recordings import DataSet
 from har_jax.data.windows import Windowing
 from har_jax.errors import DataWarning, HarError, abridge, warn
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
+from har_jax.inference.scoring import as_trained_data
 from har_jax.inference.streaming import ScaleMonitor
 from har_jax.outputs import is_only_a_run
 from har_jax.readers.recordings import Source
@@ -21,6 +22,7 @@ from har_jax.runs.directory import REFIT, RunDirectory
 from har_jax.runs.models import choose_job, read_model
 from har_jax.training.calibration import usual_magnitudes
 from har_jax.training.enrolment import EXAMPLES_PER_CLASS, Examples, enrol
+from har_jax.training.novelty import with_examples
 
 
 def enroll(
@@ -96,6 +98,7 @@ def _enrol_model(
             f"The run in {source.path} has no prototypes. Repeat its train command, which adds "
             "them without training again."
         )
+    data = as_trained_data(model, data, Split.of_all(data, Windowing(model.window, 1)))
     starts = example_windows(data, model.window)
     _check_examples(model, data, data.labels[starts])
     monitor = ScaleMonitor(calibration.magnitudes, data.description)
@@ -123,6 +126,12 @@ def _enrol_model(
     model = dataclasses.replace(
         model, description=description, calibration=calibration, prototypes=prototypes
     )
+    if novelty := model.novelty_model:  # What was enrolled is no longer unknown.
+        features = novelty.features.extract(data.signal, starts, model.window)
+        clusters = with_examples(novelty.clusters, features, examples.labels)
+        model = dataclasses.replace(
+            model, novelty_model=dataclasses.replace(novelty, clusters=clusters)
+        )
     return model.with_enrolled_head(), examples.labels
 
 

@@ -1,6 +1,5 @@
 """From settings, data and folds to trained models. A run directory is optional."""
 
-import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Sequence
@@ -13,12 +12,13 @@ from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import Episodes
 from har_jax.experiments.calibrating import calibrate
+from har_jax.experiments.field_stages import with_mounting, with_novelty
 from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimator_classifier import EstimatorClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
-from har_jax.inference.scoring import validation_scores
+from har_jax.inference.scoring import as_trained_data, validation_scores
 from har_jax.layers.network import Network
 from har_jax.models.method import FeatureModel
 from har_jax.readers.naming import vector_axes
@@ -190,20 +190,24 @@ class Fitter:
         window, normalisation = job.fold.windowing.window, self.normalisation(job)
         model = assemble(self._settings, description, normalisation, window, snapshots, estimator)
         if directory and job_files.has_calibration(directory):
-            calibration = job_files.read_calibration(directory, len(description.classes))
-            model = dataclasses.replace(model, calibration=calibration)
+            model = job_files.with_calibration(directory, model)
         else:
-            model = calibrate(
-                model,
-                self._data,
-                job.fold,
-                job.borrowed,
-                has_priors=self._learns_priors(),
-                may_smooth=self._settings.stages.smoothing,
-            )
+            model = self._calibrate(model, job)
             if directory:
                 job_files.write_calibration(directory, model)
         receive(job, model, history)
+
+    def _calibrate(self, model: TrainedModel, job: Job) -> TrainedModel:
+        """Adds the stages in the order in which a signal passes through them."""
+        stages, data, fold = self._settings.stages, self._data, job.fold
+        if stages.mounting:
+            model = with_mounting(model, data, job)
+            data = as_trained_data(model, data, fold.validation)
+        options = {"has_priors": self._learns_priors(), "may_smooth": stages.smoothing}
+        model = calibrate(model, data, fold, job.borrowed, **options)
+        if stages.unknown:
+            model = with_novelty(model, data, job, self._settings.model.get("lookahead"))
+        return model
 
     def _learns_priors(self) -> bool:
         """Prototypes and class weights keep a model from learning how common each class is."""

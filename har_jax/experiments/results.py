@@ -12,6 +12,7 @@ from har_jax.data.options import DataOptions, is_own
 from har_jax.data.protocols import LEAKS, caveats
 from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import abridge
+from har_jax.experiments.field_scores import left_out_scores, mounting_scores, unknown_scores
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import (
     Predictions,
@@ -81,6 +82,9 @@ class Scorer:
             "seed": seed,
             **split_scores(confusion, data),
             "unsmoothed": _pooled_scores(plain, data) if model.smooths else None,
+            "unknown": unknown_scores(model, data, fold.test, predictions),
+            "mountings": None,
+            "left_out": None,
             "windows": {name: split.count for name, split in fold.splits.items()},
             "scored": int(confusion.sum()),
             "test_fingerprint": test_rows.hexdigest()[:16],
@@ -89,6 +93,10 @@ class Scorer:
             "best_epoch": (epochs or best_epochs(history, self._run.settings.train))[0],
             "misalignment": ward.summary(ward.pooled(counts)) if counts else None,
         }
+        if fold.train.count and model.mounting_networks:
+            entry["mountings"] = mounting_scores(model, data, fold.test, predictions, seed)
+        if fold.train.count and fold.validation.count and model.novelty_model:
+            entry["left_out"] = left_out_scores(model, data, fold)
         self._scored[self._folds.index(fold), seed] = _Scored(entry, by_subject, by_recording)
         return predictions
 

@@ -8,8 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from har_jax.errors import DataWarning, HarError, warn
-from har_jax.inference.classifier import Probabilities
-from har_jax.inference.model import TrainedModel
+from har_jax.inference.labeller import Labeller, Labels
 from har_jax.readers.read.resampling import Stretch
 from har_jax.readers.read.times import Scale, spell
 
@@ -36,14 +35,14 @@ class Labelled(NamedTuple):
 
 
 def label_rows(
-    model: TrainedModel, stretches: Iterable[Stretch], name: str, *, smooth: bool | None = None
+    labeller: Labeller, stretches: Iterable[Stretch], name: str, window_seconds: float
 ) -> Iterator[Labelled]:
     """Gives each row the answer for its nearest sample, as soon as that is final.
 
     The model starts afresh after each gap, and rows between two gaps that do not fill a window
     stay unlabelled.
     """
-    stream, waiting = model.stream(smooth=smooth), _Waiting()
+    waiting = _Waiting()
     total = unlabelled = 0
     for stretch in stretches:
         timing: dict[str, Any] = {"scale": stretch.scale, "period": stretch.period}
@@ -53,17 +52,14 @@ def label_rows(
                 stretch.times, np.full(count, NOT_WORN), np.zeros(count), stretch.is_last, **timing
             )
             continue
-        predictions = stream.push(stretch.signal)
-        if stretch.is_last:
-            predictions = np.concatenate([predictions, stream.flush()])
-        rows = waiting.advance(stretch, predictions)
+        rows = waiting.advance(stretch, labeller.push(stretch.signal, is_last=stretch.is_last))
         total += len(rows.labels)
         unlabelled += int(np.sum(rows.labels == UNLABELLED))
         yield rows._replace(**timing)
         if stretch.is_last:
             waiting = _Waiting()
 
-    window = f"the model's window of {model.window / model.rate_hz:.3g} s"
+    window = f"the model's window of {window_seconds:.3g} s"
     if unlabelled == total:
         raise HarError(f"{name} has no unbroken stretch as long as {window}. Pass a longer one.")
     if unlabelled:
@@ -83,13 +79,13 @@ class _Waiting:
         self._labels, self._confidence = np.empty(0, int), np.empty(0, np.float32)
         self._first = 0  # The sample that the predictions begin with.
 
-    def advance(self, stretch: Stretch, predictions: Probabilities) -> Labelled:
+    def advance(self, stretch: Stretch, predictions: Labels) -> Labelled:
         times = stretch.times
         if self._times is not None and len(self._times):
             times = np.concatenate([self._times, times]) if len(times) else self._times
         wanted = np.concatenate([self._samples, stretch.samples]) - self._first
-        labels = np.concatenate([self._labels, predictions.argmax(axis=1)])
-        confidence = np.concatenate([self._confidence, predictions.max(axis=1)])
+        labels = np.concatenate([self._labels, predictions.indices])
+        confidence = np.concatenate([self._confidence, predictions.confidence])
         if stretch.is_last and not len(labels):
             return Labelled(times, np.full(len(times), UNLABELLED), np.zeros(len(times)), True)
 

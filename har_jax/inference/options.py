@@ -12,9 +12,13 @@ class PipelineOptions:
 
     Attributes:
         smoothing: Whether its labels are smoothed, if that does better on the validation split.
+        mounting: Whether it finds how each device is worn, and rotates the signal back.
+        unknown: Whether it measures novelty, and calls a signal unlike all training data `unknown`.
     """
 
     smoothing: bool = False
+    mounting: bool = False
+    unknown: bool = False
 
 
 STAGES = tuple(field.name for field in dataclasses.fields(PipelineOptions))

@@ -1,6 +1,7 @@
 """A classifier's predictions on one split of a fold, and their scores."""
 
 import collections
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from har_jax.data.views import ScoringUnit
 from har_jax.data.windows import Windowing
 from har_jax.inference.classifier import Classifier, Probabilities
 from har_jax.inference.model import TrainedModel
+from har_jax.inference.mounting import as_trained
 from har_jax.inference.smoothing import Smoother, smooth
 from har_jax.inference.streaming import Stream
 from har_jax.metrics.bouts import bout_f1
@@ -53,10 +55,22 @@ def predict_split(
                 row += len(block)
 
 
+def as_trained_data(model: TrainedModel, data: DataSet, split: Split) -> DataSet:
+    """Returns the data with a split's `signal` rotated as the model would, or itself if none is."""
+    signal = data.signal
+    for start, stop in split.spans if model.mounting_networks else ():
+        worn = data.signal[start:stop]
+        if (rotated := as_trained(model.mounting_networks, worn)) is not worn:
+            signal = signal.copy() if signal is data.signal else signal
+            signal[start:stop] = rotated
+    return data if signal is data.signal else dataclasses.replace(data, signal=signal)
+
+
 def decide_split(
     model: TrainedModel, data: DataSet, split: Split, unit: ScoringUnit
 ) -> tuple[Predictions, Predictions]:
     """Returns the class that the model gives each scored row, and that before any smoothing."""
+    data = as_trained_data(model, data, split)
     if not (model.smooths and unit == "sample"):
         blocks = [_decide(rows) for _, rows in predict_split(model.calibrated, data, split, unit)]
         return (predictions := _joined(blocks, split, unit)), predictions

@@ -10,10 +10,11 @@ from har_jax.data.recordings import Description
 from har_jax.errors import DataWarning, HarError, abridge, warn
 from har_jax.inference.backlog import Backlog
 from har_jax.inference.classifier import Classifier, Probabilities, Signal
+from har_jax.inference.mounting import MountingTracker
 from har_jax.inference.smoothing import Hmm, Smoother
 from har_jax.training.calibration import Magnitudes, sensor_membership
 
-_CHUNK = 1 << 16  # Bounds the memory that a long signal takes.
+CHUNK = 1 << 16  # Bounds the memory that a long signal takes.
 _FAR_FACTOR = 2.5
 _SECONDS_TO_JUDGE = 10
 
@@ -37,8 +38,9 @@ class Stream:
         description: Description,
         hmm: Hmm | None = None,
         magnitudes: Magnitudes | None = None,
+        tracker: MountingTracker | None = None,
     ) -> None:
-        self._classifier, self._description = classifier, description
+        self._classifier, self._description, self._tracker = classifier, description, tracker
         self._smoother = Smoother(hmm) if hmm else None
         self._monitor = ScaleMonitor(magnitudes, description) if magnitudes else None
         self._nothing = np.empty((0, len(description.classes)), np.float32)
@@ -55,7 +57,10 @@ class Stream:
         return self._take(checked_signal(chunk, self._description))
 
     def flush(self) -> Probabilities:
-        """Returns the rows that were held back for a look ahead. The next sample starts afresh."""
+        """Returns the rows that were held back for a look ahead. The next sample starts afresh.
+
+        Only what is known of the mounting stays.
+        """
         rows = self._nothing
         if self._classifier.per_sample:
             last = self._advance(self._recent, len(self._recent))
@@ -64,13 +69,15 @@ class Stream:
             rows = np.concatenate([self._smoother.push(rows), self._smoother.flush()])
         if self._monitor:
             self._monitor.judge()
+        if self._tracker:
+            self._tracker.skip_gap()
         self._restart()
         return rows
 
     def run(self, signal: Signal) -> Iterator[Probabilities]:
         """Takes a whole signal that is known to be sound, chunk by chunk, and flushes."""
-        for first in range(0, len(signal), _CHUNK):
-            yield self._take(signal[first : first + _CHUNK])
+        for first in range(0, len(signal), CHUNK):
+            yield self._take(signal[first : first + CHUNK])
         yield self.flush()
 
     def _restart(self) -> None:
@@ -81,6 +88,8 @@ class Stream:
     def _take(self, chunk: Signal) -> Probabilities:
         if self._monitor:
             self._monitor.add(chunk)
+        if self._tracker:
+            chunk = self._tracker.follow(chunk)
         signal = np.concatenate([self._recent, chunk])
         if self._classifier.per_sample:
             rows = self._advance(signal, len(signal) - len(signal) % self._classifier.block)

@@ -13,7 +13,9 @@ from har_jax.data.views import ScoringUnit
 from har_jax.errors import HarError
 from har_jax.files import AnyPath
 from har_jax.inference.model import TrainedModel
+from har_jax.inference.novelty import Novelty
 from har_jax.inference.scoring import Predictions, scored_rows
+from har_jax.models.mounting import MountingNetwork
 from har_jax.runs import migrations
 from har_jax.training.calibration import Calibration
 from har_jax.training.enrolment import Prototypes
@@ -22,6 +24,7 @@ Spans = Int[np.ndarray, "spans 2"]
 
 _CALIBRATION = "calibration.json"
 _PROTOTYPES = "prototypes.npz"
+_FIELD = "field.npz"
 _PREDICTIONS = "predictions.npz"
 _SIGNATURE = "signature.npz"
 
@@ -35,10 +38,16 @@ def has_calibration(directory: AnyPath) -> bool:
 
 
 def write_calibration(directory: AnyPath, model: TrainedModel) -> None:
-    """Stores a model's prototypes, if it has any, and its calibration."""
+    """Stores a model's prototypes and field stages, if it has any, and its calibration."""
     if model.prototypes:
         with files.replacing(directory / _PROTOTYPES) as scratch, scratch.open("wb") as file:
             np.savez(file, format_version=_VERSION, **vars(model.prototypes))
+    if model.mounting_networks or model.novelty_model:
+        stages = {
+            "mounting": [network.to_dict() for network in model.mounting_networks],
+            "novelty": model.novelty_model and model.novelty_model.to_dict(),
+        }
+        files.write_archive(directory / _FIELD, _VERSION, stages)
     values = vars(model.calibration)
     arrays = {key: values[key].tolist() for key in ("transitions", "priors")}
     contents = {"format_version": _CALIBRATION_VERSION, **values, **arrays}
@@ -56,7 +65,8 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
     try:
         if not files.is_sealed(stored):
             raise ValueError
-        smooths = bool(stored["smooths"])
+        thresholds = stored["thresholds"] and tuple(stored["thresholds"])
+        decisions = bool(stored["smooths"]), bool(stored["finds_mounting"]), thresholds
         plain, smoothed = (float(stored[key]) for key in ("temperature", "smoothed_temperature"))
         transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
         priors = np.array(stored["priors"], float).reshape(num_classes)
@@ -69,7 +79,24 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
         raise HarError(
             f"{path} is damaged. Delete it, and repeat the run's train command to write it again."
         ) from error
-    return Calibration(plain, smoothed, transitions, priors, magnitudes, smooths)
+    return Calibration(plain, smoothed, transitions, priors, magnitudes, *decisions)
+
+
+def with_calibration(directory: AnyPath, model: TrainedModel) -> TrainedModel:
+    """Returns the model with any stored calibration, and the field stages that it calls for."""
+    calibration = read_calibration(directory, len(model.classes))
+    model = dataclasses.replace(model, calibration=calibration)
+    if not (calibration and (calibration.finds_mounting or calibration.thresholds)):
+        return model
+    remedy = f"Delete {_CALIBRATION} beside it, and repeat the run's train command."
+    with files.reading_model(directory / _FIELD) as path:
+        stored = files.read_archive(path, _VERSION, remedy)
+    thresholds = calibration.thresholds
+    return dataclasses.replace(
+        model,
+        mounting_networks=tuple(map(MountingNetwork.from_dict, stored["mounting"])),
+        novelty_model=Novelty.from_dict(stored["novelty"], thresholds) if thresholds else None,
+    )
 
 
 def read_prototypes(directory: AnyPath, *, required: bool) -> Prototypes | None:

@@ -8,7 +8,7 @@ No other module knows that older formats exist, and nothing here writes a file.
 | run          | 2      | `model.filters` of `recommended` is 3/4 of the filters; no `pipeline`  |
 |              |        | it has `data.checks`, and no description of its files                  |
 |              |        | its checkpoints and normalisations have no checksums                   |
-| calibration  | 1      | it holds no decision on smoothing, and no checksum                     |
+| calibration  | 1      | it holds none of the `pipeline`'s decisions, no checksum                |
 | results.json | 1      | every macro-F1 also counts the classes that were only predicted        |
 | table result | 1      | its config is that of a run of format 1 or 2; some have other names    |
 """
@@ -54,7 +54,7 @@ _FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
         "dense_labeling": {"model.window_answer": "last"},
         "continuous_attention": {"objective.sensor_weight": 0.5},
     },
-    2: {_EVERY_METHOD: {"pipeline.smoothing": False}},
+    2: {_EVERY_METHOD: {f"pipeline.{key}": False for key in ("smoothing", "mounting", "unknown")}},
 }
 # A run that goes on is stamped with today's format, but its config.json stays as it was written.
 _BEGAN_IN = "began_in_format"
@@ -140,7 +140,10 @@ def upgrade_calibration(contents: Json) -> Json:
     """Returns the contents of `calibration.json` as they would be written today."""
     if contents["format_version"] >= 2:
         return contents
-    return files.seal(contents | {"smooths": False}) | contents
+    return (
+        files.seal(contents | {"smooths": False, "finds_mounting": False, "thresholds": None})
+        | contents
+    )
 
 
 def upgrade_result(contents: Json) -> Json:

@@ -141,9 +141,9 @@ def read_model(run: RunDirectory, fold: str, seed: int) -> TrainedModel:
     model = dataclasses.replace(
         model,
         description=description,
-        calibration=job_files.read_calibration(directory, len(description.classes)),
         prototypes=job_files.read_prototypes(directory, required=run.is_enrolled),
     )
+    model = job_files.with_calibration(directory, model)
     return model.with_enrolled_head() if run.is_enrolled else model
 
 

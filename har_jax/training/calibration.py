@@ -34,6 +34,8 @@ class Calibration:
         priors: How common the classifier takes each class to be.
         magnitudes: The usual range of each sensor, to notice a signal in another unit.
         smooths: Whether smoothing did better there, and so is part of the model.
+        finds_mounting: Whether that stage did no harm there, likewise.
+        thresholds: The distances beyond which a stream and a lone window are unknown, if any.
     """
 
     temperature: float
@@ -42,6 +44,8 @@ class Calibration:
     priors: Priors
     magnitudes: Magnitudes
     smooths: bool = False
+    finds_mounting: bool = False
+    thresholds: tuple[float, float] | None = None
 
 
 def fit_temperature(
