@@ -50,17 +50,21 @@ class NoveltyFeatures(FeatureModel):
         xp = windows.__array_namespace__()
         x = windows / np.array(self.scales, np.float32)[None, None]
         members = np.eye(max(self.sensor_groups) + 1, dtype=np.float32)[list(self.sensor_groups)]
-        magnitude = xp.sqrt((x * x) @ members)
+        magnitude, variances = xp.sqrt((x * x) @ members), x.var(axis=1)
         columns = [
             x.mean(axis=1),
-            xp.log(x.var(axis=1) + NOISE**2),
+            xp.log(variances + NOISE**2),
             xp.log(magnitude.mean(axis=1) + 10 * NOISE),
             xp.log(magnitude.var(axis=1) + NOISE**2),
         ]
+        octaves = []
         while (length := x.shape[1]) >= 3:
             steps = x[:, 1:] - x[:, :-1]
-            columns.append(xp.log((steps * steps).mean(axis=1) @ members + NOISE**2 / 10))
+            octaves.append((steps * steps).mean(axis=1) @ members)
             x = x[:, : length // 2 * 2].reshape(len(x), -1, 2, x.shape[2]).mean(axis=2)
+        columns += [xp.log(energy + NOISE**2 / 10) for energy in octaves]
+        # On a logarithmic scale alone, jogging is hardly further from walking than that from rest.
+        columns += [xp.sqrt(energy) for energy in (variances @ members, *octaves[:1])]
         return xp.hstack(columns)
 
 
