@@ -51,6 +51,15 @@ class ExtraTrees(Peer):
         return ExtraTreesClassifier(300, class_weight="balanced", random_state=seed)
 
 
+class MagnitudeTrees(ExtraTrees):
+    """The same on each sensor's magnitude alone, which no mounting changes."""
+
+    def features(self, windows: Windows) -> Features:
+        members = np.eye(max(self.sensor_groups) + 1)[list(self.sensor_groups)]
+        magnitudes, groups = np.sqrt(np.square(windows) @ members), tuple(range(members.shape[1]))
+        return np.hstack([kind(magnitudes, groups) for kind in (rich_features, shape_features)])
+
+
 class LightGbm(Peer):
     """Gradient boosting on those features."""
 
@@ -119,6 +128,7 @@ class ArenaForest(FeatureModel):
 
 
 har_jax.register_method("extra_trees", ExtraTrees)
+har_jax.register_method("magnitude_trees", MagnitudeTrees)
 har_jax.register_method("lightgbm", LightGbm)
 har_jax.register_method("minirocket", MiniRocket)
 har_jax.register_method("quant", Quant)

@@ -12,6 +12,7 @@ from hypothesis import settings
 import har_jax
 from har_jax.experiments import fitting, reporting, training
 from har_jax.models.recommended import FeatureBlend
+from har_jax.training import mounting
 from tests import commands, toy
 
 # The tests' models are tiny, so compiling costs more than running. Subprocesses inherit this.
@@ -88,6 +89,15 @@ def _no_pages():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(training, "write_run_report", lambda *_, **__: None, raising=False)
         patch.setattr(commands, "MAIN", f"import sys\nif {trains}: {stub}\n{commands.MAIN}")
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _brief_mounting_networks():
+    """Spares every training on a user's data some seconds. Such a network finds no mounting."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(mounting, "STEPS", 1)
+        patch.setattr(mounting, "_BLOCKS", 512)
         yield
 
 

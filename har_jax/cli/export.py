@@ -29,6 +29,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="smooth the sequence form's rows (default: if the model was scored so)",
     )
     parser.add_argument(
+        "--unknown",
+        action=argparse.BooleanOptionalAction,
+        help="also give the novelty (default: unless --sequence or --windows is passed)",
+    )
+    parser.add_argument(
+        "--mounting", metavar="FILE", help="take samples from a device worn as in this recording"
+    )
+    parser.add_argument(
         "--int8", action="store_true", help="quantise the network to 8 bits, with training data"
     )
     parser.add_argument("--data", metavar="PATH", help="the run's data, if it has moved")

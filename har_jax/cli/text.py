@@ -36,6 +36,7 @@ def _format_cell(value: Any) -> str:
 def format_results(results: Mapping[str, Any]) -> str:
     """Returns the tables by class, subject and fold, and ends on the headline scores."""
     from har_jax.data.protocols import IN_WORDS
+    from har_jax.metrics.field import FieldScores
     from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 
     classes = results["macro_f1_classes"]
@@ -52,6 +53,7 @@ def format_results(results: Mapping[str, Any]) -> str:
         _format_misalignment(results.get("misalignment")),
         *(_format_folds(results) if len(results["folds"]) > 1 else ()),
         _format_smoothing(results["folds"]),
+        "\n".join(FieldScores.of(results["folds"]).in_words()),
         f"Test {headline}\n" + macro_f1_in_words(classes["test"], "the test data, Null included"),
         format_warnings(results["warnings"]),
     ]

@@ -1,5 +1,6 @@
 """Compares an exported model with the classifier that it was made from."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _MOST_TIES = 2
 _MOST_VOTES = 4  # Of trees that single precision sends another way, for one window.
 _MOST_ROUNDED = 0.25  # The share of rows in which a threshold or an 8-bit value may round apart.
 _QUANTISED_ALLOWANCE = 0.2
+_NOVELTY_SLACK = 20
 _NUDGES = 64
 _NUDGE = 1e-6  # About what float32 loses on the way through a network.
 
@@ -105,6 +107,24 @@ def check_smoothing(
     ends = np.cumsum([len(signal) for signal in signals])[:-1]
     expected = [smooth(rows, hmm) for rows in np.split(run_onnx(plain, signals), ends)]
     _agreement(_differences(run_onnx(model, signals), np.concatenate(expected)), 0, "samples")
+
+
+def check_novelty(
+    found: Probabilities,
+    scorer: Classifier,
+    description: Description,
+    inputs: Sequence[Signal] | Windows,
+) -> None:
+    """Refuses novelties that are not the scorer's, for an array of windows or a list of signals."""
+    if isinstance(inputs, np.ndarray):
+        expected = _classify(scorer, inputs)
+    else:
+        stream = Stream(scorer, dataclasses.replace(description, classes=("novelty",)))
+        expected = np.concatenate([rows for signal in inputs for rows in stream.run(signal)])
+    # A distance has no upper bound, and squares of it cancel in single precision.
+    _agreement(
+        _differences(found, expected) / (1 + expected[:, 0]) / _NOVELTY_SLACK, 0, "novelties"
+    )
 
 
 def check_quantised(found: Probabilities, expected: Probabilities) -> Agreement:

@@ -16,6 +16,7 @@ from har_jax.data.windows import cut_windows
 from har_jax.deployment import checking, functions
 from har_jax.deployment.c.library import Cost, file_names, make_library
 from har_jax.deployment.c.running import find_compiler, run_library
+from har_jax.deployment.field import Matrix, with_mounting, with_novelty
 from har_jax.deployment.quantising import Examples, quantise, validation_f1
 from har_jax.deployment.sequences import SIGNAL, translate_sequence
 from har_jax.deployment.smoothing import with_smoothing
@@ -38,12 +39,31 @@ class Written(NamedTuple):
         real: How many rows of that check came from real recordings.
         scores: If it was quantised, its validation macro-F1 before and after.
         cost: If it is C, what it needs of a microcontroller.
+        novelty_cost: What its novelty needs besides.
     """
 
     agreement: checking.Agreement
     real: int
     scores: tuple[float, float] | None = None
     cost: Cost | None = None
+    novelty_cost: Cost | None = None
+
+
+class Stages(NamedTuple):
+    """What an export applies around its classifier.
+
+    Attributes:
+        mounting: Multiplies the samples first.
+        hmm: Smooths the rows of the sequence form.
+        novelty: Its one column is a second output.
+    """
+
+    mounting: Matrix | None = None
+    hmm: Hmm | None = None
+    novelty: Classifier | None = None
+
+
+NO_STAGES = Stages()
 
 
 def destinations(
@@ -63,7 +83,7 @@ def write_onnx(
     *,
     sequence: bool = False,
     overwrite: bool = False,
-    hmm: Hmm | None = None,
+    stages: Stages = NO_STAGES,
     recordings: Sequence[Signal] = (),
     examples: Examples | None = None,
 ) -> Written:
@@ -76,7 +96,7 @@ def write_onnx(
         scale: The training data's, which the windows of the check are given.
         origin: Further metadata.
         sequence: Whether the file labels a whole signal, rather than a batch of windows.
-        hmm: What smooths the rows of such a file.
+        stages: What surrounds the classifier.
         recordings: Real signals, which the check uses beside generated ones.
         overwrite: As in `Output`.
         examples: With these, the model is quantised after its check.
@@ -94,10 +114,27 @@ def write_onnx(
             probes, real = _probes(scale, window, recordings)
             agreement = checking.check_windows(model, classifier, probes)
         model, scores = _quantised(model, examples)
-        if hmm:
+        if hmm := stages.hmm:
             plain, model = model, with_smoothing(model, hmm)
             checking.check_smoothing(model, plain, hmm, signals)
-        _describe(model, description, window, classifier.field if sequence else None, origin)
+        field = classifier.field if sequence else None
+        if scorer := stages.novelty:
+            if field and scorer.field:
+                branch, field = (
+                    translate_sequence(scorer, channels),
+                    ReceptiveField(*map(max, field, scorer.field)),
+                )
+                checking.check_novelty(
+                    checking.run_onnx(branch, signals), scorer, description, signals
+                )
+            else:
+                branch = _translate(scorer, channels, None, None)
+                checking.check_novelty(
+                    checking.run_onnx(branch, [probes]), scorer, description, probes
+                )
+            model = with_novelty(model, branch)
+        model = with_mounting(model, stages.mounting)
+        _describe(model, description, window, field, origin)
         scratch.write_bytes(model.SerializeToString())
     return Written(agreement, real, scores)
 
@@ -111,6 +148,7 @@ def write_c(
     *,
     prefix: str = "har",
     overwrite: bool = False,
+    stages: Stages = NO_STAGES,
     recordings: Sequence[Signal] = (),
     examples: Examples | None = None,
 ) -> Written:
@@ -123,20 +161,28 @@ def write_c(
     if examples:  # In 8 bits, the C can only be compared with the graph that it is made from.
         checking.check_rows(checking.run_onnx(model, probes[:, None]), classifier, probes)
     model, scores = _quantised(model, examples)
-    library = make_library(model, description, classifier.window, origin, prefix)
+    scorer, matrix = stages.novelty, stages.mounting
+    novelty = scorer and with_mounting(_translate(scorer, probes.shape[2], 1, None), matrix)
+    library = make_library(
+        with_mounting(model, matrix), description, classifier.window, origin, prefix, novelty
+    )
     agreement = checking.Agreement(0, float("nan"), 0)
     if compiler := find_compiler():
-        found = run_library(compiler, library, probes)
+        rows = run_library(compiler, library, probes if matrix is None else probes @ matrix.T)
+        found, novelties = np.split(rows, [len(description.classes)], axis=1)
+        if scorer:
+            checking.check_novelty(novelties, scorer, description, probes)
         if examples:
             agreement = checking.check_quantised(found, checking.run_onnx(model, probes[:, None]))
         else:
             agreement = checking.check_rows(found, classifier, probes)
     for output in destinations(folder, prefix, overwrite=overwrite):
-        output.write_text(library.files[output.path.name])
+        if output.path.name in library.files:
+            output.write_text(library.files[output.path.name])
     sketch = folder / f"{files.absolute(folder).name}.ino"  # Arduino wants the folder's name.
     if not sketch.exists():
         files.write_text(sketch, library.sketch)
-    return Written(agreement, real, scores, library.cost)
+    return Written(agreement, real, scores, library.cost, library.novelty_cost)
 
 
 def _translate(

@@ -4,17 +4,20 @@ import dataclasses
 import importlib.util
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import jax
+import numpy as np
 
 from har_jax import files
 from har_jax.errors import HarError, HarWarning, unknown_name, warn
 from har_jax.experiments.export_data import FoldData
 from har_jax.files import AnyPath, PathLike
 from har_jax.inference.model import TrainedModel
+from har_jax.inference.mounting import MountingTracker
 from har_jax.inference.networks import NetworkClassifier
+from har_jax.inference.streaming import checked_signal
 from har_jax.readers.recordings import Source, is_path
 from har_jax.runs.aliases import Aliases
 from har_jax.runs.directory import REFIT, RunDirectory
@@ -42,6 +45,8 @@ class ExportOptions:
     sequence: bool = False
     windows: bool = False
     smooth: bool | None = None
+    unknown: bool | None = None
+    mounting: Source = None
     format: Format = "onnx"
     int8: bool = False
     prefix: str = "har"
@@ -68,6 +73,10 @@ def export(workdir: PathLike | TrainedModel, output: PathLike, **options: Any) -
             - `fold`, `seed`: As in `load`.
             - `sequence`, `windows`: Ask for one form, whichever was scored.
             - `smooth`: Whether the sequence form smooths. By default, it does if the model does.
+            - `unknown`: Whether it also gives the `novelty`. By default it does if the model has
+              one, unless `sequence` or `windows` asks for that form alone.
+            - `mounting`: A recording from a device that is worn another way than in training. The
+              export then takes samples that are worn so.
             - `format`: `"onnx"`, or `"c"` for a microcontroller.
             - `int8`: Whether to quantise the network to 8 bits.
             - `prefix`: What the names of the C files, functions and macros begin with.
@@ -114,12 +123,16 @@ def carry_out(
     path = _checked_path(output, options)
     from har_jax.deployment.writing import destinations
 
-    prefix, inputs = options.prefix if options.format == "c" else None, [options.data]
+    prefix, inputs = (
+        options.prefix if options.format == "c" else None,
+        [options.data, options.mounting],
+    )
     destinations(path, prefix, overwrite=options.overwrite, inputs=[*filter(is_path, inputs)])
     if isinstance(source, TrainedModel):
         if options.int8:
             raise HarError("int8 needs the training data, so pass a run directory, not a model.")
-        return _write(source, path, options, None, {"method": source.method})
+        matrix = None if options.mounting is None else _mounting(source, [options.mounting])
+        return _write(source, path, options, None, {"method": source.method}, matrix)
     fold, seed = job = choose_job(run := RunDirectory(source), options.fold, options.seed)
     model = read_model(run, fold, seed)
     is_sequence = _is_sequence(model, options)  # Before the data is read.
@@ -128,7 +141,16 @@ def carry_out(
         _read_data(run, job, options),
         {"method": model.method, "fold": Aliases([run]).fold(fold), "seed": str(seed)},
     )
-    exported = _write(model, path, options, own, origin)
+    matrix = None
+    if options.mounting is not None:
+        matrix = _mounting(
+            model, (each.signal for each in run.reader().stretches(options.mounting))
+        )
+    exported = _write(model, path, options, own, origin, matrix)
+    if model.mounting_networks and matrix is None:
+        exported.notes.append(
+            "It needs sensors worn as in training. For others, pass --mounting=FILE."
+        )
     if _was_scored_on_streams(model) and not is_sequence:
         exported.notes.append(_score_in_words(run, job, own, "context"))
     elif model.smooths and not exported.is_whole:
@@ -142,8 +164,9 @@ def _write(
     options: ExportOptions,
     own: FoldData | None,
     origin: Mapping[str, str],
+    mounting: np.ndarray | None,
 ) -> Exported:
-    from har_jax.deployment.writing import write_c, write_onnx
+    from har_jax.deployment.writing import Stages, write_c, write_onnx
 
     is_sequence, is_c = _is_sequence(model, options), options.format == "c"
     smooths = is_sequence and (model.smooths if options.smooth is None else options.smooth)
@@ -153,21 +176,47 @@ def _write(
     if own and options.int8:
         batch = 1 if is_c else _BATCH
         inputs["examples"] = own.sequence_examples() if is_sequence else own.window_examples(batch)
-    inputs["overwrite"] = options.overwrite
+    is_plain, scorer = options.sequence or options.windows, None
+    if (novelty := model.novelty_model) and (
+        not is_plain if options.unknown is None else options.unknown
+    ):
+        scorer = novelty.on_streams if is_sequence else novelty.on_windows
+    stages = Stages(mounting, model.hmm() if smooths else None, scorer)
+    inputs |= {"overwrite": options.overwrite, "stages": stages}
     arguments = (path, model.calibrated, model.description, model.normalisation, origin)
     # XLA's TPU and GPU products are coarser by default than the check allows.
     with jax.default_matmul_precision("highest"):
         if is_c:
             written = write_c(*arguments, prefix=options.prefix, **inputs)
         else:
-            hmm = model.hmm() if smooths else None
-            written = write_onnx(*arguments, sequence=is_sequence, hmm=hmm, **inputs)
+            written = write_onnx(*arguments, sequence=is_sequence, **inputs)
     if written.scores and (loss := written.scores[0] - written.scores[1]) > _MOST_LOSS:
         warn(f"8 bits cost this model {100 * loss:.1f} points. If it fits, leave out --int8.")
     if not written.agreement.windows:
         warn("The C was not checked, since no C compiler was found. Install one, or set CC.")
     is_whole = smooths == model.smooths and is_sequence == _was_scored_on_streams(model)
-    return Exported(model, written, is_sequence, is_whole, _costs_in_words(written))
+    notes = ["Its novelty is above 1 where the activity is unknown."] if scorer else []
+    return Exported(model, written, is_sequence, is_whole, notes + _costs_in_words(written))
+
+
+def _mounting(model: TrainedModel, signals: Iterable[Any]) -> np.ndarray:
+    """Returns the matrix that undoes the mountings with which a recording ends."""
+    if not model.mounting_networks:
+        raise HarError("This model cannot find a mounting. Leave out --mounting.")
+    tracker, channels = MountingTracker(model.mounting_networks), len(model.channels)
+    for signal in signals:
+        tracker.add(checked_signal(signal, model.description))
+    matrix = np.eye(channels, dtype=np.float32)
+    for network in model.mounting_networks:
+        _, mounting, is_settled = tracker.wearings[name := network.wearable.name][-1]
+        if not is_settled:
+            raise HarError(
+                f"The recording for --mounting does not settle how {name} is worn. Pass a minute "
+                "or more of several trained activities."
+            )
+        logger.info("Mounting: %s is worn %s.", name, mounting)
+        matrix @= mounting.matrix(network.wearable, channels)
+    return matrix
 
 
 def _costs_in_words(written: "Written") -> list[str]:
@@ -178,6 +227,11 @@ def _costs_in_words(written: "Written") -> list[str]:
             f"Flash: about {(cost.weights + cost.code) / 1024:.1f} KB, of which "
             f"{cost.weights / 1024:.1f} KB are weights. RAM: about {cost.ram / 1024:.1f} KB, with "
             f"one stream and the stack. {cost.multiply_adds:,} multiply-adds for each answer."
+        ]
+    if cost := written.novelty_cost:
+        flash, ram = (cost.weights + cost.code) / 1024, cost.ram / 1024
+        lines += [
+            f"Novelty, if you call it: about {flash:.1f} KB more flash, and {ram:.1f} KB of RAM."
         ]
     if written.scores:
         before, after = written.scores

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from har_jax.data.folds import Fold, Split
+from har_jax.data.folds import Fold, Split, evenly
+from har_jax.data.options import is_own
 from har_jax.data.recordings import DataSet
 from har_jax.data.wearables import Mounting, Wearable
 from har_jax.experiments.field_stages import NoveltyFitter, find_wearables
@@ -15,6 +16,8 @@ from har_jax.inference.scoring import Predictions, as_trained_data, decide_split
 from har_jax.metrics.scores import confusion_matrix
 
 MOUNTINGS = ("upside_down", "other_side", "any_angle")
+
+_MOST_SAMPLES = 50_000
 
 
 def unknown_scores(
@@ -34,6 +37,8 @@ def unknown_scores(
     )
     counts = confusion_matrix(truth, predicted, size + 1)
     occurs = counts.sum(axis=1) > 0
+    if not is_own(data.name):  # As in `split_scores`.
+        occurs[:size] |= counts.sum(axis=0)[:size] > 0
     f1 = 2 * counts.diagonal()[occurs] / (counts.sum(axis=0) + counts.sum(axis=1))[occurs]
     return {"share": float(is_lost.mean()), "macro_f1": float(f1.mean())}
 
@@ -95,7 +100,9 @@ def left_out_scores(model: TrainedModel, data: DataSet, fold: Fold) -> dict[str,
             continue
         scorer = fitter.fit(without=label).on_streams
         novelty, labels = fitter.scores(scorer, fold.test)
-        is_new = labels[:, scorer.window // 2] == label
+        chosen = evenly(len(labels), _MOST_SAMPLES)
+        novelty, labels = novelty[chosen], labels[chosen]
+        is_new = labels == label
         if 0 < is_new.sum() < len(is_new):
             auroc, caught = roc_auc_score(is_new, novelty), (novelty[is_new] > 1).mean()
             scores[name] = {"auroc": float(auroc), "caught": float(caught)}

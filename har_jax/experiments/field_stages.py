@@ -131,11 +131,12 @@ class NoveltyFitter:
 
     def __init__(self, features: NoveltyFeatures, data: DataSet, fold: Fold) -> None:
         self._features, self._data, self._validation = features, data, fold.validation
-        window, starts = features.window, fold.train.windows
+        window = features.window
+        starts = Windowing(window, max(window // 8, 1)).starts_in(fold.train.spans)
         starts = starts[balanced_sample(data.labels[starts + window // 2], total=_MOST_WINDOWS)]
         self._training = features.extract(data.signal, starts, window)
         self._labels = cut_windows(data.labels[:, None], starts, window)[:, :, 0]
-        self._extracted: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
+        self._extracted: dict[tuple[int, int, int], np.ndarray] = {}
 
     def can_do_without(self, label: int) -> bool:
         """Tells whether the training split has this class, and enough windows without it."""
@@ -143,6 +144,8 @@ class NoveltyFitter:
 
     def fit(self, without: int | None = None) -> Novelty:
         """Leaves out every window that holds a sample of the class `without`."""
+        import scipy.ndimage
+
         kept, middle = (self._labels != without).all(axis=1), self._features.window // 2
         clusters = fit_clusters(
             self._training[kept], self._labels[kept, middle], len(self._features.scales)
@@ -150,26 +153,34 @@ class NoveltyFitter:
         plain, thresholds = Novelty(self._features, clusters), list[float]()
         for scorer in (plain.on_windows, plain.on_streams):
             distances, labels = self.scores(scorer, self._validation)
-            kept = (labels != without).all(axis=1)
+            kept = ~scipy.ndimage.maximum_filter1d(labels == without, 2 * scorer.window)
             # Validation recordings may be too short for a stream's three windows.
-            found = (
-                threshold(distances[kept], labels[kept, scorer.window // 2]) if kept.any() else 0
-            )
+            found = threshold(distances[kept], labels[kept]) if kept.any() else 0
             thresholds.append(found or max(thresholds, default=np.inf))
         return Novelty(self._features, clusters, thresholds[1], thresholds[0])
 
     def scores(self, scorer: EstimatorClassifier, split: Split) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the novelty of some of a split's windows, and the labels of their samples."""
-        if (key := (scorer.window, id(split))) not in self._extracted:
-            stride = max(self._features.window // 2, 1)
-            starts = Windowing(scorer.window, stride).starts_in(split.spans)
-            starts = starts[evenly(len(starts), _MOST_WINDOWS)]
-            labels = cut_windows(self._data.labels[:, None], starts, scorer.window)[:, :, 0]
+        """Returns the novelty and the label of a split's samples.
+
+        A scorer of streams answers as it does along one. Any other answers for its whole window.
+        """
+        placement, novelties, labels = scorer.placement, [np.empty(0)], [np.empty(0, int)]
+        assert placement
+        is_lone = scorer.window == self._features.window
+        hop = scorer.window if is_lone else placement.hop
+        for start, stop in split.spans[np.diff(split.spans)[:, 0] >= scorer.window]:
+            if (key := (scorer.window, start, stop)) not in self._extracted:
+                starts = np.arange(start, stop - scorer.window + 1, hop)
+                self._extracted[key] = self._features.extract(
+                    self._data.signal, starts, scorer.window
+                )
+            rows = scorer.estimator(self._extracted[key])
+            samples = np.arange(stop - start)
             rows = (
-                self._features.extract(self._data.signal, starts, scorer.window)
-                if len(starts)
-                else labels
+                rows.repeat(hop, axis=0)
+                if is_lone
+                else placement.spread(rows, samples, 0, len(rows) - 1)
             )
-            self._extracted[key] = rows, labels
-        rows, labels = self._extracted[key]
-        return (scorer.estimator(rows)[:, 0] if len(rows) else np.empty(0)), labels
+            novelties.append(rows[:, 0])
+            labels.append(self._data.labels[start : start + len(rows)])
+        return np.concatenate(novelties), np.concatenate(labels)

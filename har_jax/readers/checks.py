@@ -292,5 +292,6 @@ def _without_gravity(series: Series, axes: list[int], whose: str, usual: float) 
     return HarError(
         f"{series.place}: over a second, {series.channels[axes[0]].sensor} averages a magnitude of "
         f"{_gravity(series, axes)[1]:.3g}, against {usual:.3g} in {whose}. So only one of them "
-        "includes gravity, or their units differ. Export both in the same way."
+        "includes gravity, their units differ, or two sensors are in each other's columns. Export "
+        "both in the same way."
     )

@@ -6,6 +6,7 @@ from har_jax.tables.definitions import (
     continuous_attention,
     convlstm,
     dharer,
+    field,
     peers,
     recommended,
 )
@@ -13,7 +14,7 @@ from har_jax.tables.table import Table
 
 TABLES = {
     table.name: table
-    for module in (peers, recommended, attend, continuous_attention, dharer, convlstm)
+    for module in (peers, field, recommended, attend, continuous_attention, dharer, convlstm)
     for table in module.TABLES
 }
 

@@ -9,6 +9,8 @@
   before twenty have passed without a better one. Those are the ConvLSTM authors' two rules.
 - `validation_` before one of the first three: the model that is tested, on the validation part.
 - `smoothed_` before one of them, or `bout_f1`: the test part, after smoothing.
+- With the field stages: `upside_down`, `other_side`, `any_angle`, `unknown_share`,
+  `left_out_auroc`, `caught_` before a class, and `unrotated_macro_f1`, which ignores the mounting.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -17,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from har_jax.errors import HarError
-from har_jax.inference.scoring import by_span, smoothed_scores, validation_scores
+from har_jax.inference.scoring import as_trained_data, by_span, smoothed_scores, validation_scores
 from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.scores import SCORE_NAMES, class_scores
 from har_jax.readers.loading import load_data
@@ -38,7 +40,7 @@ def fold_scores(run: RunDirectory, wanted: Collection[str]) -> list[dict[str, An
     scores: list[dict[str, float]] = [{} for _ in tested]
     if not all(name.startswith("validation_") for name in wanted):
         scores = [_test_scores(run, entry) for entry in tested]
-    for kind in ("validation_", "smoothed_", "bout_"):
+    for kind in ("validation_", "smoothed_", "bout_", "unrotated_"):
         if any(name.startswith(kind) for name in wanted):
             further = _further_scores(run, kind)
             scores = [known | more for known, more in zip(scores, further, strict=True)]
@@ -66,7 +68,12 @@ def _test_scores(run: RunDirectory, entry: dict[str, Any]) -> dict[str, float]:
         "macro_recall": float(np.mean(recall)),
         "declared_macro_f1": entry["macro_f1"] * len(occurring) / len(by_class),
     }
-    scores |= entry.get("misalignment") or {}
+    scores |= (entry.get("misalignment") or {}) | (entry.get("mountings") or {})
+    if unknown := entry.get("unknown"):
+        scores["unknown_share"] = unknown["share"]
+    if left_out := entry.get("left_out"):
+        scores["left_out_auroc"] = float(np.mean([each["auroc"] for each in left_out.values()]))
+        scores |= {f"caught_{name}": each["caught"] for name, each in left_out.items()}
     if run.settings.train.track_test:
         history = read_history(run, entry["name"], entry["seed"])
         scores |= picked_on_test([epoch["test_accuracy"] for epoch in history])
@@ -99,6 +106,11 @@ def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
             pairs = (pair[1:] for pair in by_span(predictions, data, fold.test))
             classes, null = data.description.classes, data.description.null_class
             scores = {"f1": bout_f1(pairs, len(classes), null)}
+        elif kind == "unrotated_":
+            model = read_model(run, name, seed)
+            scores = {"macro_f1": entry["macro_f1"]}
+            if as_trained_data(model, data, fold.test) is not data:
+                scores = validation_scores(model.classifier, data, fold.test, unit)
         elif kind == "smoothed_":
             scores = smoothed_scores(read_model(run, name, seed), data, fold.test, unit)
         else:  # The history scores single epochs, but a model may be an ensemble of several.

@@ -19,7 +19,8 @@ from har_jax.models.mounting import MountingNetwork
 STEPS = 1000
 
 _BLOCKS, _BATCH, _HIDDEN, _ROTATIONS = 4096, 32, 48, 200
-_GAIN, _TILT = 0.15, 0.2  # Standard deviations: of a vector's log length, and of the truth's angle.
+_GAIN = 0.15  # The standard deviation of a random change to the logarithm of a vector's length.
+_TILTS, _TILT_RADIANS = 12, 0.6
 _LEARNING_RATE, _WEIGHT_DECAY, _EVIDENCE_DECAY = 5e-3, 0.1, 1e-3
 _LEAST_GRAVITY = 0.6  # As a share of the root mean square.
 
@@ -72,8 +73,12 @@ def _candidates() -> Float[np.ndarray, "n 11"]:
     """The identity, and then what it is contrasted with: rotations and their mirror images."""
     from scipy.spatial.transform import Rotation
 
-    rotations = Rotation.random(_ROTATIONS, np.random.default_rng(1)).as_matrix()
-    return mounting.encode(np.concatenate([SIGNED_PERMUTATIONS, rotations, -rotations]))
+    rng = np.random.default_rng(1)
+    rotations = Rotation.random(_ROTATIONS, rng).as_matrix()
+    # Small ones too, in opposite pairs, or nothing would centre the evidence on the identity.
+    axes = Rotation.random(_TILTS, rng).apply([_TILT_RADIANS, 0, 0])
+    tilts = Rotation.from_rotvec([*axes, *-axes]).as_matrix()
+    return mounting.encode(np.concatenate([SIGNED_PERMUTATIONS, tilts, rotations, -rotations]))
 
 
 @functools.partial(jax.jit, static_argnums=5)
@@ -89,16 +94,15 @@ def _descend(
     optimiser = optax.adamw(schedule, weight_decay=_WEIGHT_DECAY)
 
     def loss(weights: Weights, key: PRNGKeyArray) -> Array:
-        choice, gain, tilt = jax.random.split(key, 3)
+        choice, gain = jax.random.split(key)
         batch = vectors[jax.random.randint(choice, (_BATCH,), 0, len(vectors))]
         batch *= jnp.exp(_GAIN * jax.random.normal(gain, (_BATCH, 1, batch.shape[2], 1)))
         found = mounting.evidence(weights | fixed, batch)
         scores = found @ candidates.T
-        # People wear a device a little askew. To first order, that adds this to the truth's score.
-        skew = found[:, 0, np.array([7, 2, 3])] - found[:, 0, np.array([5, 6, 1])]
-        truth = scores[:, 0, 0] + (_TILT * jax.random.normal(tilt, skew.shape) * skew).sum(axis=1)
         size = jnp.square(found).sum(axis=(1, 2))
-        return (jax.nn.logsumexp(scores, axis=(1, 2)) - truth + _EVIDENCE_DECAY * size).mean()
+        return (
+            jax.nn.logsumexp(scores, axis=(1, 2)) - scores[:, 0, 0] + _EVIDENCE_DECAY * size
+        ).mean()
 
     def step(state: tuple[Weights, Any], key: PRNGKeyArray) -> tuple[tuple[Weights, Any], None]:
         weights, moments = state

@@ -5,12 +5,14 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float, Int
 
+from har_jax.data.folds import evenly
 from har_jax.models.novelty import Clusters
 
 MOST_LOST = 0.025  # Of the validation people's trained activities: 3 %, less room for chance.
 
 _CLUSTERS_PER_CLASS, _WINDOWS_PER_CLUSTER, _ROUNDS = 8, 10, 6
 _SHRINKAGE = 0.02
+_MOST_SAMPLES = 50_000
 
 Features = Float[np.ndarray, "windows features"]
 Labels = Int[np.ndarray, " windows"]
@@ -40,7 +42,9 @@ def with_examples(clusters: Clusters, features: Features, labels: Labels) -> Clu
 
 
 def threshold(distances: Float[np.ndarray, " windows"], labels: Labels) -> float:
-    """Returns the distance that loses `MOST_LOST` of the windows, and of the average class."""
+    """Returns the distance that loses `MOST_LOST` of the samples, and of the average class."""
+    chosen = evenly(len(labels), _MOST_SAMPLES)
+    distances, labels = distances[chosen], labels[chosen]
     weights = 1 / np.bincount(labels)[labels]
     return max(
         float(np.quantile(distances, 1 - MOST_LOST, weights=each, method="inverted_cdf"))

@@ -42,7 +42,7 @@ def piece(values, samples, cuts=()):
 )
 def test_each_row_gets_its_samples_answer_however_the_stretches_are_cut(samples, cuts):
     values, samples = np.random.default_rng(0).integers(0, 3, 30), sorted(samples)
-    pieces = list(label_rows(ECHO, piece(values, samples, sorted(cuts)), "file"))
+    pieces = list(label_rows(ECHO.labeller(), piece(values, samples, sorted(cuts)), "file", 0.4))
     assert np.concatenate([own.times for own in pieces]).tolist() == list(range(len(samples)))
     labels = np.concatenate([own.labels for own in pieces])
     assert labels.tolist() == values[np.maximum(samples, 3)].tolist()
@@ -51,10 +51,12 @@ def test_each_row_gets_its_samples_answer_however_the_stretches_are_cut(samples,
 def test_a_gap_starts_afresh_and_a_short_stretch_has_no_label():
     stretches = piece([1] * 4, [0, 3]) + piece([0] * 3, [0, 2], [1]) + piece([0, 0, 0, 2], [0, 3])
     with pytest.warns(DataWarning, match="2 rows of file have no label"):
-        text = "".join(sample_lines(label_rows(ECHO, stretches, "file"), ECHO.classes))
+        text = "".join(
+            sample_lines(label_rows(ECHO.labeller(), stretches, "file", 0.4), ECHO.classes)
+        )
     assert text.split() == ["0,b,1.0000", "1,b,1.0000", "0,,", "1,,", "0,c,1.0000", "1,c,1.0000"]
     with pytest.raises(HarError, match=r"no unbroken stretch as long as .* 0\.4 s"):
-        list(label_rows(ECHO, piece([0] * 3, [0, 1, 2]), "file"))
+        list(label_rows(ECHO.labeller(), piece([0] * 3, [0, 1, 2]), "file", 0.4))
 
 
 def test_bouts_span_pieces_and_end_at_gaps():

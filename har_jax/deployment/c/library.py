@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import onnx
@@ -50,15 +50,18 @@ class Library(NamedTuple):
     source: str
     sketch: str
     cost: Cost
+    novelty: str = ""
+    novelty_cost: Cost | None = None
 
     @property
     def files(self) -> dict[str, str]:
-        return dict(zip(file_names(self.prefix), (self.source, self.header), strict=True))
+        texts = zip(file_names(self.prefix), (self.source, self.header, self.novelty), strict=True)
+        return {name: text for name, text in texts if text}
 
 
-def file_names(prefix: str) -> tuple[str, str]:
-    """Returns the names of the source and the header."""
-    return f"{prefix}_model.c", f"{prefix}_model.h"
+def file_names(prefix: str) -> tuple[str, str, str]:
+    """Returns the names of the source, the header, and the source of any novelty."""
+    return f"{prefix}_model.c", f"{prefix}_model.h", f"{prefix}_novelty.c"
 
 
 def check_prefix(prefix: str) -> None:
@@ -76,26 +79,11 @@ def make_library(
     window: int,
     origin: Mapping[str, str],
     prefix: str,
+    novelty: onnx.ModelProto | None = None,
 ) -> Library:
-    """Returns the library of a model that takes one window."""
-    program = generate(model)
-    calls, pools = plan_memory(program, OUTPUT)
-    statements = [*map(_statement, calls)]
-    functions = _needed(program.functions, {call.function for call in calls})
-    if any(re.search(r"\b(double|malloc)\b", function) for function in functions):
-        raise HarError(
-            "This model needs double precision or a heap, which its C library must do without. "
-            "Export it as ONNX, or train it with --method=tiny."
-        )
-    used = {array.name for call in calls for array in call.inputs}
-    constants = {name: held for name, held in program.constants.items() if name in used}
-    state = 4 * (window * len(description.channels) + 1)
-    cost = Cost(
-        weights=sum(item_size(kind) * len(values) for kind, values in constants.values()),
-        code=_FIXED_CODE + _CODE_PER_FUNCTION * len(functions) + _CODE_PER_CALL * len(calls),
-        ram=sum(item_size(kind) * length for kind, length in pools.items()) + state + _STACK,
-        multiply_adds=sum(map(_multiply_adds, calls)),
-    )
+    """Returns the library of a model that takes one window, and of any that gives its novelty."""
+    layers, cost = _layers(model)
+    cost = cost._replace(ram=cost.ram + 4 * (window * len(description.channels) + 1))
     values = {
         "prefix": prefix,
         "PREFIX": prefix.upper(),
@@ -107,17 +95,45 @@ def make_library(
         "classes": [*map(string_literal, description.classes)],
         "channels": [*map(string_literal, description.channel_names)],
         "units": [string_literal(channel.unit) for channel in description.channels],
+        "has_novelty": bool(novelty),
+    }
+    names = ("model.h.jinja", "model.c.jinja", "sketch.ino.jinja")
+    header, source, sketch = (_TEMPLATES.get_template(n).render(values | layers) for n in names)
+    if not novelty:
+        return Library(prefix, header, source, sketch, cost)
+    layers, further = _layers(novelty)
+    text = _TEMPLATES.get_template("novelty.c.jinja").render(values | layers)
+    return Library(prefix, header, source, sketch, cost, text, further)
+
+
+def _layers(model: onnx.ModelProto) -> tuple[dict[str, Any], Cost]:
+    """Returns the values for layers.c.jinja, and their cost without a stream's state."""
+    program = generate(model)
+    calls, pools = plan_memory(program, OUTPUT)
+    functions = _needed(program.functions, {call.function for call in calls})
+    if any(re.search(r"\b(double|malloc)\b", function) for function in functions):
+        raise HarError(
+            "This model needs double precision or a heap, which its C library must do without. "
+            "Export it as ONNX, or train it with --method=tiny."
+        )
+    used = {array.name for call in calls for array in call.inputs}
+    constants = {name: held for name, held in program.constants.items() if name in used}
+    cost = Cost(
+        weights=sum(item_size(kind) * len(values) for kind, values in constants.values()),
+        code=_FIXED_CODE + _CODE_PER_FUNCTION * len(functions) + _CODE_PER_CALL * len(calls),
+        ram=sum(item_size(kind) * length for kind, length in pools.items()) + _STACK,
+        multiply_adds=sum(map(_multiply_adds, calls)),
+    )
+    values = {
         "constants": [
             (kind, name, len(literals), _wrapped(literals))
             for name, (kind, literals) in constants.items()
         ],
         "pools": pools,
         "functions": functions,
-        "statements": statements,
+        "statements": [*map(_statement, calls)],
     }
-    names = ("model.h.jinja", "model.c.jinja", "sketch.ino.jinja")
-    header, source, sketch = (_TEMPLATES.get_template(name).render(values) for name in names)
-    return Library(prefix, header, source, sketch, cost)
+    return values, cost
 
 
 def string_literal(text: str) -> str:

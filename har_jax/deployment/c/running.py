@@ -18,10 +18,12 @@ _MAIN = """
 #include "{prefix}_model.h"
 
 int main(void) {{
-    static float window[{PREFIX}_WINDOW * {PREFIX}_CHANNELS], probabilities[{PREFIX}_CLASSES];
+    static float window[{PREFIX}_WINDOW * {PREFIX}_CHANNELS];
+    static float probabilities[{PREFIX}_CLASSES + {extra}];
     FILE *input = fopen("windows", "rb"), *output = fopen("probabilities", "wb");
     while (fread(window, sizeof window, 1, input)) {{
         {prefix}_classify(window, probabilities);
+        {novelty}
         fwrite(probabilities, sizeof probabilities, 1, output);
     }}
     return fclose(output);
@@ -38,14 +40,17 @@ def find_compiler() -> list[str] | None:
 
 def run_library(
     compiler: list[str], library: Library, windows: Float[np.ndarray, "batch time channels"]
-) -> Float[np.ndarray, "batch classes"]:
-    """Returns the probabilities that the compiled library gives."""
-    main = _MAIN.format(prefix=library.prefix, PREFIX=library.prefix.upper())
+) -> Float[np.ndarray, "batch columns"]:
+    """Returns the probabilities that the compiled library gives, and then any novelty."""
+    prefix, extra = library.prefix, int(bool(library.novelty))
+    novelty = f"probabilities[{prefix.upper()}_CLASSES] = {prefix}_novelty(window);" * extra
+    main = _MAIN.format(prefix=prefix, PREFIX=prefix.upper(), extra=extra, novelty=novelty)
     with files.scratch_folder() as folder:
         for name, text in {**library.files, "main.c": main}.items():
             Path(folder, name).write_text(text, encoding="ascii")
         windows.astype(np.float32).tofile(Path(folder, "windows"))
-        sources, program = ["main.c", f"{library.prefix}_model.c"], str(Path(folder, "check.exe"))
+        sources = ["main.c", *(name for name in library.files if name.endswith(".c"))]
+        program = str(Path(folder, "check.exe"))
         try:
             for command in (
                 [*compiler, "-std=c99", "-O1", *sources, "-o", program, "-lm"],
