@@ -41,6 +41,7 @@ def _named(channels: Sequence[Channel], name: str) -> list[Channel]:
         [c for c in channels if squash(c.name) == squash(name) or identity(c) == (stem, axis)]
         or [c for c in channels if not axis and stem == sensor_and_axis(c.sensor)[0]]
         or [c for c in channels if c.name.casefold().startswith(f"{name}_".casefold())]
+        or [c for c in channels if (stem, axis) == sensor_and_axis(c.name.partition("_")[0])]
     )
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import difflib
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,14 @@ from har_jax.data.recordings import Channel, DataSet
 from har_jax.data.signatures import signature
 from har_jax.errors import HarError, abridge, counted
 from har_jax.readers import naming
-from har_jax.readers.naming import GRAVITY, accelerometers, identity, is_unnamed, name_channels
+from har_jax.readers.naming import (
+    GRAVITY,
+    accelerometers,
+    identity,
+    is_unnamed,
+    name_channels,
+    squash,
+)
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import NULL_NAMES
 from har_jax.readers.read.rows import Series
@@ -23,6 +31,7 @@ _ONE_WAY = 0.95  # A counter that overflows falls now and then.
 _ONE_G = {"g": 1.0, "m/s^2": GRAVITY, "mg": 1000.0}
 _FAR = 3  # Gravity is missing, or in another unit, if it is off by this factor.
 _STRAY_ROWS = 2
+_COPIES_THE_LABEL = "changes only where the label does"
 
 
 class _Steps(NamedTuple):
@@ -37,14 +46,11 @@ class _Steps(NamedTuple):
 
 def sensor_channels(everything: Sequence[Series], notes: Notes) -> tuple[Channel, ...]:
     """Returns the channels that measure something. A stuck axis stays with its sensor."""
-    channels, sums, faults = everything[0].channels, 0, {}
-    for steps in _steps(everything):
-        sums = sums + steps
-        found = zip(
-            channels, (_fault(_Steps(*counts)) for counts in np.transpose(sums)), strict=True
-        )
-        faults = {channel: fault for channel, fault in found if fault}
-        if np.min(np.asarray(sums)[0]) > _BLOCK_ROWS and not faults:
+    channels, faults = everything[0].channels, {}
+    for sums in itertools.accumulate(_steps(everything)):
+        found = (_fault(_Steps(*counts)) for counts in sums.T)
+        faults = {channel: fault for channel, fault in zip(channels, found, strict=True) if fault}
+        if sums[0].min() > _BLOCK_ROWS and not faults:
             break
     working = {channel.sensor for channel in channels if channel not in faults}
     stuck = [c for c in faults if identity(c)[1] and (c.sensor in working or not working)]
@@ -71,10 +77,7 @@ def _fault(steps: _Steps) -> str:
     if steps.total < _FEWEST_STEPS:
         return ""
     if not (moves := steps.rises + steps.falls):
-        is_copy = steps.with_label
-        return (
-            "changes only where the label does" if is_copy else "is constant within each recording"
-        )
+        return _COPIES_THE_LABEL if steps.with_label else "is constant within each recording"
     # A counter of a few bits falls often, but otherwise rises by exactly one.
     wraps = moves == steps.total and steps.rises == steps.rises_by_one > 2 * steps.falls
     return "only counts up or down" * bool(wraps or max(steps[1:3]) >= _ONE_WAY * moves)
@@ -109,11 +112,8 @@ def without_cut_label(series: Series, notes: Notes) -> Series:
 
 def check_labels(everything: Sequence[Series], counts: Mapping[str, int]) -> None:
     """Refuses labels that flicker, a class of a stray cell, and classes that pass for subjects."""
-    strays = {
-        name
-        for name, count in counts.items()
-        if count <= min(_STRAY_ROWS, max(counts.values()) / 100)
-    }
+    most = min(_STRAY_ROWS, max(counts.values(), default=0) / 100)
+    strays = {name for name, count in counts.items() if count <= most}
     for series in (s for s in everything if s.rows.labels is not None and s.clock.rate >= 1):
         labels = np.asarray(series.rows.labels)
         share = np.count_nonzero(labels[1:] != labels[:-1]) / max(len(labels) - 1, 1)
@@ -132,10 +132,8 @@ def check_labels(everything: Sequence[Series], counts: Mapping[str, int]) -> Non
                 f"class. {f'If it means {near[0]!r}, correct' if near else 'Correct'} the cell, or "
                 "empty it."
             )
-    named = {(s.subject.casefold(), *map(str.casefold, s.classes)) for s in everything}
-    if len(named) > 1 and all(
-        len(names) == 2 and len({*names}) == 1 and not names[0].isdigit() for names in named
-    ):
+    are_classes = all([*map(squash, s.classes)] == [squash(s.subject)] for s in everything)
+    if are_classes and len({s.subject for s in everything if not s.subject.isdigit()}) > 1:
         raise HarError(
             f"The subjects, such as {everything[0].subject}, are the classes. Say what the paths "
             "mean, for example with --pattern='*/{subject}.csv'."
@@ -193,12 +191,7 @@ def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
         "kind of file": [series.traits[1] for series in everything],
     }
     varied = {name: x for name, x in traits.items() if 1 < len(set(x)) <= len(everything) / 3}
-    held = [
-        {s.classes[k].casefold() for k in np.unique(np.asarray(s.rows.labels)) if k >= 0}
-        if s.classes
-        else set()
-        for s in (everything if varied else ())
-    ]
+    held = [_classes_in(series) for series in everything if varied]
     for trait, values in varied.items():
         groups, told = np.unique(values, return_inverse=True)[1], []
         for name in sorted(set().union(*held) - {*NULL_NAMES}):
@@ -216,17 +209,19 @@ def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
             )
 
 
+def _classes_in(series: Series) -> set[str]:
+    codes = np.unique(np.asarray(series.rows.labels))
+    return {series.classes[code].casefold() for code in codes[codes >= 0]}
+
+
 def _gravity(series: Series, axes: list[int]) -> Float[np.ndarray, "3"]:
     """Returns a low, the median and a high magnitude of the mean over a second."""
     length = int(np.clip(round(series.clock.rate), 1, max(len(series), 1)))
     starts = np.linspace(0, len(series) - length, min(len(series) // length, 500), dtype=int)
     seconds = series.rows.values[starts[:, None] + np.arange(length)[None]][..., axes]
     levels = np.linalg.norm(seconds.mean(axis=1, dtype=float), axis=1)
-    return (
-        np.quantile(x, [0.1, 0.5, 0.9])
-        if len(x := levels[~np.isnan(levels)])
-        else np.full(3, np.nan)
-    )
+    known = levels[~np.isnan(levels)]
+    return np.quantile(known, [0.1, 0.5, 0.9]) if len(known) else np.full(3, np.nan)
 
 
 def _unit_shown(low: float, usual: float, high: float) -> str:
@@ -258,16 +253,11 @@ def settle_gravity(everything: list[Series], notes: Notes) -> dict[str, tuple[fl
         levels = np.array([_gravity(series, axes) for series in everything])
         if not len(known := levels[~np.isnan(levels[:, 0])]):
             continue
-        if 2 * units.total() > len(everything):
-            highs = collections.defaultdict[str, list[float]](list)
-            for series, high in zip(everything, levels[:, 2], strict=True):
-                highs[series.subject].append(high)
-            for series in (
-                s for s in everything if max(highs[s.subject]) < np.median(known[:, 1]) / _FAR
-            ):
-                raise _without_gravity(
-                    series, axes, "the other subjects' data", np.median(known[:, 1])
-                )
+        usual, pairs = float(np.median(known[:, 1])), zip(everything, levels[:, 2], strict=True)
+        having = {series.subject for series, high in pairs if not high < usual / _FAR}
+        lacking = [series for series in everything if series.subject not in having]
+        if lacking and 2 * units.total() > len(everything):
+            raise _without_gravity(lacking[0], axes, "the other subjects' data", usual)
         bounds = np.quantile(known[:, 0], 0.1), np.quantile(known[:, 2], 0.9)
         ranges[channels[axes[0]].sensor] = tuple(float(f"{bound:.4g}") for bound in bounds)
     return ranges
@@ -279,11 +269,10 @@ def match_gravity(series: Series, ranges: Mapping[str, Sequence[float]], notes: 
         least, most = ranges.get(series.channels[axes[0]].sensor, (0, np.inf))
         if unit := _unit_shown(least, (least + most) / 2, most):
             series = _in_unit(series, axes, unit, notes)
-        low, _, high = levels = _gravity(series, axes)
+        low, usual, high = _gravity(series, axes)
         is_steady = least > most / 2
-        if (is_steady and high < least / _FAR) or (
-            low > most * _FAR and (is_steady or _unit_shown(*levels))
-        ):
+        has_too_much = low > most * _FAR and (is_steady or _unit_shown(low, usual, high))
+        if has_too_much or (is_steady and usual < least / 2):
             raise _without_gravity(series, axes, "the training data", (least + most) / 2)
     return series
 

@@ -105,14 +105,10 @@ def stacked_recordings(source: Source, options: DataOptions) -> DataSet | None:
     checks.check_subjects(dict.fromkeys(known[1].names, "in the data"))
     classes, recordings = sorted(known[0].names, key=lambda x: natural_key(x.casefold())), []
     for number, (signal, label, *person) in enumerate(zip(signals, *codes, strict=True), 1):
-        subject = [known[1].names[code] for code in person]
-        name, labels = (
-            "/".join([str(number), *subject]),
-            np.full(len(signal), classes.index(known[0].names[label])),
-        )
-        recordings.append(
-            Recording(name, [*subject, UNKNOWN_SUBJECT][0], signal, labels, trial=name)
-        )
+        subject = known[1].names[person[0]] if person else UNKNOWN_SUBJECT
+        name = f"{number}/{subject}" if person else str(number)
+        labels = np.full(len(signal), classes.index(known[0].names[label]))
+        recordings.append(Recording(name, subject, signal, labels, trial=name))
     channels = name_channels([""] * signals.shape[2])
     description = Description(assembling.rounded_rate(options.rate), channels, tuple(classes))
     return DataSet.join(options.name, description, recordings, source="own")

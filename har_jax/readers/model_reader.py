@@ -154,13 +154,11 @@ class ModelReader:
             )
             for index, series in enumerate(found):
                 is_bare = is_bare_array(source, series)
-                for wanted in (
-                    select(series.channels, self._flags.channels),
-                    self._description.channels,
-                ):
+                offered = select(series.channels, self._flags.channels)
+                for wanted in (offered, self._description.channels):
                     series = with_channels(series, wanted, "the model", notes)
-                found[index] = (
-                    series if is_bare else checks.match_gravity(series, reading.gravity, notes)
+                found[index] = checks.match_gravity(
+                    series, {} if is_bare else reading.gravity, notes
                 )
             return found, reading
 

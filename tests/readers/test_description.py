@@ -291,5 +291,7 @@ def test_a_pipe_is_put_in_order_like_a_file_or_refused(tmp_path):
         np.testing.assert_array_equal(np.concatenate([s.signal for s in stretches]), expected)
     with pytest.raises(HarError, match=r"the row at 1.6 arrives .* out of order"):
         list(reader.stretches(Trickle(sent([*range(80), *range(81, 160), 80, *range(160, 200)]))))
+    with pytest.raises(HarError, match="from the latest to the earliest"):
+        list(reader.stretches(Trickle(sent(ROWS[::-1]))))
     restarted = list(reader.stretches(Trickle(sent([*ROWS, *ROWS]))))
     assert sum(stretch.is_last for stretch in restarted) == 2

@@ -3,6 +3,7 @@
 import pytest
 
 from har_jax import HarError
+from har_jax.cli import main
 from tests.readers.files import look, mentions
 
 pytestmark = pytest.mark.real_data
@@ -121,3 +122,16 @@ def test_weda_fall_as_it_comes(real_files):
     assert (found["recordings"], len(found["subjects"])) == (969, 25)
     assert (found["classes"], len(found["channels"])) == (["Null", "fall"], 3)
     assert mentions(found, "sampling rate alone tells", "fall")
+
+
+def test_predict_needs_gravity_and_keeps_offsets(shared, tmp_path, capsys):
+    def predict(name, file):
+        folder, run = shared / "user_files/hard" / name, f"--workdir={tmp_path / name}"
+        assert main(["train", f"--data={folder / 'train'}", "--method=svm", run]) == 0
+        capsys.readouterr()
+        return main(["predict", run, f"--input={folder / file}"]), *capsys.readouterr()
+
+    status, _, errors = predict("predict_without_gravity", "input.csv.gz")
+    assert (status, "gravity" in errors) == (1, True)
+    status, output, _ = predict("predict_times_across_dst", "rec.csv")
+    assert output.splitlines()[-1].startswith("2024-10-27T01:00:04.900+00:00,")

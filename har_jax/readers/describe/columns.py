@@ -78,9 +78,8 @@ class Evidence:
 
     @property
     def ranks(self) -> Int[np.ndarray, " rows"]:
-        keys = (
-            np.array(as_bytes(self.cells)) if np.isnan(numbers := self.numbers).any() else numbers
-        )
+        numbers = self.numbers
+        keys = np.array(as_bytes(self.cells)) if np.isnan(numbers).any() else numbers
         return np.unique(keys, return_inverse=True)[1]
 
     @property
@@ -256,13 +255,8 @@ def _role(column: Evidence, sheet: Sheet, notes: Notes) -> Role:
         return "channel" if column.has_numbers and len(set(column.texts)) > 8 else role
     if role == "time":  # Times in an unknown spelling must fail as times, rather than vanish.
         is_temperature = column.name == "T" and not (column.authority or _is_ordered(column))
-        return (
-            "channel"
-            if is_temperature
-            else role
-            if re.search(r"\d", "".join(column.texts))
-            else "-"
-        )
+        has_digits = re.search(r"\d", "".join(column.texts))
+        return "channel" if is_temperature else role if has_digits else "-"
     if not column.authority and (identifier := naming.role_of_identifier(column.name)):
         return "-" if column.is_nearly_unique else identifier
     if unit and unit.quantity == "time" and column.is_rising:
@@ -288,13 +282,8 @@ def _settle_rivals(columns: list[Evidence]) -> None:
 
     def demerit(column: Evidence) -> tuple[int, bool, bool, int, bool]:
         rank = naming.rank(column.name)
-        return (
-            -column.authority,
-            rank is None,
-            column.has_numbers,
-            rank or 0,
-            "type" in squash(column.name),
-        )
+        is_type = "type" in squash(column.name)
+        return -column.authority, rank is None, column.has_numbers, rank or 0, is_type
 
     for role in ("label", "subject", "sensor"):
         for column in sorted(_with_role(columns, role), key=demerit)[1:]:
@@ -304,15 +293,11 @@ def _settle_rivals(columns: list[Evidence]) -> None:
 def _name_the_unnamed(sheet: Sheet, columns: list[Evidence]) -> None:
     """Finds a data frame's index, a label and a time among columns whose headings say nothing."""
     first, others = columns[0], columns[1:]
-    numbers = [cell.strip() for cell in as_bytes(first.cells[:1000])]
-    is_counted = numbers[2:] and any(
-        numbers[:20] == [b"%d" % (k + start) for k in range(len(numbers[:20]))] for start in (0, 1)
-    )
-    is_index = (
-        others
-        and all(c.heading for c in others)
-        and all(x.isdigit() and len(x) < 10 for x in numbers)
-    )
+    cells = [cell.strip() for cell in as_bytes(first.cells[:1000])]
+    are_whole = all(cell.isdigit() and len(cell) < 10 for cell in cells)
+    is_counted = are_whole and cells[:3] in ([b"0", b"1", b"2"], [b"1", b"2", b"3"])
+    is_counted = is_counted and bool((np.diff(first.numbers[:20]) == 1).all())
+    is_index = are_whole and others and all(column.heading for column in others)
     is_vague = first.role == "channel" and not (first.authority or sensor_and_axis(first.name)[1])
     if sheet.separator and not first.heading and (is_counted or is_index):
         first.role = "-"
@@ -333,13 +318,8 @@ def _choose_time(clocks: list[Evidence]) -> list[Evidence]:
         fineness = round(4 * len(column.cells[:500].unique()) / len(column.cells[:500]))
         digits = sum(map(str.isdigit, "".join(column.texts[:1]).split(".")[0]))
         is_epoch = column.has_numbers and digits > 9
-        return (
-            column.authority,
-            len(column.name) > 1 or _is_ordered(column),
-            fineness,
-            is_epoch,
-            column.has_stamps,
-        )
+        is_likely = len(column.name) > 1 or _is_ordered(column)  # A lone T may be a temperature.
+        return column.authority, is_likely, fineness, is_epoch, column.has_stamps
 
     best = sorted([c for c in clocks if c not in dates] or dates, key=merit, reverse=True)[:1]
     is_time_of_day = any(c.has_stamps and c.texts[0].partition(":")[0].isdigit() for c in best)

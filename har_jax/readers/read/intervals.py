@@ -146,12 +146,8 @@ def own_scale(intervals: Intervals, series: Series) -> Scale:
     if unit := epoch_unit(intervals.bounds.min()):
         return Scale(TIME_UNITS[unit], True, UTC)
     days = Scale(DAY, True, intervals.scale.zone, EXCEL_EPOCH)  # As a spreadsheet counts them.
-    is_near = np.abs(intervals.bounds * DAY + EXCEL_EPOCH - series.rows.seconds[0]).max() < 99 * DAY
-    return (
-        days
-        if is_near and np.ptp(intervals.bounds) < 99 and (intervals.bounds % 1).any()
-        else intervals.scale
-    )
+    distance = np.abs(intervals.bounds * DAY + EXCEL_EPOCH - series.rows.seconds[0]).max()
+    return days if distance < 99 * DAY and (intervals.bounds % 1).any() else intervals.scale
 
 
 def place(intervals: Intervals, series: Series, unit: str, origin: str) -> Bounds:

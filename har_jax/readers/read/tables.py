@@ -188,6 +188,8 @@ def read_table(
             f"{sheet.place} has a row for each sensor or axis in turn, which cannot be merged as "
             "it arrives. Send all the channels in each row, or pass a file as --input."
         )
+    if is_live and not is_whole and share_of_falls(head.times) > 0.9:
+        raise HarError(f"{sheet.place} runs from the latest to the earliest. Pass it as a file.")
     if not (is_whole or is_live) and (len(groups) > 1 or share_of_falls(head.times) > 0.25):
         head, is_whole = _gather(itertools.chain([head], blocks), sheet, ALL_ROWS)
         groups = list(_groups(table, head))
@@ -205,7 +207,7 @@ def read_table(
             notes.warn("single", f"{place} has a single row, and is left out.")
             continue
         clock, own_scale, timed = _timed(table, scale, rows, () if is_whole else blocks, place)
-        first, _ = _gather(timed, sheet, 1)
+        first, _ = _gather(timed, sheet, round(clock.rate / 2))  # Enough to show gravity.
         name = "/".join(filter(None, [names["subject"], names["recording"]]))
         rest, classes = () if is_whole else timed, table.classes.names
         series = Series(place, channels, clock, own_scale, first, rest, classes, names["subject"])
@@ -297,17 +299,18 @@ def _timed(
         overruled = f"{place} says {own:.4g} Hz, but --rate overrules it"
         notes.warn("overruled", f"{overruled}: its rows are taken as evenly spaced at {rate:g} Hz.")
     notes.tell(f"The rate comes from {'--rate' if given else 'the file header'}.")
-    start = None
-    with contextlib.suppress(HarError):  # Seconds from the first row serve as well.
-        stamps = Stamps(table.kind)
-        if (
-            sheet.start
-            and not table.times
-            and (at := stamps(pa.array([sheet.start]))).dtype == "M8[ns]"
-        ):
-            start, scale = at[0], Scale(is_dated=True, zone=stamps.zone, kind="M")
-            first = scale.seconds(at)[0]
+    stamps = Stamps(table.kind)
+    if (start := None if table.times else _declared_start(sheet, stamps)) is not None:
+        scale = Scale(is_dated=True, zone=stamps.zone, kind="M")
+        first = scale.seconds(start)[0]
     return Clock(1 / rate), scale, _counted(blocks, rate, first, start, bool(table.times))
+
+
+def _declared_start(sheet: Sheet, stamps: Stamps) -> np.ndarray | None:
+    with contextlib.suppress(HarError):  # Seconds from the first row serve as well.
+        if sheet.start and (start := stamps(pa.array([sheet.start]))).dtype.kind == "M":
+            return start
+    return None
 
 
 def _sorted(rows: Rows, scale: Scale, place: str, notes: Notes) -> Rows:
@@ -335,16 +338,17 @@ def _with_breaks(blocks: Iterable[Rows]) -> Iterator[Rows]:
 
 
 def _counted(
-    blocks: Iterable[Rows], rate: float, first: float, start: np.datetime64 | None, has_times: bool
+    blocks: Iterable[Rows], rate: float, first: float, start: np.ndarray | None, has_times: bool
 ) -> Iterator[Rows]:
     """Times rows by their number. Those without times of their own get dates or seconds."""
     count = 0
     for rows in blocks:
         elapsed = np.arange(count, count := count + len(rows.values)) * (1 / rate)
-        times = (
-            elapsed.round(6) if start is None else start + np.rint(elapsed * 1e6).astype("m8[us]")
-        )
-        yield rows._replace(times=rows.times if has_times else times, seconds=elapsed + first)
+        if start is not None:
+            rows = rows._replace(times=start + np.rint(elapsed * 1e6).astype("m8[us]"))
+        elif not has_times:
+            rows = rows._replace(times=elapsed.round(6))
+        yield rows._replace(seconds=elapsed + first)
 
 
 def _warn_of_stamps(
