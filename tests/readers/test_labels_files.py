@@ -148,6 +148,12 @@ def test_a_diary_crosses_midnight(diary, hours, tmp_path):
     assert found["labels"] == {"sit": 150, "sleep": 480, "walk": 750}
 
 
+def test_a_diary_in_a_spreadsheets_days(tmp_path):
+    write(tmp_path / "a_labels.csv", "start,end,label\n45426.41666667,45426.4375,sit")
+    found = look(minutes(tmp_path / "a.csv", "2024-05-14 10:00", 60))
+    assert found["labels"] == {"Null": 30, "sit": 30}
+
+
 def test_a_subjects_diary_labels_each_of_their_files_by_its_dates(tmp_path):
     for day in (14, 15):
         minutes(tmp_path / f"p1/day{day}.csv", f"2024-05-{day} 10:00", 60)

@@ -154,7 +154,8 @@ def place(intervals: Intervals, series: Series, unit: str, origin: str) -> Bound
     """Returns the intervals in the seconds of a series. Without a unit, they have the series'."""
     bounds, theirs, seconds = intervals.bounds, own_scale(intervals, series), series.rows.seconds
     if theirs.is_dated:
-        return series.scale.adopt(theirs.seconds(bounds), theirs)
+        dates = theirs.seconds(bounds)  # A spreadsheet saves its days with too few digits.
+        return series.scale.adopt(dates.round(2) if theirs.origin else dates, theirs)
     if theirs.kind == "m" and unit == "mm:ss":
         bounds = np.where(intervals.is_short, bounds / 60, bounds)
     elif theirs.kind == "m" and origin == "clock":
