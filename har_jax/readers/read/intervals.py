@@ -146,19 +146,16 @@ def own_scale(intervals: Intervals, series: Series) -> Scale:
     if unit := epoch_unit(intervals.bounds.min()):
         return Scale(TIME_UNITS[unit], True, UTC)
     days = Scale(DAY, True, intervals.scale.zone, EXCEL_EPOCH)  # As a spreadsheet counts them.
-    is_near = np.abs(intervals.bounds * DAY + EXCEL_EPOCH - series.rows.seconds[0]).max() < 99 * DAY
-    return (
-        days
-        if is_near and np.ptp(intervals.bounds) < 99 and (intervals.bounds % 1).any()
-        else intervals.scale
-    )
+    distance = np.abs(intervals.bounds * DAY + EXCEL_EPOCH - series.rows.seconds[0]).max()
+    return days if distance < 99 * DAY and (intervals.bounds % 1).any() else intervals.scale
 
 
 def place(intervals: Intervals, series: Series, unit: str, origin: str) -> Bounds:
     """Returns the intervals in the seconds of a series. Without a unit, they have the series'."""
     bounds, theirs, seconds = intervals.bounds, own_scale(intervals, series), series.rows.seconds
     if theirs.is_dated:
-        return series.scale.adopt(theirs.seconds(bounds), theirs)
+        dates = theirs.seconds(bounds)  # A spreadsheet saves its days with too few digits.
+        return series.scale.adopt(dates.round(2) if theirs.origin else dates, theirs)
     if theirs.kind == "m" and unit == "mm:ss":
         bounds = np.where(intervals.is_short, bounds / 60, bounds)
     elif theirs.kind == "m" and origin == "clock":
