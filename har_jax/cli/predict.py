@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import logging
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from har_jax.outputs import Output
 
 if TYPE_CHECKING:
     from har_jax.inference.labelling import Labelled
+
+logger = logging.getLogger(__name__)
 
 _PIPE = "-"
 
@@ -51,8 +54,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--non-wear",
-        action="store_true",
-        help="leave out every hour in which the accelerometer lay still (GGIR's rule)",
+        action=argparse.BooleanOptionalAction,
+        help="leave out every hour in which the accelerometer lay still, by GGIR's rule "
+        "(default: for a file or a summary, since it would delay a pipe's rows by an hour)",
     )
     parser.add_argument(
         "--smooth",
@@ -74,6 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Writes each line as soon as it is final. A file appears only once it is complete."""
     from har_jax.inference import labelling, totals
     from har_jax.inference.remounting import as_worn_in_training
+    from har_jax.readers.naming import accelerometers
     from har_jax.runs.directory import RunDirectory
     from har_jax.runs.models import load
 
@@ -87,22 +92,29 @@ def run(arguments: argparse.Namespace) -> None:
         )
     is_pipe = arguments.input == _PIPE
     name = "Standard input" if is_pipe else arguments.input
+    non_wear = arguments.non_wear
+    if non_wear is None:
+        can_wait = not is_pipe or arguments.summary
+        non_wear = bool(can_wait and accelerometers(model.description.channels))
     stretches = reader.stretches(
         sys.stdin.buffer if is_pipe else Path(arguments.input),
         in_seconds=bool(every or arguments.summary),
-        skips_non_wear=arguments.non_wear,
+        skips_non_wear=non_wear,
     )
     stretches = as_worn_in_training(model, stretches, name, is_live=is_pipe)
     labeller = model.labeller(smooth=arguments.smooth, unknown=arguments.unknown)
+    if is_pipe and model.smooths and arguments.smooth is None:
+        lag = labeller.delay / model.rate_hz
+        logger.info(
+            "Smoothed as they were scored, labels lag by up to %.0f s. See --no-smooth.", lag
+        )
     names = model.label_names(unknown=arguments.unknown)
     pieces = labelling.label_rows(labeller, stretches, name, model.window / model.rate_hz)
     if arguments.output != _PIPE:
         pieces = _with_progress(pieces)
     if arguments.summary:
-        header = totals.summary_header(names, with_non_wear=arguments.non_wear)
-        lines = totals.summary_lines(
-            pieces, names, arguments.summary, with_non_wear=arguments.non_wear
-        )
+        header = totals.summary_header(names, with_non_wear=non_wear)
+        lines = totals.summary_lines(pieces, names, arguments.summary, with_non_wear=non_wear)
     elif every:
         header, lines = (
             labelling.SAMPLES_HEADER,

@@ -73,7 +73,9 @@ class ModelReader:
             skips_non_wear: Whether to leave out the hours in which the device lay still.
         """
         model, notes = self._description, Notes()
-        for series in self._series(source, (), notes, with_labels=False)[0]:
+        for series in self._series(
+            source, (), notes, with_labels=False, keeps_sleep=skips_non_wear
+        )[0]:
             blocks = (b._replace(times=b.seconds) if in_seconds else b for b in series.blocks())
             repairs, unworn = Repairs(), 0
             parts = _by_wear(blocks, model) if skips_non_wear else ((True, b) for b in blocks)
@@ -84,7 +86,7 @@ class ModelReader:
                     unworn += 0 if is_worn else len(stretch.times)
                     yield stretch._replace(scale=series.scale, period=series.clock.period)
             if minutes := unworn * series.clock.period / 60:
-                cause = f"{minutes:,.0f} minutes are left out as non-wear"
+                cause = f"{minutes:,.0f} minutes are left out as non-wear. --no-non-wear keeps them"
                 notes.warn("non-wear", f"{series.place}: {cause}.")
             assembling.report_repairs(series, model.rate_hz, repairs, Repairs(), notes)
 
@@ -135,7 +137,13 @@ class ModelReader:
             yield "labels"
 
     def _series(
-        self, source: Source, inherited: Sequence[str], notes: Notes, *, with_labels: bool
+        self,
+        source: Source,
+        inherited: Sequence[str],
+        notes: Notes,
+        *,
+        with_labels: bool,
+        keeps_sleep: bool = False,
     ) -> tuple[list[Series], FolderDescription]:
         keys = (*_INHERITED, *inherited, *["zero_is_sleep"] * ("kinds" in self._stored))
         stored = FolderDescription(**{k: v for k, v in self._stored.items() if k in keys})
@@ -151,6 +159,7 @@ class ModelReader:
                 with_labels=with_labels,
                 with_partners=with_partners,
                 first_rows=first_rows,
+                keeps_sleep=keeps_sleep,
             )
             for index, series in enumerate(found):
                 is_bare = is_bare_array(source, series)
@@ -176,8 +185,12 @@ def _by_wear(blocks: Iterator[Rows], model: Description) -> Iterator[tuple[bool,
             "--non-wear needs three axes of acceleration that include gravity, and the model's "
             f"channels are {abridge(model.channel_names)}. Leave the flag out."
         )
-    marked = stillness.mark_non_wear(blocks, model.channels)
-    return ((not is_still, rows) for rows, is_still in marked)
+    for rows, is_still in stillness.mark_non_wear(blocks, model.channels):
+        is_awake = ~np.isnan(rows.values).all(axis=1)
+        if is_still or is_awake.all():
+            yield not is_still, rows
+        elif is_awake.any():  # A shorter sleep is a gap.
+            yield True, rows.take(is_awake)
 
 
 def _not_worn(rows: Rows) -> Stretch:

@@ -42,6 +42,7 @@ def read_source(
     with_labels: bool = True,
     with_partners: bool = False,
     first_rows: int = ALL_ROWS,
+    keeps_sleep: bool = False,
 ) -> tuple[list[Series], FolderDescription]:
     """Returns the recordings, each with its subject and a distinct name, and their description.
 
@@ -52,6 +53,7 @@ def read_source(
         with_labels: Whether to look for tables of intervals.
         with_partners: Whether a file brings those of its other sensors and devices.
         first_rows: How many rows of a file to read at once, where it needs no merging.
+        keeps_sleep: Whether the rows of a device's sleep stay, without values.
     """
     if is_path(source) and not (Path(source).is_file() or Path(source).is_dir()):
         if not Path(source).exists():
@@ -85,7 +87,8 @@ def read_source(
     everything = [_with_label_of_path(series, files[0], plan, notes) for files, series in found]
     if description.zero_is_sleep:
         everything = [
-            s if is_bare_array(source, s) else without_sleep(s, notes) for s in everything
+            s if is_bare_array(source, s) else without_sleep(s, notes, keeps_times=keeps_sleep)
+            for s in everything
         ]
     if not (everything := list(filter(len, everything))):
         raise HarError(

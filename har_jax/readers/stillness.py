@@ -31,26 +31,31 @@ class _Minute(NamedTuple):
 def mark_non_wear(
     batches: Iterable[Rows], channels: Sequence[Channel]
 ) -> Iterator[tuple[Rows, bool]]:
-    """Yields each minute's rows, and whether an accelerometer was still for an hour around it."""
+    """Yields each minute's rows, and whether an accelerometer was still for an hour around it.
+
+    Idle sleep may leave a gap, or rows without values. Neither counts as movement, and a device
+    that was moved meanwhile shows it by another posture.
+    """
     sensors = [(axes, channels[axes[0]].unit) for axes in accelerometers(channels)]
     window = collections.deque[_Minute]()
     marked = 0  # How many of the window's first minutes lie in a still hour.
 
-    def release(count: int) -> Iterator[tuple[Rows, bool]]:
+    def release() -> tuple[Rows, bool]:
         nonlocal marked
-        for _ in range(count):
-            yield window.popleft().rows, marked > 0
-            marked = max(marked - 1, 0)
+        is_marked, marked = marked > 0, max(marked - 1, 0)
+        return window.popleft().rows, is_marked
 
     for minute in _minutes(batches):
-        if window and minute.number != window[-1].number + 1:
-            yield from release(len(window))
+        while window and minute.number < window[-1].number:  # The clock was set back.
+            yield release()
         window.append(minute)
-        if len(window) == _STILL_MINUTES:
-            if any(_is_still(window, axes, unit) for axes, unit in sensors):
-                marked = _STILL_MINUTES
-            yield from release(1)
-    yield from release(len(window))
+        while len(window) > 1 and minute.number - window[1].number >= _STILL_MINUTES - 1:
+            yield release()
+        fills_an_hour = minute.number - window[0].number >= _STILL_MINUTES - 1
+        if fills_an_hour and any(_is_still(window, axes, unit) for axes, unit in sensors):
+            marked = len(window)
+    while window:
+        yield release()
 
 
 def _minutes(batches: Iterable[Rows]) -> Iterator[_Minute]:
@@ -82,4 +87,4 @@ def _is_still(minutes: Iterable[_Minute], axes: list[int], spelling: str) -> boo
     unit = find_unit(spelling)
     one_g = GRAVITY / unit.size if unit and unit.quantity == "acc" else np.linalg.norm(mean)
     is_still = (deviation < _STILL_DEVIATION * one_g) & (extent < _STILL_RANGE * one_g)
-    return int(is_still.sum()) >= _STILL_AXES
+    return int((is_still | (count == 0)).sum()) >= _STILL_AXES

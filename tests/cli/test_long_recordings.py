@@ -47,6 +47,7 @@ def run(tmp_path_factory):
         for name in ("lie", "sit")
     ]
     config = {"data": {"window": 4, "stride": 2}, "model": {"name": "random_forest", "trees": 3}}
+    config["pipeline"] = {"unknown": False}
     har_jax.train(config, workdir := tmp_path_factory.mktemp("run"), data=frames)
     return workdir
 
@@ -89,15 +90,15 @@ def test_a_summary_adds_up_to_each_hour_and_day(predict):
     frame = recording(signal(("lie", 100), ("sit", 200)), "2024-10-26 22:30", "Europe/London")
     frame = frame.drop(frame.index[30 * 60 : 95 * 60])
     hours = predict(frame, "--summary=hour")
-    assert list(hours.columns) == ["lie", "sit", "no_data"]
+    assert list(hours.columns) == ["lie", "sit", "non_wear", "no_data"]
     assert [start[11:13] + start[-6:-3] for start in hours.index[2:5]] == [
         "00+01",
         "01+01",
         "01+00",
     ]
     expected = [[30, 0, 30], [0, 0, 60], [5, 50, 5], [0, 60, 0], [0, 60, 0], [0, 30, 30]]
-    np.testing.assert_allclose(hours, expected, atol=0.06)
-    days = predict(frame, "--summary=day")
+    np.testing.assert_allclose(hours.drop(columns="non_wear"), expected, atol=0.06)
+    days = predict(frame, "--summary=day", "--no-non-wear")
     assert list(days.index) == ["2024-10-26T00:00:00.000+01:00", "2024-10-27T00:00:00.000+01:00"]
     np.testing.assert_allclose(days, [[30, 0, 24 * 60 - 30], [5, 200, 25 * 60 - 205]], atol=0.06)
 
@@ -106,12 +107,28 @@ def test_an_hour_of_stillness_is_non_wear_and_less_is_not(predict):
     frame = recording(
         signal(("lie", 10), ("off", 55), ("lie", 10), ("off", 75), ("sit", 10)), "2024-06-15"
     )
-    day = predict(frame, "--summary=day", "--non-wear").iloc[0].to_dict()
+    day = predict(frame, "--summary=day").iloc[0].to_dict()
     assert day == pytest.approx({"lie": 20, "sit": 65, "non_wear": 75, "no_data": 1280}, abs=0.2)
-    rows = predict(frame, "--non-wear")
+    rows = predict(frame)
     assert np.flatnonzero(rows["label"].isna()).tolist() == list(range(75 * 60, 150 * 60))
-    assert predict(frame, "--every=300", "--non-wear")["label"].isna().sum() == 15
-    assert len(predict(frame, "--bouts", "--non-wear")) == 4
+    assert predict(frame, "--every=300")["label"].isna().sum() == 15
+    assert len(predict(frame, "--bouts")) == 4
+    assert predict(frame, "--summary=day", "--no-non-wear")["sit"].iloc[0] == pytest.approx(
+        140, abs=0.2
+    )
+    assert predict(frame, "--summary=day", piped=True).iloc[0].to_dict() == day
+    assert predict(frame, piped=True)["label"].notna().all()
+    assert predict(frame, "--non-wear", piped=True)["label"].isna().sum() == 75 * 60
+
+
+@pytest.mark.parametrize(("sleep", "non_wear"), [("zeros", 65), ("no rows", 20)])
+def test_non_wear_goes_on_across_idle_sleep(predict, sleep, non_wear):
+    values = signal(("lie", 10), ("off", 65), ("lie", 10), rate=5)
+    times = pd.date_range("2024-06-15", periods=len(values), freq="200ms", name="time")
+    is_asleep = (times >= "2024-06-15 00:20") & (times < "2024-06-15 01:05")
+    frame = pd.DataFrame(values * ~is_asleep[:, None], times, AXES)
+    day = predict(frame if sleep == "zeros" else frame[~is_asleep], "--summary=day").iloc[0]
+    assert [day["lie"], day["sit"], day["non_wear"]] == pytest.approx([20, 0, non_wear], abs=0.2)
 
 
 @pytest.mark.parametrize(("unit", "size"), [("g", 1), ("m/s^2", 9.81), ("mg", 1000), ("", 4096)])

@@ -173,8 +173,11 @@ def _refuse_late_rows(rows: Rows, first: float, released: float, place: str) -> 
         )
 
 
-def without_sleep(series: Series, notes: Notes) -> Series:
-    """Leaves out the rows in which all axes of an accelerometer are exactly zero for seconds."""
+def without_sleep(series: Series, notes: Notes, *, keeps_times: bool = False) -> Series:
+    """Leaves out the rows in which all axes of an accelerometer are exactly zero for seconds.
+
+    With `keeps_times`, they lose only their values.
+    """
     sensors = accelerometers(series.channels) if series.clock.rate >= _SLOWEST_RAW_RATE else []
     # Beside one that works, an accelerometer that is zero throughout was merely switched off.
     working = [axes for axes in sensors if any(series.rows.values[:, k].any() for k in axes)]
@@ -186,7 +189,9 @@ def without_sleep(series: Series, notes: Notes) -> Series:
         count = 0
         for rows, is_asleep in mark_sleep(series.blocks(), sensors, series.clock.rate):
             count += is_asleep.sum()
-            if not is_asleep.all():
+            if keeps_times and is_asleep.any():
+                yield rows._replace(values=np.where(is_asleep[:, None], np.nan, rows.values))
+            elif not is_asleep.all():
                 yield rows.take(~is_asleep) if is_asleep.any() else rows
         if count:
             notes.warn(
