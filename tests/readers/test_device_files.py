@@ -23,7 +23,11 @@ from hypothesis import strategies as st
 
 from benchmarks.week import cwa_blocks, cwa_header
 from har_jax import DataWarning, HarError
-from har_jax.readers.read.devices import device_format, open_device, samples
+from har_jax.readers.describe.dialect import open_sheet
+from har_jax.readers.description import FolderDescription
+from har_jax.readers.notes import Notes
+from har_jax.readers.read import files
+from har_jax.readers.read.devices import device_format, read_device
 
 START = datetime.datetime(2024, 6, 15, 10)
 STAMP = 1718445600
@@ -40,12 +44,20 @@ FACTORY |= {"sensitivityXZ": -222, "sensitivityYZ": -28}
 def read(path, contents=None, wanted=()):
     if contents is not None:
         path.write_bytes(contents)
+    if not device_format(path):
+        open_sheet(path, FolderDescription())
     with warnings.catch_warnings(record=True, action="always") as caught:
-        device = open_device(path, wanted)
-        times, values, is_recorded = map(np.concatenate, zip(*device.blocks, strict=True))
+        blocks = list(read_device(path, wanted, notes := Notes()))
     assert {warning.category for warning in caught} <= {DataWarning}
+    times, values = (np.concatenate([block[k] for block in blocks]) for k in (2, 3))
+    marks = [block.is_recorded for block in blocks if block.is_recorded is not None]
+    is_recorded = np.concatenate(marks) if marks else np.ones(len(times), bool)
     return types.SimpleNamespace(
-        **vars(device),
+        headings=blocks[0].headings,
+        rate_hz=blocks[0].rate,
+        utc_offset_s=blocks[0].utc_offset,
+        is_dated=blocks[0].is_dated,
+        facts=notes.facts,
         nanoseconds=times,
         seconds=(times - STAMP * 10**9) / 1e9,
         values=values,
@@ -149,8 +161,8 @@ FILES = {
 @pytest.fixture(autouse=True, scope="module")
 def _several_blocks():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(samples, "BLOCK_ROWS", 1000)
-        patch.setattr(samples, "CHUNK_BYTES", 5000)
+        patch.setattr(files, "BLOCK_ROWS", 1000)
+        patch.setattr(files, "BLOCK_BYTES", 5000)
         yield
 
 
@@ -238,7 +250,7 @@ def test_idle_sleep_repeats_the_last_sample_and_other_pauses_are_gaps(script, fi
 def test_long_sleep_takes_little_memory_and_endless_sleep_is_refused(tmp_path):
     (path := tmp_path / "a.gt3x").write_bytes(gt3x(scripted_log("0 sleep@1 wake@20000 20000")))
     tracemalloc.start()
-    rows = sum(len(block.values) for block in open_device(path).blocks)
+    rows = sum(len(block.values) for block in read_device(path, (), Notes()))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (rows, peak < 1 << 20) == (20001 * 25, True)
@@ -327,12 +339,12 @@ def test_an_edf_gives_the_signals_that_are_asked_for(tmp_path):
     found = read(tmp_path / "a.edf", edf(is_dated=False), ["ecg"])
     assert (found.headings, len(found.values), found.rate_hz) == (("ECG",), 36000, 400)
     assert (found.is_dated, found.nanoseconds[0]) == (False, 0)
-    assert read(tmp_path / "a.edf", wanted=["acc_x"]).left_out == ("ECG at 400 Hz",)
+    assert read(tmp_path / "a.edf", wanted=["acc_x"]).facts[0].endswith(": ECG at 400 Hz.")
 
 
 def test_another_makers_bin_is_no_device_file(tmp_path):
     with pytest.raises(HarError, match=r"GENEActiv \.bin"):
-        read(tmp_path / "a.bin", bytes(range(256)))
+        read(tmp_path / "a.bin", bytes(range(1, 256)))
     assert device_format(tmp_path / "a.bin") == device_format(tmp_path) == ""
 
 

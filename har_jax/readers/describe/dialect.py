@@ -20,7 +20,7 @@ from har_jax.readers.naming import looks_like_unit, role_of, sensor_and_axis, sp
 from har_jax.readers.notes import Notes, check_limit
 from har_jax.readers.read import files, text
 from har_jax.readers.read.cells import is_number, is_stamp, is_value, is_word, tidy
-from har_jax.readers.read.devices import device_format
+from har_jax.readers.read.devices import device_format, device_sheet
 from har_jax.readers.read.files import Block, Sheet
 from har_jax.readers.read.text import Cells, Dialect, is_comment, split, to_raw, to_text
 
@@ -47,7 +47,7 @@ def open_sheet(path: Path, given: FolderDescription, channels: Sequence[str] = (
     """Opens a file. One of an unknown suffix, or a workbook in name only, is delimited text."""
     suffix, place, quiet = stem_and_suffix(path)[1], str(path), Notes(is_quiet=True)
     if device_format(path):
-        return files.device_sheet(path, channels)
+        return device_sheet(path, channels)
     if suffix in PARQUET:
         return files.parquet_sheet(path)
     if suffix == ".json":

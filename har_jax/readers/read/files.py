@@ -5,12 +5,12 @@ import contextlib
 import csv
 import dataclasses
 import datetime
+import errno
 import gzip
 import io
 import itertools
 import json
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -18,14 +18,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
-from har_jax.errors import HarError, abridge, first_line
+from har_jax.errors import HarError, HarWarning, abridge, first_line
 from har_jax.readers.notes import Notes, check_limit
-from har_jax.readers.read.devices import open_device
-from har_jax.readers.read.times import spell_offset
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES, BLOCK_ROWS = 4 << 20, 1 << 18
+ACCELERATION = ("acc_x [g]", "acc_y [g]", "acc_z [g]")
 _TRIAL_BYTES = 256 << 20  # How much of a packed file is read before its whole size is projected.
 _ARCHIVE = re.compile(rb"PK\x03\x04|BZh9|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf")
 _MARK_SAVED_TWICE = codecs.BOM_UTF8.decode("cp1252").encode()
@@ -42,6 +41,18 @@ class Block(NamedTuple):
     lines: Int[np.ndarray, " rows"]
     follows_blank: Bool[np.ndarray, " rows"]
     is_recorded: Bool[np.ndarray, " rows"] | None = None
+
+
+class Samples(NamedTuple):
+    """Some calibrated rows of a device's file, timed by its own clock."""
+
+    headings: tuple[str, ...]
+    rate: float  # The nominal sampling rate.
+    nanoseconds: Int[np.ndarray, " rows"]
+    values: Float[np.ndarray, "rows channels"]
+    utc_offset: int | None = None  # The seconds by which the clock, in any season, is ahead.
+    is_recorded: Bool[np.ndarray, " rows"] | None = None
+    is_dated: bool = True  # Whether times count from 1970, and not from the recording's start.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -246,41 +257,6 @@ def _spell_cell(cell: Any) -> str:
     return " ".join(str(int(cell) if is_whole else cell).split())
 
 
-def device_sheet(path: Path, wanted_channels: Sequence[str]) -> Sheet:
-    """Opens a device's file. `wanted_channels` chooses among several sampling rates."""
-
-    def blocks(notes: Notes) -> Iterator[Block]:
-        with _noting_warnings(notes):
-            device = open_device(path, wanted_channels)
-        if device.left_out:
-            notes.tell(f"At other rates, for --channels to choose: {abridge(device.left_out)}.")
-        offset, first = device.utc_offset_s, 1
-        zone = None if offset is None else spell_offset(offset)
-        kind = pa.timestamp("ns", zone) if device.is_dated else pa.duration("ns")
-        while True:
-            with _noting_warnings(notes):
-                if not (samples := next(device.blocks, None)):
-                    return
-            times = pa.array(samples.nanoseconds - (offset or 0) * 10**9, kind)
-            lines = np.arange(first, first := first + len(times))
-            yield Block(
-                [times, *map(pa.array, samples.values.T)], lines, lines < 0, samples.is_recorded
-            )
-
-    with _noting_warnings(Notes(is_quiet=True)):
-        device = open_device(path, wanted_channels)
-    headings, rows = ("time", *device.headings), path.stat().st_size
-    return Sheet(str(path), headings, blocks, rows=rows, rate=device.rate_hz, is_device=True)
-
-
-@contextlib.contextmanager
-def _noting_warnings(notes: Notes) -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield
-    for warning in caught:
-        notes.warn("damaged", str(warning.message))
-
-
 def memory_sheets(data: Any) -> list[Sheet]:
     """Returns one sheet for each recording or table of the data passed from Python."""
     if not (items := _items(data)):
@@ -367,8 +343,10 @@ def explaining(path: Path, form: str) -> Iterator[None]:
     """Words the errors of other libraries, each of which has its own for a damaged file."""
     try:
         yield
-    except (HarError, FileNotFoundError, PermissionError, MemoryError):
+    except (GeneratorExit, HarError, HarWarning, KeyboardInterrupt, MemoryError, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # A panic in a Rust extension is no Exception.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise HarError(f"{path} cannot be read ({error}). Check it and its disk.") from error
         cause = f"{path} is damaged, or no {form} file ({first_line(error)})."
         raise HarError(f"{cause} Copy or export it again, or save it as CSV.") from error

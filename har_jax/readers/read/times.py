@@ -21,7 +21,7 @@ DAY, HOUR = 86400, 3600
 EXCEL_EPOCH = -25569.0 * DAY
 SLACK = 2e-6  # Seconds since 1970 are only this exact.
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-_SECOND = 10**9
+SECOND = 10**9  # In nanoseconds.
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _QUARTER_HOUR = 900  # Clocks change only on these.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+|(:\d{3}))?")
@@ -111,8 +111,9 @@ def epoch_unit(number: float) -> str:
 
 
 def parse_offset(text: str) -> int | None:
-    """Returns the seconds in `Z`, `+01:00`, `-0530` or `UTC+1`, or None for any other text."""
-    match = re.fullmatch(r"(?i)(?:z|utc|gmt)?(?:([-+])([01]?\d):?([0-5]\d)?)?", text.strip())
+    """Returns the seconds in `Z`, `-0530`, `GMT +1` or `01:00:00`, or None for any other text."""
+    form = r"(?i)(?:z|utc|gmt)? *(?:([-+]?)([01]?\d):?([0-5]\d)?(?::00)?)?"
+    match = re.fullmatch(form, text.strip())
     if not (match and match[0]):
         return None
     return (-1 if match[1] == "-" else 1) * (HOUR * int(match[2] or 0) + 60 * int(match[3] or 0))
@@ -144,8 +145,8 @@ def spell(times: np.ndarray, zone: Zone | None = None) -> list[str]:
         return [repr(time) for time in times.tolist()]
     nanoseconds, endings = times.astype(np.int64), [""] * len(times)
     if zone and times.dtype.kind == "M":
-        offsets = zone.offsets(nanoseconds // _SECOND)
-        nanoseconds = nanoseconds + offsets * _SECOND
+        offsets = zone.offsets(nanoseconds // SECOND)
+        nanoseconds = nanoseconds + offsets * SECOND
         endings = list(map(functools.cache(spell_offset), offsets.tolist()))
     stamps = np.datetime_as_string(nanoseconds.view("M8[ns]")).tolist()
     first = len("1970-01-01T") if times.dtype.kind == "m" else 0
@@ -212,13 +213,13 @@ class Stamps:
         fraction = pc.if_else(pc.equal(mark, ":"), pc.ascii_lpad(fraction, 3, "0"), fraction)
         fraction = pc.ascii_rpad(pc.ascii_lpad(fraction, self._kind.fraction_digits, "0"), 9, "0")
         whole = starts + pc.ascii_lpad(second, 1, "0").cast(pa.int64()).to_numpy()
-        nanoseconds = whole * _SECOND + fraction.cast(pa.int64()).to_numpy()
+        nanoseconds = whole * SECOND + fraction.cast(pa.int64()).to_numpy()
         if has_date[0]:
             return self._in_utc(nanoseconds.view("M8[ns]"), offsets)
         if self._offset is None and not np.isnan(offsets[0]):  # Times of day keep their first zone.
             self._offset = int(offsets[0])
         shifts = np.nan_to_num((self._offset or 0) - offsets).astype(np.int64)
-        return (nanoseconds + shifts * _SECOND).view("m8[ns]")
+        return (nanoseconds + shifts * SECOND).view("m8[ns]")
 
     def _minute(self, text: str) -> tuple[int, float, bool]:
         """Returns the local seconds, the offset or NaN, and whether there is a date."""

@@ -15,8 +15,9 @@ from jaxtyping import Int
 
 from har_jax.errors import HarError
 from har_jax.readers.notes import LIMITS, check_limit
-from har_jax.readers.read.devices import samples
-from har_jax.readers.read.devices.samples import DeviceFile, Samples
+from har_jax.readers.read import files
+from har_jax.readers.read.files import ACCELERATION, Samples
+from har_jax.readers.read.times import SECOND, parse_offset
 
 _MEMBER = struct.Struct("<4s4xH16xHH")  # Signature, compression, and lengths of name and extras.
 _RECORD = struct.Struct("<BBIH")  # Separator, type, second and length; a checksum ends the record.
@@ -36,9 +37,8 @@ class _Record(NamedTuple):
     payload: bytes = b""
 
 
-def read_gt3x(path: Path, place: str) -> DeviceFile:
-    """Returns the acceleration, in which idle sleep repeats the last sample."""
-    losses: list[str] = []
+def read_gt3x(path: Path, place: str, losses: list[str]) -> Iterator[Samples]:
+    """Yields the acceleration, in which idle sleep repeats the last sample."""
     info, calibration, log = _contents(path, place, losses)
     head = list(itertools.islice(records := _records(log, place, losses), 64))
     parameters = b"".join(record.payload for record in head if record.kind == _PARAMETERS)
@@ -51,26 +51,22 @@ def read_gt3x(path: Path, place: str) -> DeviceFile:
         raise ValueError("it gives no sampling rate")
     zero, gains = (a.astype(np.float32) for a in _calibration(calibration, rate, scale, place))
     has_fault = info.get("Firmware") == "1.6.0" or settings.get(_FIRMWARE_KEY) == 0x01060000
-
-    def blocks() -> Iterator[Samples]:
-        seconds = _seconds(itertools.chain(head, records), rate, place)
-        while block := list(itertools.islice(seconds, samples.BLOCK_ROWS // rate + 1)):
-            kinds, stamps, counts, is_recorded = zip(*block, strict=True)
-            if _PACKED_XYZ in kinds and not info:
-                raise ValueError("its records of type 27 need calibration.json, which is lost")
-            lengths = np.array([*map(len, counts)])
-            ticks = np.rint(np.arange(rate) * samples.SECOND / rate).astype(np.int64)
-            times = np.add.outer(np.array(stamps, np.int64) * samples.SECOND, ticks)
-            times = times[np.greater.outer(lengths, np.arange(rate))]
-            axes = np.subtract(np.concatenate(counts).T, zero[:, None], order="C")
-            values = np.einsum("ab,br->ar", gains, axes).T  # `@` would leave threads spinning.
-            # This firmware rotates a wGT3X-BT's axes. Without info.txt, its records tell the model.
-            if has_fault and (model == "MOS" if model else scale == 256 and _PACKED_YXZ in kinds):
-                values = np.stack([values[:, 1], -values[:, 0], values[:, 2]], axis=1)
-            yield Samples(times, values, np.repeat(is_recorded, lengths))
-
-    offset = samples.parse_offset(info.get("TimeZone", ""))
-    return DeviceFile(samples.ACCELERATION, float(rate), blocks(), offset)
+    offset = parse_offset(info.get("TimeZone", ""))
+    ticks = np.rint(np.arange(rate) * SECOND / rate).astype(np.int64)
+    seconds = _seconds(itertools.chain(head, records), rate, place)
+    while block := list(itertools.islice(seconds, files.BLOCK_ROWS // rate + 1)):
+        kinds, stamps, counts, is_recorded = zip(*block, strict=True)
+        if _PACKED_XYZ in kinds and not info:
+            raise ValueError("its records of type 27 need calibration.json, which is lost")
+        lengths = np.array([*map(len, counts)])
+        times = np.add.outer(np.array(stamps, np.int64) * SECOND, ticks)
+        times = times[np.greater.outer(lengths, np.arange(rate))]
+        axes = np.subtract(np.concatenate(counts).T, zero[:, None], order="C")
+        values = np.einsum("ab,br->ar", gains, axes).T  # `@` would leave threads spinning.
+        # This firmware rotates a wGT3X-BT's axes. Without info.txt, its records tell the model.
+        if has_fault and (model == "MOS" if model else scale == 256 and _PACKED_YXZ in kinds):
+            values = np.stack([values[:, 1], -values[:, 0], values[:, 2]], axis=1)
+        yield Samples(ACCELERATION, rate, times, values, offset, np.repeat(is_recorded, lengths))
 
 
 def _contents(path: Path, place: str, losses: list[str]) -> tuple[dict, Any, Iterator[bytes]]:
@@ -143,7 +139,6 @@ def _records(chunks: Iterator[bytes], place: str, losses: list[str]) -> Iterator
     yield _Record(_BREAK, latest)
     if skipped := skipped + unclaimed:
         losses.append(f"{skipped:,} bytes of its log are in no whole record")
-    samples.warn_of_losses(place, losses)
 
 
 def _seconds(records: Iterator[_Record], rate: int, place: str) -> Iterator[tuple]:
