@@ -18,7 +18,7 @@ from har_jax.readers.description import FolderDescription
 from har_jax.readers.naming import identity
 from har_jax.readers.notes import Notes, check_limit
 from har_jax.readers.read.cells import NULL_NAMES, UNLABELLED, Names
-from har_jax.readers.read.resampling import SAME_RATE, Regulariser, Repairs, Signal, rate_ratio
+from har_jax.readers.read.resampling import SAME_RATE, Repairs, Signal, rate_ratio, regularise
 from har_jax.readers.read.rows import Series
 from har_jax.readers.read.sampling_rate import LONGEST_HOLE
 
@@ -183,7 +183,7 @@ def _labelled_pieces(
     """Yields each unbroken, labelled piece. A sample takes the label of its nearest row."""
     signals, labels, done, latest = [], [], 0, UNLABELLED
     blocks = series.changed(times=series.rows.labels).blocks()
-    for stretch in Regulariser(series.clock, rate, repairs).run(blocks):
+    for stretch in regularise(blocks, series.clock, rate, repairs):
         samples = np.arange(done, done := done + len(stretch.signal))
         known, nearest = np.r_[latest, stretch.times], samples - done + len(samples) + 1
         if not np.array_equal(samples, stretch.samples):

@@ -5,7 +5,7 @@ import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from har_jax import options
 from har_jax.data.options import ReadOptions
@@ -132,13 +132,15 @@ class FolderDescription(ReadOptions):
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> "FolderDescription":
         """Checks every key and value."""
-        values = dict(table)
-        kinds = tuple(map(_parse_kind, _tables(values.pop("kinds", []), "kind")))
-        (sensors,) = _tables([values.pop("gravity", {})], "gravity")
-        gravity = {k: options.convert(v, tuple[float, ...], "gravity") for k, v in sensors.items()}
-        if any(len(bounds) != 2 for bounds in gravity.values()):
+        description = _parse(cls, dict(table), "A description")
+        if not all(kind.columns for kind in description.kinds):
+            raise HarError("Each [[kind]] needs its columns.")
+        separators = {description.separator, *(kind.separator for kind in description.kinds)}
+        if separators - {"", *"\t;,| :~^"}:
+            raise HarError("separator must be a tab, a space, or one of ; , | : ~ ^")
+        if any(len(bounds) != 2 for bounds in description.gravity.values()):
             raise HarError("gravity must give each sensor a least and a greatest value.")
-        return cls(**_typed(cls, values), gravity=gravity, kinds=kinds)
+        return description
 
 
 def stated(record: Any) -> dict[str, Any]:
@@ -199,23 +201,20 @@ def _spell(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _parse_kind(table: Mapping[str, Any]) -> Kind:
-    values = dict(table)
-    if not (columns := _tables(values.pop("columns", []), "columns")):
-        raise HarError("Each [[kind]] needs its columns.")
-    return Kind(**_typed(Kind, values), columns=tuple(Column(**_typed(Column, c)) for c in columns))
-
-
-def _tables(value: Any, key: str) -> list[dict[str, Any]]:
-    if not (isinstance(value, list) and all(isinstance(item, dict) for item in value)):
+def _parse(hint: Any, value: Any, key: str) -> Any:
+    """Converts a value to the type of its field, which may be a table or a list of tables."""
+    origin, arguments = get_origin(hint), get_args(hint)
+    is_list = origin is tuple and dataclasses.is_dataclass(arguments[0])
+    if not (is_list or origin is Mapping or dataclasses.is_dataclass(hint)):
+        return options.convert(value, float if hint == float | None else hint, key)
+    if not isinstance(value, list if is_list else dict):
+        key = key.replace("kinds", "kind")  # As har.toml has it.
         raise HarError(f"{key} must be written as `har-jax inspect --save` writes it.")
-    return value
-
-
-def _typed(cls: type, table: Mapping[str, Any]) -> dict[str, Any]:
-    hints = {f.name: float if f.default is None else f.type for f in dataclasses.fields(cls)}
-    for key in sorted(table.keys() - hints.keys()):
-        raise unknown_name("key", key, hints)
-    if str(table.get("separator", "")) not in ("", *"\t;,| :~^"):
-        raise HarError("separator must be a tab, a space, or one of ; , | : ~ ^")
-    return {key: options.convert(value, hints[key], key) for key, value in table.items()}
+    if is_list:
+        return tuple(_parse(arguments[0], item, key) for item in value)
+    if origin is Mapping:
+        return {name: _parse(arguments[1], item, key) for name, item in value.items()}
+    hints = {field.name: field.type for field in dataclasses.fields(hint)}
+    for name in sorted(value.keys() - hints.keys()):
+        raise unknown_name("key", name, hints)
+    return hint(**{name: _parse(hints[name], item, name) for name, item in value.items()})

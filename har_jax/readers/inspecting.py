@@ -20,7 +20,7 @@ from har_jax.readers.description import FILE_NAME, FolderDescription, for_kinds,
 from har_jax.readers.loading import flags_of, read_checked
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.intervals import check_bounds
-from har_jax.readers.read.resampling import Regulariser, Repairs
+from har_jax.readers.read.resampling import Repairs, regularise
 from har_jax.readers.read.rows import Series
 
 
@@ -58,7 +58,7 @@ def inspect(
     }
     for series in (series for series in everything if not series.classes):
         rate, repaired = series.clock.rate, Repairs()
-        collections.deque(Regulariser(series.clock, rate, repaired).run(series.blocks()), maxlen=0)
+        collections.deque(regularise(series.blocks(), series.clock, rate, repaired), maxlen=0)
         assembling.report_repairs(series, rate, repaired, repairs, notes)
     split: dict[str, Any] = {"warnings": notes.warnings}
     if counts:

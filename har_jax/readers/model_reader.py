@@ -22,7 +22,7 @@ from har_jax.readers.loading import flags_of
 from har_jax.readers.naming import accelerometers
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import Names
-from har_jax.readers.read.resampling import Regulariser, Repairs, Stretch
+from har_jax.readers.read.resampling import Repairs, Stretch, regularise
 from har_jax.readers.read.rows import Rows, Series
 from har_jax.readers.read.tables import ALL_ROWS
 from har_jax.readers.recordings import Source, is_bare_array, is_path, read_source
@@ -81,8 +81,8 @@ class ModelReader:
             parts = _by_wear(blocks, model) if skips_non_wear else ((True, b) for b in blocks)
             for is_worn, group in itertools.groupby(parts, lambda part: part[0]):
                 rows = (block for _, block in group)
-                regulariser = Regulariser(series.clock, model.rate_hz, repairs)
-                for stretch in regulariser.run(rows) if is_worn else map(_not_worn, rows):
+                regular = regularise(rows, series.clock, model.rate_hz, repairs)
+                for stretch in regular if is_worn else map(_not_worn, rows):
                     unworn += 0 if is_worn else len(stretch.times)
                     yield stretch._replace(scale=series.scale, period=series.clock.period)
             if minutes := unworn * series.clock.period / 60:

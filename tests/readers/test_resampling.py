@@ -3,19 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from har_jax.readers.read.resampling import Regulariser, Repairs
+from har_jax.readers.read.resampling import Repairs, regularise
+from har_jax.readers.read.rows import Rows
 from har_jax.readers.read.sampling_rate import Clock, infer_clock
 
 
 def regular(seconds, values, rate, cuts=(), clock=None):
     """Returns each piece's signal, rows and their samples, and the repairs."""
     repairs, rows = Repairs(), np.arange(len(seconds))
-    regulariser = Regulariser(clock or infer_clock(seconds), rate, repairs)
     values = np.asarray(values, np.float32).reshape(len(rows), -1)
     chunks = filter(len, np.split(rows, sorted(cuts)))
-    stretches = [s for c in chunks for s in regulariser.push(c, seconds[c], values[c], c < 0)]
+    blocks = (Rows(c, seconds[c], values[c], c < 0) for c in chunks)
     pieces, held = [], []
-    for stretch in [*stretches, *regulariser.flush()]:
+    for stretch in regularise(blocks, clock or infer_clock(seconds), rate, repairs):
         held.append(stretch[:3])
         assert (stretch.samples < sum(len(signal) for signal, _, _ in held)).all()
         if stretch.is_last:

@@ -22,6 +22,7 @@ from har_jax.readers.read import files, text
 from har_jax.readers.read.cells import is_number, is_stamp, is_value, is_word, tidy
 from har_jax.readers.read.devices import device_format, device_sheet
 from har_jax.readers.read.files import Block, Sheet
+from har_jax.readers.read.tables import is_enough_for_a_pipe
 from har_jax.readers.read.text import Cells, Dialect, is_comment, split, to_raw, to_text
 
 WORKBOOKS, PARQUET = (".xlsx", ".xlsm", ".xls", ".ods"), (".parquet", ".pq")
@@ -63,20 +64,19 @@ def open_sheet(path: Path, given: FolderDescription, channels: Sequence[str] = (
 
 
 def pipe_sheet(pipe: io.BufferedIOBase, given: FolderDescription, notes: Notes) -> Sheet:
-    """Opens delimited text as it arrives."""
-    place, seen = "Standard input", list[Block]()
+    """Opens delimited text as it arrives. Its first block has as many rows as its times need."""
+    place = "Standard input"
     lines = files.whole_lines(iter(lambda: pipe.read1(1 << 16), b""), place)
     head = _head(lines, place)
     sheet = _text_sheet(head, lambda _: itertools.chain([head], lines), place, given)
-    blocks = sheet.blocks(notes)
-
-    def peek(_: Notes) -> Iterator[Block]:
-        yield from seen.copy()
-        for block in blocks:
-            seen.append(block)
-            yield block
-
-    return dataclasses.replace(sheet, blocks=lambda _: itertools.chain(seen, blocks), peek=peek)
+    first = next(rest := sheet.read(notes))
+    clocks = [k for k, heading in enumerate(sheet.headings) if role_of(heading) == "time"]
+    while True:
+        distinct = max((len(first.columns[k].unique()) for k in clocks), default=len(first.lines))
+        if is_enough_for_a_pipe(len(first.lines), distinct) or not (block := next(rest, None)):
+            break
+        first = Block.join([first, block])
+    return dataclasses.replace(sheet, blocks=lambda _: itertools.chain([first], rest), is_pipe=True)
 
 
 def _head(blocks: Iterator[bytes], place: str) -> bytes:

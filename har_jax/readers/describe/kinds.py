@@ -20,10 +20,10 @@ from har_jax.readers.read.cells import sample_cells
 from har_jax.readers.read.files import Block, Sheet
 from har_jax.readers.read.rows import share_of_falls
 from har_jax.readers.read.sampling_rate import POSSIBLE_RATES, infer_clock, usual_step
-from har_jax.readers.read.tables import Table, is_enough_for_a_pipe
+from har_jax.readers.read.tables import Table
 from har_jax.readers.read.times import DAY_AND_MONTH, TIME_UNITS, epoch_unit
 
-_SAMPLED_FILES, _SAMPLED_ROWS = 16, 100_000
+_SAMPLED_FILES, _SAMPLE = 16, slice(100_000)
 _UNITS = ("s", "ms", "us", "ns")
 _USUAL_RATES = (2.5, 600)  # Narrower than a factor of 1,000, so that at most one unit fits.
 _EPOCH_LENGTHS = (2, 5, 10, 15, 30, 60, 120, 300)  # The seconds over which monitors total counts.
@@ -104,20 +104,8 @@ def describe_kind(
 
 
 def _sample(sheet: Sheet) -> Block:
-    """Returns the first block of a file, or of a pipe as many rows as its times need."""
-    blocks = []
-    for block in (sheet.peek or sheet.blocks)(Notes(is_quiet=True)):
-        blocks.append(block)
-        cells = [*map(pa.concat_arrays, zip(*(b.columns for b in blocks), strict=True))]
-        roles = [columns.role_of(heading) for heading in sheet.headings]
-        clocks = (x for x, role in zip(cells, roles, strict=True) if role == "time")
-        distinct = max((len(x[:10_000].unique()) for x in clocks), default=8)
-        if not sheet.peek or is_enough_for_a_pipe(len(cells[0]), distinct):
-            break
-    if not blocks:
-        raise HarError(f"{sheet.place} has no rows. Pass a table with one sample in each row.")
-    lines, blanks = (np.concatenate([b[k] for b in blocks])[:_SAMPLED_ROWS] for k in (1, 2))
-    return Block([column[:_SAMPLED_ROWS] for column in cells], lines, blanks)
+    cells, lines, blanks, _ = next(sheet.read(Notes(is_quiet=True)))
+    return Block([column[_SAMPLE] for column in cells], lines[_SAMPLE], blanks[_SAMPLE])
 
 
 def _check_plain_names(sheet: Sheet, names: list[str], is_described: bool, notes: Notes) -> None:
@@ -184,8 +172,8 @@ def _with_dates(
         yield from map(DAY_AND_MONTH.search, [*texts, *(sheet.start for sheet in sheets)])
         for sheet in sheets if has_doubts else ():
             # A file's first rows may lie before the 13th, and its last rows after it.
-            blocks = [_sample(sheet)] if sheet.peek else sheet.blocks(Notes(is_quiet=True))
-            for block, index in itertools.product(itertools.islice(blocks, 16), stamped):
+            blocks = itertools.islice(sheet.read(Notes(is_quiet=True)), 1 if sheet.is_pipe else 16)
+            for block, index in itertools.product(blocks, stamped):
                 yield from map(DAY_AND_MONTH.search, sample_cells(block.columns[index], 200))
 
     doubtful = ""

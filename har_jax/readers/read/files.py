@@ -42,6 +42,12 @@ class Block(NamedTuple):
     follows_blank: Bool[np.ndarray, " rows"]
     is_recorded: Bool[np.ndarray, " rows"] | None = None
 
+    @classmethod
+    def join(cls, blocks: Iterable["Block"]) -> "Block":
+        columns, lines, blanks, _ = zip(*blocks, strict=True)
+        joined = [*map(pa.concat_arrays, zip(*columns, strict=True))]
+        return cls(joined, np.concatenate(lines), np.concatenate(blanks))
+
 
 class Samples(NamedTuple):
     """Some calibrated rows of a device's file, timed by its own clock."""
@@ -61,8 +67,7 @@ class Sheet:
 
     Attributes:
         headings: Each column's name and unit; all empty without a header.
-        blocks: Reads the table from its first row.
-        peek: Only for a pipe: the same, keeping what it reads for `blocks`.
+        blocks: Reads the table from its first row. A pipe can repeat only its first block.
         rows: How many rows it has at least.
         separator: Empty unless it is text.
         stamp_columns: Those whose first cells are dates or times of day.
@@ -76,17 +81,23 @@ class Sheet:
     place: str
     headings: tuple[str, ...]
     blocks: Callable[[Notes], Iterator[Block]]
-    peek: Callable[[Notes], Iterator[Block]] | None = None
     rows: int = 0
     separator: str = ""
     stamp_columns: tuple[int, ...] = ()
     has_commas: bool = False
     is_device: bool = False
+    is_pipe: bool = False
     rate: float = 0.0
     start: str = ""
     date_order: str = "auto"
     label: str = ""
     preset: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def read(self, notes: Notes) -> Iterator[Block]:
+        """Returns its blocks, and refuses a table that has none."""
+        if not (first := next(blocks := self.blocks(notes), None)):
+            raise HarError(f"{self.place} has no rows. Pass a table with one sample in each row.")
+        return itertools.chain([first], blocks)
 
     def error(self, line: int, message: object) -> HarError:
         """Returns an error that begins with the place of a row."""

@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 from jaxtyping import Bool, Float, Int
 
 from har_jax.errors import HarError, abridge
@@ -83,9 +82,7 @@ def whole_block(sheet: Sheet, notes: Notes) -> Block:
         check_limit(sheet.place, count := count + len(block.lines), "intervals")
     if not blocks:
         raise HarError(f"{sheet.place} has no intervals. Add some, or delete the file.")
-    columns = zip(*(block.columns for block in blocks), strict=True)
-    lines = np.concatenate([block.lines for block in blocks])
-    return Block([*map(pa.concat_arrays, columns)], lines, lines < 0)
+    return Block.join(blocks)
 
 
 def read_intervals(sheet: Sheet, kind: Kind, notes: Notes) -> Intervals:

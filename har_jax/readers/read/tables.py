@@ -179,8 +179,8 @@ def read_table(
         first_rows: The size of the first block, to which the sampling rate is fitted. The rest is
             read as it is needed, unless the table must be sorted or divided.
     """
-    table, is_live = Table(sheet, kind, notes), bool(sheet.peek) and first_rows < ALL_ROWS
-    blocks = map(table.convert, sheet.blocks(notes))
+    table, is_live = Table(sheet, kind, notes), sheet.is_pipe and first_rows < ALL_ROWS
+    blocks = map(table.convert, sheet.read(notes))
     head, is_whole = _gather(blocks, sheet, 1 if is_live else first_rows)
     groups = list(_groups(table, head))
     if is_live and len({names["sensor"] for names, _ in groups}) > 1:
@@ -221,22 +221,16 @@ def read_table(
 
 def _gather(blocks: Iterator[Rows], sheet: Sheet, rows: int) -> tuple[Rows, bool]:
     """Joins the first blocks, and tells whether they were all."""
-    taken, count, is_whole = [], 0, False
+    taken, count = [], 0
     for block in blocks:
         taken.append(block)
         check_limit(sheet.place, count := count + len(block.values), "rows")
         check_limit(sheet.place, count * block.values.shape[1], "values")
-        if count >= rows and (not sheet.peek or _shows_a_rate(Rows.join(taken))):
-            break
-    else:
-        is_whole = True
-    if not taken:
-        raise HarError(f"{sheet.place} has no rows. Pass a table with one sample in each row.")
-    return Rows.join(taken), is_whole
-
-
-def _shows_a_rate(rows: Rows) -> bool:
-    return is_enough_for_a_pipe(len(rows.times), len(np.unique(rows.times)))
+        if count >= rows:
+            head = Rows.join(taken)
+            if not sheet.is_pipe or is_enough_for_a_pipe(count, len(np.unique(head.times))):
+                return head, False
+    return Rows.join(taken), True
 
 
 def _groups(table: Table, rows: Rows) -> Iterator[tuple[dict[str, str], Rows]]:
@@ -274,7 +268,7 @@ def _timed(
     if table.times:
         blocks = with_seconds(blocks, scale)
         blocks = in_order(
-            blocks, place, notes, is_whole=not rest, is_live=bool(sheet.peek and rest)
+            blocks, place, notes, is_whole=not rest, is_live=sheet.is_pipe and bool(rest)
         )
         head, _ = _gather(blocks, sheet, 1)
         blocks, first = itertools.chain([head], blocks), head.seconds[0]
