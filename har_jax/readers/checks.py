@@ -4,51 +4,32 @@ import collections
 import difflib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from har_jax.data.options import IN_MEMORY
 from har_jax.data.recordings import Channel, DataSet
 from har_jax.data.signatures import signature
 from har_jax.errors import HarError, abridge, counted
 from har_jax.readers import naming
-from har_jax.readers.naming import (
-    GRAVITY,
-    accelerometers,
-    identity,
-    is_unnamed,
-    name_channels,
-    squash,
-)
+from har_jax.readers.naming import accelerometers, identity, is_unnamed, name_channels, squash
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import NULL_NAMES
 from har_jax.readers.read.rows import Series
 
 _BLOCK_ROWS, _FEWEST_STEPS = 1 << 16, 16
 _ONE_WAY = 0.95  # A counter that overflows falls now and then.
-_ONE_G = {"g": 1.0, "m/s^2": GRAVITY, "mg": 1000.0}
+_ONE_G = {"g": 1.0, "m/s^2": naming.GRAVITY, "mg": 1000.0}
 _FAR = 3  # Gravity is missing, or in another unit, if it is off by this factor.
 _STRAY_ROWS = 2
 _COPIES_THE_LABEL = "changes only where the label does"
-
-
-class _Steps(NamedTuple):
-    """How a channel changes between adjacent rows that have the same label."""
-
-    total: int
-    rises: int
-    falls: int
-    rises_by_one: int
-    with_label: int  # The changes between rows of different labels.
 
 
 def sensor_channels(everything: Sequence[Series], notes: Notes) -> tuple[Channel, ...]:
     """Returns the channels that measure something. A stuck axis stays with its sensor."""
     channels, faults = everything[0].channels, {}
     for sums in itertools.accumulate(_steps(everything)):
-        found = (_fault(_Steps(*counts)) for counts in sums.T)
+        found = (_fault(*counts) for counts in sums.T)
         faults = {channel: fault for channel, fault in zip(channels, found, strict=True) if fault}
         if sums[0].min() > _BLOCK_ROWS and not faults:
             break
@@ -73,14 +54,15 @@ def sensor_channels(everything: Sequence[Series], notes: Notes) -> tuple[Channel
     return tuple(kept)
 
 
-def _fault(steps: _Steps) -> str:
-    if steps.total < _FEWEST_STEPS:
+def _fault(total: int, rises: int, falls: int, rises_by_one: int, between_labels: int) -> str:
+    """Judges a channel by its steps between rows that have one label, and between labels."""
+    if total < _FEWEST_STEPS:
         return ""
-    if not (moves := steps.rises + steps.falls):
-        return _COPIES_THE_LABEL if steps.with_label else "is constant within each recording"
+    if not (moves := rises + falls):
+        return _COPIES_THE_LABEL if between_labels else "is constant within each recording"
     # A counter of a few bits falls often, but otherwise rises by exactly one.
-    wraps = moves == steps.total and steps.rises == steps.rises_by_one > 2 * steps.falls
-    return "only counts up or down" * bool(wraps or max(steps[1:3]) >= _ONE_WAY * moves)
+    wraps = moves == total and rises == rises_by_one > 2 * falls
+    return "only counts up or down" if wraps or max(rises, falls) >= _ONE_WAY * moves else ""
 
 
 def _steps(everything: Sequence[Series]) -> Iterator[Int[np.ndarray, "5 channels"]]:
@@ -164,8 +146,8 @@ def check_rates(everything: Sequence[Series]) -> None:
 
 
 def refuse_copies(data: DataSet) -> None:
-    """Refuses a user's files in which two subjects share a recording."""
-    if data.source != "own" or data.name == IN_MEMORY or len(data.subjects) < 2:
+    """Refuses a user's data in which two subjects share a recording."""
+    if data.source != "own" or len(data.subjects) < 2:
         return
     hashes = [signature(data.signal, span[None]) for span in data.spans]
     owners = np.repeat(np.arange(len(hashes)), [*map(len, hashes)])

@@ -100,8 +100,7 @@ def read_source(
 
 def _read_recording(files: list[File], plan: Plan, notes: Notes, first_rows: int) -> list[Series]:
     """Returns the series of one recording's files. A table may hold several."""
-    description, first = plan.description, files[0]
-    wanted = description.channels or (plan.givens.model.channel_names if plan.givens.model else ())
+    description, first, wanted = plan.description, files[0], plan.givens.channels
     parts = collections.defaultdict[str, dict[str, list[tuple[str, Series]]]](dict)
     for file in files:
         sensors = collections.defaultdict(list)

@@ -21,9 +21,9 @@ AXES = ["acc_x (g)", "acc_y (g)", "acc_z (g)"]
 POSTURES = {"lie": [1, 0, 0], "sit": [0, 0, 1], "off": [0, 0, 1]}
 
 
-def signal(*bouts, rate=1):
+def signal(*bouts, rate=1, seed=0):
     """Rows from (posture, minutes) pairs. A device that is off has hardly any noise."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     return np.concatenate(
         [
             rng.normal(
@@ -42,7 +42,7 @@ def recording(values, start="2024-06-15 22:30", zone=None):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     frames = [
-        recording(signal((name, 3))).assign(label=name, subject=subject)
+        recording(signal((name, 3), seed=ord(subject))).assign(label=name, subject=subject)
         for subject in "abc"
         for name in ("lie", "sit")
     ]

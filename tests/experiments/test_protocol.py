@@ -41,7 +41,7 @@ def test_the_test_subjects_data_never_changes_a_model(
     tmp_path_factory, keys, fold, bout, seed, gain
 ):
     models = []
-    for tested in ([person("d")], [person("d", bout, seed + k, gain) for k in range(3)]):
+    for tested in ([person("d")], [person("d", bout, 200 + seed + k, gain) for k in range(3)]):
         workdir = tmp_path_factory.mktemp("leak")
         har_jax.train(nest(SVM | keys), workdir, data=[*map(person, "abc"), *tested])
         models.append(har_jax.load(workdir, fold=fold))

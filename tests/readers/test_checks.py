@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import har_jax
 from har_jax import HarError, load_dataset
 from har_jax.cli import main
 from har_jax.readers.read.rows import Rows, mark_sleep
@@ -267,3 +268,25 @@ def test_headers_with_a_tag_or_of_several_lines(header, tmp_path):
 def test_a_file_without_a_signal_is_named_for_what_it_is(contents, message, tmp_path):
     with pytest.raises(HarError, match=message):
         look(write(tmp_path / "a.csv", contents))
+
+
+@pytest.mark.parametrize("labels", [("sit.", "walk", "sit"), ("sit", "walk", "Sit ,")])
+def test_a_stray_full_stop_makes_no_class(labels, tmp_path):
+    write(tmp_path / "a.csv", table(motion(count=300)))
+    write(tmp_path / "a_labels.csv", text("start;end;label", "024", "246", labels, separator=";"))
+    assert look(tmp_path / "a.csv")["labels"] == {"sit": 200, "walk": 100}
+
+
+def test_a_full_stop_in_one_persons_file_makes_no_class_and_an_abbreviation_stays(tmp_path):
+    for seed, name in enumerate(["sit.", "sit", "misc."]):
+        write(tmp_path / f"p{seed}/a.csv", table(motion(seed=seed) | {"label": name}))
+    data = load(tmp_path)
+    assert data.description.classes == ("misc.", "sit")
+    assert np.bincount(data.labels).tolist() == [200, 400]
+
+
+def test_a_copy_under_two_subjects_is_refused_in_data_from_python(tmp_path):
+    signals, labels = np.random.default_rng(0).normal(size=(3, 400, 3)), np.repeat([0, 1], 200)
+    data = [(signals[k], labels, subject) for k, subject in zip((0, 1, 2, 0), "abcd", strict=True)]
+    with pytest.raises(HarError, match=r"Item 1 .* and Item 4 .* hold the same samples"):
+        har_jax.train({"data": {"rate": 25}, "model": {"name": "svm"}}, tmp_path, data=data)

@@ -10,7 +10,7 @@ import pyarrow.parquet
 import pytest
 
 from har_jax import HarError
-from har_jax.readers.notes import LIMITS
+from har_jax.readers.notes import LIMITS, Notes
 from har_jax.readers.read import files
 from har_jax.readers.read.times import spell
 from tests.readers.files import VALUES, look, read, text, timed, write
@@ -263,3 +263,21 @@ def test_the_limits_admit_a_week_and_are_enforced(tmp_path, monkeypatch):
     monkeypatch.setitem(LIMITS, "rows", 50)
     with pytest.raises(HarError, match="limit of 50 rows"):
         read(write(tmp_path / "a.csv", timed()))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("°/s", "cp1252"),
+        ("été", "cp1252"),
+        ("歩く", "Shift_JIS"),
+        ("běh", "cp1250"),
+        ("бег", "koi8-r"),
+    ],
+)
+def test_names_in_a_code_page_or_in_utf8(name, encoding):
+    given = encoding.replace("cp1252", "auto")
+    for raw in (name.encode(encoding), name.encode()):
+        assert files.decode(raw, given, "a.csv", Notes(is_quiet=True)) == name
+    with pytest.raises(HarError, match=r"a.csv.* nor klingon.*--encoding"):
+        files.decode(name.encode(encoding), "klingon", "a.csv", Notes())

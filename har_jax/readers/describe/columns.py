@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from har_jax.errors import HarError, abridge
 from har_jax.readers import naming
-from har_jax.readers.description import Column, Decimal, Role
+from har_jax.readers.description import Column, Role
 from har_jax.readers.naming import find_unit, role_of, sensor_and_axis, split_unit, squash
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import as_bytes, is_number, is_stamp, sample_cells
@@ -21,7 +21,6 @@ _ROWS, _MANY_VALUES = 3000, 20
 _MOST_SENSORS, _FEWEST_TURNS = 24, 6
 _STEADY = 0.4  # A random flag's turns vary by about 0.7 of their mean.
 _ALIKE, _DISTINCT = 0.8, 1.5  # Of `_separation`.
-_EITHER_WAY = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 _INTERVAL_ROLES: dict[Role, str] = {
     "start": "start|begin|onset|^from",
     "end": "^end|end$|endtime|stop|finish|offset|^to$|^until",
@@ -172,32 +171,6 @@ def describe_interval_columns(
     for column in _with_role(columns, "time")[bool(has_clocks) :]:
         column.role = "-"
     return _described(sheet, columns, known)
-
-
-def decimal_marks(columns: Sequence[Evidence]) -> list[set[Decimal]]:
-    """Returns the marks that each column's numbers show. One such as 1,234 shows none."""
-
-    def shown(number: str) -> Decimal:
-        marks = re.findall("[.,]", number)
-        return "point" if (marks[-1] == ".") == (marks.count(marks[-1]) == 1) else "comma"
-
-    return [
-        {
-            shown(x)
-            for x in c.texts
-            if is_number(x) and re.search("[.,]", x) and not _EITHER_WAY.fullmatch(x)
-        }
-        for c in columns
-    ]
-
-
-def doubtful_number(sheet: Sheet, column: Evidence) -> str:
-    """Returns a cell whose mark could separate either decimals or thousands, if there is one."""
-    # Among whole numbers, and between semicolons, a point may well mark thousands.
-    has_wholes = sheet.separator == ";" and any(map(str.isdigit, column.texts))
-    return next(
-        (x for x in column.texts if _EITHER_WAY.fullmatch(x) and ("," in x or has_wholes)), ""
-    )
 
 
 def _with_role(columns: Sequence[Evidence], role: Role) -> list[Evidence]:

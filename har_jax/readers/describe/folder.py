@@ -73,7 +73,8 @@ def describe_file(
         return [word for word in words if word not in devices], suffix
 
     partners = [other for other in beside if with_partners and recording(other) == recording(path)]
-    files = _described({x: _open(x, givens) for x in sorted([path, *partners])}, givens, notes)
+    sheets = {x: open_sheet(x, given, givens.channels) for x in sorted([path, *partners])}
+    files = _described(sheets, givens, notes)
     if partners:
         files = [
             layout.on_its_device(f, devices) for f in layout.place_by_folder(files, path.parent)
@@ -153,11 +154,6 @@ def _with_toml(path: Path, givens: Givens, notes: Notes) -> Givens:
     return givens
 
 
-def _open(path: Path, givens: Givens) -> Sheet:
-    wanted = givens.folder.channels or (givens.model.channel_names if givens.model else ())
-    return open_sheet(path, givens.folder, wanted)
-
-
 def _described(sheets: dict[Path, Sheet], givens: Givens, notes: Notes) -> list[File]:
     kinds = describe_kinds(list(sheets.values()), givens, notes)
     stems = {path: stem_and_suffix(path)[0] for path in sheets}
@@ -213,7 +209,7 @@ def _recordings_among(paths: list[Path], givens: Givens) -> dict[Path, Sheet]:
     sheets, errors = {}, {}
     for path in paths:
         try:
-            sheets[path] = _open(path, givens)
+            sheets[path] = open_sheet(path, givens.folder, givens.channels)
         except HarError as error:
             errors[path] = error
     if not sheets:

@@ -16,7 +16,7 @@ from har_jax.readers.describe import columns
 from har_jax.readers.describe.columns import Evidence
 from har_jax.readers.description import Decimal, FolderDescription, Kind, for_kinds, settle, stated
 from har_jax.readers.notes import Notes
-from har_jax.readers.read.cells import sample_cells
+from har_jax.readers.read.cells import is_number, sample_cells
 from har_jax.readers.read.files import Block, Sheet
 from har_jax.readers.read.rows import share_of_falls
 from har_jax.readers.read.sampling_rate import POSSIBLE_RATES, infer_clock, usual_step
@@ -27,6 +27,7 @@ _SAMPLED_FILES, _SAMPLE = 16, slice(100_000)
 _UNITS = ("s", "ms", "us", "ns")
 _USUAL_RATES = (2.5, 600)  # Narrower than a factor of 1,000, so that at most one unit fits.
 _EPOCH_LENGTHS = (2, 5, 10, 15, 30, 60, 120, 300)  # The seconds over which monitors total counts.
+_EITHER_WAY = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 _ZONE_IN_A_HEADING = re.compile(
     r"(?<![a-z])(?:utc|gmt)(?![a-z])(?:[-+][\d:]+)?|(?<=[(\[ ])[-+]\d\d:?\d\d", re.I
 )
@@ -52,6 +53,11 @@ class Givens(NamedTuple):
         """What they say together of the folder as a whole."""
         values = stated(self.stored) | stated(self.written) | stated(self.flags)
         return dataclasses.replace(FolderDescription(**values), kinds=())
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels that are asked for, or else those that the model needs."""
+        return self.folder.channels or (self.model.channel_names if self.model else ())
 
 
 def describe_kinds(
@@ -140,21 +146,32 @@ def _with_decimals(kind: Kind, known: Kind, sheet: Sheet, evidence: Sequence[Evi
     """A column that could be read either way follows the others."""
     used = kind.with_role("channel", "time", "start", "end", "duration")
     numeric = [evidence[k] for k in used if pa.types.is_string(evidence[k].cells.type)]
-    marks = columns.decimal_marks(numeric)
+    marks = [{_decimal_mark(text) for text in column.texts} - {"auto"} for column in numeric]
     shown, decimal, found = set().union(*marks), kind.decimal, list(kind.columns)
     if decimal == "auto" and len(shown) == 1:
         (decimal,) = shown
     for column, own in zip(numeric, marks, strict=True):
+        # Among whole numbers, and between semicolons, a point may well mark thousands.
+        has_wholes = sheet.separator == ";" and any(map(str.isdigit, column.texts))
+        doubts = [x for x in column.texts if _EITHER_WAY.fullmatch(x) and ("," in x or has_wholes)]
         if own:
             mark: Decimal = "auto" if decimal in own else max(own)
             found[column.index] = dataclasses.replace(found[column.index], decimal=mark)
-        elif decimal == "auto" and (cell := columns.doubtful_number(sheet, column)):
+        elif decimal == "auto" and doubts:
             question = (
-                f"{sheet.place}: numbers such as {cell} could have decimals or thousands. "
+                f"{sheet.place}: numbers such as {doubts[0]} could have decimals or thousands. "
                 "Say which mark is the decimal one: --decimal=comma or --decimal=point."
             )
             decimal = settle(("point", "comma"), known.decimal, question)
     return dataclasses.replace(kind, decimal=decimal, columns=tuple(found))
+
+
+def _decimal_mark(text: str) -> Decimal:
+    """Returns the mark that a number shows. One such as 1,234 shows none."""
+    marks = re.findall("[.,]", text)
+    if not marks or _EITHER_WAY.fullmatch(text) or not is_number(text):
+        return "auto"
+    return "point" if (marks[-1] == ".") == (marks.count(marks[-1]) == 1) else "comma"
 
 
 def _with_dates(

@@ -17,6 +17,7 @@ MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "nat"
 NULL_NAMES = ("null", "none")  # In a column of labels, these are what people call the Null class.
 PADDING = " \t\"'=;"  # Spreadsheets guard numbers with some of these, and loggers end rows in one.
 _SPACES = "\xa0\u202f\u2009 '\u2019"  # What separates thousands.
+_STOP = re.compile(r"(?<=[\w)]) ?[.,:\u3002]+$")
 _NUMBER = re.compile(
     rf"[-+\u2212]?(\d{{1,3}}([.,{_SPACES}]\d{{3}})+([.,]\d+)?|\d+(\.\d*|,\d+)?|[.,]\d+|inf)"
     r"(e[-+]?\d+)?",
@@ -40,27 +41,30 @@ class CellError(HarError):
 
 
 class Names:
-    """Numbers names as they appear. Unless it is exact, case and leading zeros do not matter."""
+    """Numbers names as they appear. Unless it is exact, those with one `name_key` are one."""
 
     def __init__(self, names: Sequence[str] = (), *, is_exact: bool = False) -> None:
         self.names, self._key = list(names), str if is_exact else name_key
         self._codes = {self._key(name): code for code, name in reversed(list(enumerate(names)))}
         self._spelt = {name.casefold(): code for code, name in enumerate(names)}
+        self._given = len(names)
 
     def code(self, text: str) -> int:
         """Returns the number of a name, or `UNLABELLED` for none."""
         name = re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(text).strip('"; '))
         if name.casefold() in MISSING and name.casefold() not in NULL_NAMES:
             return UNLABELLED
-        if (key := self._key(name)) not in self._codes:
-            self._codes[key] = len(self.names)
+        code = self._codes.setdefault(self._key(name), len(self.names))
+        if code == len(self.names):
             self.names.append(name)
-        return self._spelt.get(name.casefold(), self._codes[key])
+        elif code >= self._given and _STOP.search(self.names[code]) and not _STOP.search(name):
+            self.names[code] = name
+        return self._spelt.get(name.casefold(), code)
 
 
 def name_key(name: str) -> str:
-    """Returns a name without its case, and a number without its padding."""
-    return re.sub(r"^\+?0*(?=\d+$)", "", name.casefold())
+    """Returns a name without its case or a stray full stop, and a number without its padding."""
+    return re.sub(r"^\+?0*(?=\d+$)", "", _STOP.sub("", name.casefold()))
 
 
 def tidy(name: str) -> str:

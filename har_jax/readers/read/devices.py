@@ -2,12 +2,10 @@
 
 import codecs
 import contextlib
-import gzip
 import importlib
 import itertools
 import re
 import warnings
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
@@ -46,9 +44,8 @@ def device_format(path: Path) -> str:
     if not path.is_file():
         return ""
     head, suffix = b"", Path(path.name.lower().removesuffix(".gz")).suffix
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
-    with contextlib.suppress(EOFError, gzip.BadGzipFile, zlib.error), opener(path, "rb") as file:
-        head = file.read(256)
+    with contextlib.suppress(HarError):  # Reading it will say what is wrong.
+        head = next(files.file_chunks(path, 256), b"")
     found = next((key for key, (_, start) in _FORMATS.items() if re.match(start, head, re.S)), "")
     # Many makers call their files .bin.
     return found or (suffix if suffix in DEVICE_SUFFIXES and suffix != ".bin" else "")

@@ -151,23 +151,25 @@ def _plain_lines(block: bytes) -> bytes:
 
 def decode(raw: bytes, encoding: str, place: str, notes: Notes) -> str:
     """Decodes a name. Numbers read alike in every code page, so only names need one."""
-    with contextlib.suppress(UnicodeError):
+    if raw.isascii():
         return raw.decode()
-    try:
-        text = raw.decode(encoding.replace("auto", "cp1252"))
-    except LookupError:
-        raise HarError(f"Unknown encoding {encoding!r}. Try --encoding=cp1252.") from None
-    except UnicodeError:
-        text = ""
+    from bs4 import UnicodeDammit  # Slow to import, and seldom needed.
+
+    code_page = encoding.replace("auto", "cp1252")
+    found = UnicodeDammit(raw, user_encodings=["utf-8", code_page])
+    text, used = found.unicode_markup or "", found.original_encoding
+    is_assumed = encoding == "auto" and used != "utf-8"
     # Western words have an accent here and there. In other scripts, every letter is affected.
-    if not text or (encoding == "auto" and re.search(rb"[\x80-\xff]{3}|^[\x80-\xff]{2}", raw)):
+    is_foreign = is_assumed and re.search(rb"[\x80-\xff]{3}|^[\x80-\xff]{2}", raw)
+    is_named = used in ("utf-8", found.find_codec(code_page))
+    if is_foreign or found.contains_replacement_characters or not is_named:
         raise HarError(
-            f"{place}: {raw.decode(errors='replace')[:40]!r} is not UTF-8. Name the encoding, "
-            "as in --encoding=cp1251 or --encoding=shift_jis, or save it as UTF-8."
+            f"{place}: {raw.decode(errors='replace')[:40]!r} is neither UTF-8 nor {code_page}. "
+            "Name the encoding, as in --encoding=cp1251 or shift_jis, or save it as UTF-8."
         )
-    if encoding == "auto" and not re.sub("[°²µ]", "", text).isascii():  # Those are units.
-        found = f"{place} is not UTF-8. Read as Windows-1252, it says {text[:40]!r}."
-        notes.warn("encoding", f"{found} If that is wrong, pass --encoding.")
+    if is_assumed and not re.sub("[°²µ]", "", text).isascii():  # Those are units.
+        cause = f"{place} is not UTF-8. Read as Windows-1252, it says {text[:40]!r}."
+        notes.warn("encoding", f"{cause} If that is wrong, pass --encoding.")
     return text
 
 
