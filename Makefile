@@ -16,7 +16,7 @@ quickstart: export TFDS_DATA_DIR := $(QUICKSTART)/tfds
 quickstart: $(VENV)/.demo
 	$(BIN)/python examples/watch_as_csv.py $(QUICKSTART)/recordings
 	$(BIN)/har-jax train --data=$(QUICKSTART)/recordings --workdir=$(QUICKSTART)/run \
-	  --config.data.test_subjects=9,10
+	  --config.data.test_subjects=9,10 --no-refit
 	$(BIN)/har-jax predict --workdir=$(QUICKSTART)/run \
 	  --input=$(QUICKSTART)/recordings/10/ABD/right.csv --bouts
 	@echo "Those are the labels of person 10, who did ABD, and whom the model never saw."

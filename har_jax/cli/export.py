@@ -18,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sequence",
         action="store_true",
+        default=None,
         help="label every sample of a signal of any length (default: if the model was scored so)",
     )
     parser.add_argument(

@@ -42,7 +42,7 @@ class ExportOptions:
 
     fold: str | None = None
     seed: int | None = None
-    sequence: bool = False
+    sequence: bool | None = None
     windows: bool = False
     smooth: bool | None = None
     unknown: bool | None = None
@@ -176,7 +176,7 @@ def _write(
     if own and options.int8:
         batch = 1 if is_c else _BATCH
         inputs["examples"] = own.sequence_examples() if is_sequence else own.window_examples(batch)
-    is_plain, scorer = options.sequence or options.windows, None
+    is_plain, scorer = options.sequence is not None or options.windows, None
     if (novelty := model.novelty_model) and (
         not is_plain if options.unknown is None else options.unknown
     ):
@@ -282,8 +282,8 @@ def _is_sequence(model: TrainedModel, options: ExportOptions) -> bool:
             f"This {model.method} model has no sequence form. Export it without --sequence, or "
             "train unet or recommended with --config.data.score_per=sample."
         )
-    if options.sequence or options.windows or not _was_scored_on_streams(model):
-        return options.sequence
+    if options.sequence is not None or options.windows or not _was_scored_on_streams(model):
+        return bool(options.sequence)
     if is_c or not classifier.field:
         raise HarError(
             f"{model.method} was scored along whole recordings, but in {options.format.upper()} it "

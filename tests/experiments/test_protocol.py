@@ -43,7 +43,7 @@ def test_the_test_subjects_data_never_changes_a_model(
     models = []
     for tested in ([person("d")], [person("d", bout, seed + k, gain) for k in range(3)]):
         workdir = tmp_path_factory.mktemp("leak")
-        har_jax.train(nest(SVM | keys), workdir, data=[*map(person, "abc"), *tested])
+        har_jax.train(nest(SVM | keys), workdir, data=[*map(person, "abc"), *tested], refit=False)
         models.append(har_jax.load(workdir, fold=fold))
     assert models[0].window == models[1].window == 50
     for smooth in (False, True):
@@ -53,7 +53,9 @@ def test_the_test_subjects_data_never_changes_a_model(
 def test_each_fold_chooses_its_window_and_says_why(tmp_path, caplog):
     data = [*map(person, "abc"), *(person("d", 30, seed) for seed in range(3))]
     with caplog.at_level("INFO", "har_jax"):
-        results = har_jax.train(nest(SVM | {"data.protocol": "loso"}), tmp_path, data=data)
+        results = har_jax.train(
+            nest(SVM | {"data.protocol": "loso"}), tmp_path, data=data, refit=False
+        )
     assert "30 samples (1.2 s), because a typical training bout of 0 is no longer" in caplog.text
     assert "50 samples (2 s), because the default is 2 s" in caplog.text
     assert any("30 to 50 samples" in warning for warning in results["warnings"])
@@ -66,9 +68,11 @@ def test_each_fold_chooses_its_window_and_says_why(tmp_path, caplog):
 @pytest.mark.slow
 def test_including_validation_repeats_the_trials_epochs_on_both_splits(tmp_path, pages):
     data, keys = [*map(person, "abcde")], {"data.rate": 25, "data.window": 24}
-    plain = har_jax.train(toy.config(keys), tmp_path / "plain", data=data, report=False)
+    plain = har_jax.train(
+        toy.config(keys), tmp_path / "plain", data=data, report=False, refit=False
+    )
     config = toy.config(keys | {"train.include_validation": True})
-    results = har_jax.train(config, tmp_path / "run", data=data)
+    results = har_jax.train(config, tmp_path / "run", data=data, refit=False)
     alone = read_log(tmp_path / "plain/folds/holdout/seed_0")
     trial, final = (read_log(tmp_path / "run/folds/holdout/seed_0" / x) for x in ("trial", ""))
     assert [entry["loss"] for entry in trial] == [entry["loss"] for entry in alone]
@@ -96,9 +100,9 @@ def test_raw_units_and_the_last_epoch_need_no_trial(tmp_path, pages):
 def refitted(tmp_path_factory):
     workdir, data = tmp_path_factory.mktemp("refit"), [*map(person, "abcde")]
     config = toy.config({"data.rate": 25, "data.window": 24, "train.decay_epochs": 1})
-    plain = har_jax.train(config, workdir, data=data)
+    plain = har_jax.train(config, workdir, data=data, refit=False)
     before = har_jax.load(workdir).predict_proba(PROBE)
-    assert har_jax.train(config, workdir, data=data, refit=True) == plain
+    assert har_jax.train(config, workdir, data=data) == plain
     return workdir, data, before
 
 

@@ -20,11 +20,12 @@ _SCORES = {
     "any angle": "any_angle",
 }
 _UNKNOWN = {"trained, lost": "unknown_share", "left out, AUROC": "left_out_auroc"}
-_SETTINGS = {"data.window": 0, "data.stride": 0, "num_seeds": 3, "train.models_at_once": 1}
+_SETTINGS = {"data.window": 0, "data.stride": 0, "num_seeds": 3}
 
 
 def _experiment(data: str, method: str, variant: dict[str, Any], script: str = "") -> Experiment:
-    return Experiment(data, method, variant=variant, settings=_SETTINGS, script=script)
+    settings = _SETTINGS if script else _SETTINGS | {"train.models_at_once": 1}
+    return Experiment(data, method, variant=variant, settings=settings, script=script)
 
 
 def _default(data: str) -> Experiment:
