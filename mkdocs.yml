@@ -32,6 +32,7 @@ nav:
       - tutorial.md
       - own_data.md
       - deploying.md
+      - field.md
       - export.md
       - report.md
       - runs.md

@@ -32,7 +32,7 @@ class ConvLstm(Network):
     self_attention: bool = True
     attention_size: Count = 32
     hops: Count = 10
-    init_as_convolution: bool = False
+    init_as_convolution: bool = True
 
     @nn.compact
     def encode(self, signal: Float[Array, "time batch channels"], context: Context) -> Encoding:

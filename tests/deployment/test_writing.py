@@ -89,7 +89,7 @@ def small_model(name, options=None):
 
 
 def write(path, classifier):
-    return write_onnx(path, classifier, DESCRIPTION, SCALE, {}).agreement
+    return write_onnx(path, classifier, DESCRIPTION, SCALE, {}, overwrite=True).agreement
 
 
 def assert_matches(path, classifier, signal=SIGNAL, starts=UNSEEN):

@@ -75,6 +75,7 @@ def test_the_command_follows_the_decision_unless_a_flag_overrides_it(forest, tmp
     signal, _ = write_person(tmp_path / "a.csv", "4")
     for flags, smooth in (([], True), (["--no-smooth"], False)):
         words = [f"--workdir={forest[0]}", f"--input={tmp_path / 'a.csv'}", "--rate=25", *flags]
+        words.append("--no-unknown")
         assert main(["predict", *words]) == 0
         found = [int(line.split(",")[1]) for line in capsys.readouterr().out.splitlines()[1:]]
         assert found == har_jax.load(forest[0]).predict(signal, smooth=smooth).tolist()

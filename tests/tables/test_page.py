@@ -188,7 +188,7 @@ def test_a_citation_must_name_one_measured_cell(citation, message, tmp_path):
         (lambda contents: contents | {"folds": []}, "is damaged"),
         (lambda contents: contents | {"folds": [{"name": "a"}]}, "is damaged"),
         (lambda contents: {"format_version": 1}, "is damaged"),
-        (lambda contents: contents | {"format_version": 2}, "Upgrade har-jax"),
+        (lambda contents: contents | {"format_version": 99}, "Upgrade har-jax"),
     ],
 )
 def test_a_bad_result_is_named(change, message, tmp_path):
