@@ -207,11 +207,11 @@ def _parse(hint: Any, value: Any, key: str) -> Any:
     is_list = origin is tuple and dataclasses.is_dataclass(arguments[0])
     if not (is_list or origin is Mapping or dataclasses.is_dataclass(hint)):
         return options.convert(value, float if hint == float | None else hint, key)
-    if not isinstance(value, list if is_list else dict):
+    if is_list and isinstance(value, list):
+        return tuple(_parse(arguments[0], item, key) for item in value)
+    if is_list or not isinstance(value, dict):
         key = key.replace("kinds", "kind")  # As har.toml has it.
         raise HarError(f"{key} must be written as `har-jax inspect --save` writes it.")
-    if is_list:
-        return tuple(_parse(arguments[0], item, key) for item in value)
     if origin is Mapping:
         return {name: _parse(arguments[1], item, key) for name, item in value.items()}
     hints = {field.name: field.type for field in dataclasses.fields(hint)}
