@@ -149,7 +149,7 @@ def _read_cwa(path: Path, losses: list[str]) -> Iterator[Samples]:
 
 def _cwa_parts(path: Path, losses: list[str]) -> Iterator[Any]:
     """Decodes the whole blocks of each chunk."""
-    pending = next(chunks := files.file_chunks(path), b"")
+    pending = next(chunks := files.file_chunks(path, _CWA_HEADER + files.BLOCK_BYTES), b"")
     header, pending, total, good = pending[:_CWA_HEADER], pending[_CWA_HEADER:], 0, 0
     for chunk in itertools.chain([b""], chunks):
         count = len(pending := pending + chunk) // _CWA_BLOCK
