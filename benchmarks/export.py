@@ -24,7 +24,7 @@ _BATCH = 64
 def measure(run: RunDirectory, path: Path, rounds: int) -> tuple:
     """Exports one run, and compares answers and times. The ratio is har-jax's time over ONNX's."""
     name, seed = best_validated(run)
-    export(run.path, path, fold=name, seed=seed)
+    export(run.path, path, fold=name, seed=seed, windows=True)
     options = onnxruntime.SessionOptions()
     # Idle threads would otherwise spin on into the other side's turn.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")

@@ -2,8 +2,8 @@
 
     python -m benchmarks.waiting
 
-It trains `recommended` on watch, and times each kind of work in a process of its own. A command's
-time is also given as a multiple of the time that importing JAX and Flax takes.
+It trains `recommended` on watch with and without the stages for the mounting and for unknown
+activities, and times each kind of work in a process of its own. The two sides take turns.
 """
 
 import argparse
@@ -19,13 +19,17 @@ import har_jax
 from har_jax.cli.text import format_table
 
 _COMMAND = Path(sys.executable).with_name("har-jax")
+_SIDES = {
+    "default": [],
+    "plain": ["--config.pipeline.mounting=false", "--config.pipeline.unknown=false"],
+}
 # Prints the seconds per sample of an hour, and of single pushes over two seconds.
 _LABELLING = """
-import itertools, time, numpy, har_jax
-model, signal = har_jax.load("run"), numpy.load("hour.npy")
-model.predict(signal[:20_000])
+import itertools, sys, time, numpy, har_jax
+model, signal = har_jax.load(sys.argv[1]), numpy.load("hour.npy")
+model.label(signal[:20_000])
 began = time.perf_counter()
-model.predict(signal)
+model.label(signal)
 print((time.perf_counter() - began) / len(signal))
 
 stream, samples = model.stream(), iter(signal[:, None])
@@ -43,7 +47,6 @@ _WORK = (
     ("push one sample, mean", "µs", 1e6),
     ("predict on a minute of CSV", "s", 1),
     ("inspect on that file", "s", 1),
-    ("import JAX and Flax", "s", 1),
 )
 
 
@@ -66,32 +69,31 @@ def run(folder: Path, *command: str | Path) -> tuple[float, str]:
     return time.perf_counter() - began, done.stdout.decode()
 
 
-def measure(folder: Path) -> list[float]:
+def measure(folder: Path, side: str) -> list[float]:
     """Returns the seconds of each kind of `_WORK`."""
     return [
-        *map(float, run(folder, sys.executable, "-c", _LABELLING)[1].split()),
-        run(folder, _COMMAND, "predict", "--workdir=run", "--input=minute.csv")[0],
+        *map(float, run(folder, sys.executable, "-c", _LABELLING, side)[1].split()),
+        run(folder, _COMMAND, "predict", f"--workdir={side}", "--input=minute.csv")[0],
         run(folder, _COMMAND, "inspect", "minute.csv")[0],
-        run(folder, sys.executable, "-c", "import jax, flax.linen")[0],
     ]
 
 
 def main() -> None:
-    """Prints the median times."""
+    """Prints both sides' median times, and the default's over the other's."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         write_inputs(folder := Path(scratch))
-        flags = ("--data=watch", "--method=recommended", "--workdir=run")
-        print(f"Training took {run(folder, _COMMAND, 'train', *flags)[0]:.0f} s.")
-        measure(folder)  # Fills the cache of compilations.
-        times = np.median([measure(folder) for _ in range(arguments.rounds)], axis=0)
+        train = (_COMMAND, "train", "--data=watch", "--method=recommended")
+        trained = [run(folder, *train, f"--workdir={s}", *flags)[0] for s, flags in _SIDES.items()]
+        rounds = [[measure(folder, side) for side in _SIDES] for _ in range(arguments.rounds)]
+    times = [trained, *np.median(rounds, axis=0).T]
     rows = [
-        (work, f"{factor * seconds:.4g} {unit}", f"{seconds / times[-1]:.1f}" * (unit == "s"))
-        for (work, unit, factor), seconds in zip(_WORK, times, strict=True)
+        (work, *(f"{factor * seconds:.3g} {unit}" for seconds in pair), f"{pair[0] / pair[1]:.2f}")
+        for (work, unit, factor), pair in zip([("train", "s", 1), *_WORK], times, strict=True)
     ]
-    print(format_table(("work", "time", "times the import"), rows))
+    print(format_table(("work", "default", "without the stages", "ratio"), rows))
 
 
 if __name__ == "__main__":

@@ -122,24 +122,29 @@ class _DeviceTracker:
         while path:
             path, start, sums = path
             found.append(_decide(self.network, int(start), sums))
-        merged = [found.pop()]
-        for wearing in reversed(found):
+        # A stretch that settles nothing is worn like the one before it, or the first that does.
+        first, *others = [each for each in reversed(found) if each.is_settled] or found[-1:]
+        merged = [first._replace(start=0)]
+        for wearing in others:
             if str(wearing.mounting) != str(merged[-1].mounting):
                 merged.append(wearing)
         return merged
 
     def _check_gravity(self, steady: Float[np.ndarray, "blocks sensors"]) -> None:
-        self._steady, self._blocks = self._steady + steady.sum(axis=0), self._blocks + len(steady)
-        network, shares = self.network, self._steady / self._blocks
-        if not network.has_gravity or self._blocks < _BLOCKS_TO_JUDGE or shares[0] > _LOST_GRAVITY:
+        self._steady += steady.sum(axis=0)
+        self._blocks += int(steady.any(axis=1).sum())  # Zeros are padding, or a device's sleep.
+        network, shares = self.network, self._steady / max(self._blocks, 1)
+        is_judged = network.has_gravity and self._blocks >= _BLOCKS_TO_JUDGE
+        if not is_judged or _LOST_GRAVITY < shares[0] < 1 / _LOST_GRAVITY:
             return
-        if (shares * network.scales / network.scales[0])[1:].sum() > _FOUND_GRAVITY:
+        in_gyroscope = (shares * network.scales / network.scales[0])[1:].sum()
+        if shares[0] < 1 and in_gyroscope > _FOUND_GRAVITY:
             raise HarError(
                 f"Gravity is in the gyroscope, and not in {network.wearable.name}, so the two seem "
                 "to be in each other's columns. Exchange those, or rename them with --columns."
             )
         raise HarError(
-            f"{network.wearable.name} shows {shares[0]:.0%} of its gravity in training, "
+            f"{network.wearable.name} shows {shares[0]:.2g} times its gravity in training, "
             "which no mounting explains. Pass acceleration that includes gravity, in the same unit."
         )
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
-from har_jax.errors import DataWarning, warn
+from har_jax.errors import HarError
 from har_jax.inference.labelling import NOT_WORN, Labelled, text_cell
 from har_jax.readers.read.times import DAY, SLACK, Scale, Seconds, spell
 
@@ -84,17 +84,14 @@ def summary_lines(
     with_non_wear: bool,
 ) -> Iterator[str]:
     """Yields each hour's or day's minutes, which add up to its length."""
-    has_warned = False
     for total in _totals(pieces, len(classes), _LENGTHS[period]):
         grid, seconds = total.grid, total.sums[1, : len(classes) + with_non_wear]
         start = grid.spell(total.number, as_date=True)
         rest = grid.start(total.number + 1) - grid.start(total.number) - seconds.sum()
-        if rest < -60 and not has_warned:
-            has_warned = True
-            warn(
+        if rest < -60:
+            raise HarError(
                 f"The {period} from {start} has more than one {period} of rows. Pass one person's "
-                "recording, or its --time-zone if the clocks went back.",
-                DataWarning,
+                "recording, or its --time-zone if the clocks went back."
             )
         minutes = (f"{part / 60:.2f}" for part in (*seconds, max(rest, 0)))
         yield ",".join([start, *minutes]) + "\n"

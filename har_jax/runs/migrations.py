@@ -54,9 +54,11 @@ _FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
         "dense_labeling": {"model.window_answer": "last"},
         "continuous_attention": {"objective.sensor_weight": 0.5},
     },
-    2: {_EVERY_METHOD: {f"pipeline.{key}": False for key in ("smoothing", "mounting", "unknown")},
+    2: {
+        _EVERY_METHOD: {f"pipeline.{key}": False for key in ("smoothing", "mounting", "unknown")},
         "convlstm": {"model.init_as_convolution": False},
-        "convlstm_self_attention": {"model.init_as_convolution": False},},
+        "convlstm_self_attention": {"model.init_as_convolution": False},
+    },
 }
 # A run that goes on is stamped with today's format, but its config.json stays as it was written.
 _BEGAN_IN = "began_in_format"

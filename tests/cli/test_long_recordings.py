@@ -179,3 +179,10 @@ def test_a_long_table_and_a_devices_file_are_never_held_whole(
 def test_a_wrong_interval(flag, message, run, capsys):
     assert main(["predict", f"--workdir={run}", "--input=a.csv", flag]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_an_hour_that_holds_two_is_refused(run, tmp_path, capsys):
+    frame = recording(signal(("lie", 50)), "2024-06-15")
+    pd.concat([frame, frame]).to_csv(path := tmp_path / "a.csv")
+    assert main(["predict", f"--workdir={run}", f"--input={path}", "--summary=hour"]) == 1
+    assert "has more than one hour of rows" in capsys.readouterr().err

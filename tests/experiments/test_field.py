@@ -199,6 +199,8 @@ def test_input_that_no_mounting_explains_is_refused(model, predict):
         with pytest.raises(HarError, match=cause):
             model.label(bad)
         assert cause in predict(bad, status=1)
+    with pytest.raises(HarError, match=r"9\.\d times its gravity.* in the same unit"):
+        model.label(signal * 9.81)
 
 
 def test_an_untrained_activity_is_unknown_and_few_trained_ones_are(model, predict):
