@@ -33,6 +33,8 @@ def with_novelty(model: onnx.ModelProto, scorer: onnx.ModelProto) -> onnx.ModelP
     graph.node.append(helper.make_node("Identity", [graph.input[0].name], [branch.input[0].name]))
     graph.node.extend(branch.node)
     graph.node.append(helper.make_node("Reshape", [branch.output[0].name, "flat"], [NOVELTY]))
-    graph.initializer.extend([*branch.initializer, numpy_helper.from_array(np.int64([-1]), "flat")])
+    graph.initializer.extend(
+        [*branch.initializer, numpy_helper.from_array(np.array([-1], np.int64), "flat")]
+    )
     graph.output.append(helper.make_tensor_value_info(NOVELTY, onnx.TensorProto.FLOAT, [rows]))
     return joined

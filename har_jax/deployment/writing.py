@@ -162,7 +162,9 @@ def write_c(
         checking.check_rows(checking.run_onnx(model, probes[:, None]), classifier, probes)
     model, scores = _quantised(model, examples)
     scorer, matrix = stages.novelty, stages.mounting
-    novelty = scorer and with_mounting(_translate(scorer, probes.shape[2], 1, None), matrix)
+    novelty = None
+    if scorer:
+        novelty = with_mounting(_translate(scorer, probes.shape[2], 1, None), matrix)
     library = make_library(
         with_mounting(model, matrix), description, classifier.window, origin, prefix, novelty
     )

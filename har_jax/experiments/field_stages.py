@@ -181,6 +181,6 @@ class NoveltyFitter:
                 if is_lone
                 else placement.spread(rows, samples, 0, len(rows) - 1)
             )
-            novelties.append(rows[:, 0])
+            novelties.append(np.asarray(rows[:, 0]))
             labels.append(self._data.labels[start : start + len(rows)])
         return np.concatenate(novelties), np.concatenate(labels)
