@@ -44,6 +44,6 @@ def test_own_model_is_compared_with_a_papers_method(tmp_path):
 
 
 def test_own_training_loop_learns(tmp_path):
-    output = run("own_training_loop.py", tmp_path, "--epochs=2")
+    output = run("own_training_loop.py", tmp_path, "--epochs=4")
     assert number_after("Epoch 2: loss", output) < number_after("Epoch 1: loss", output)
     assert number_after("unseen people:", output) > 2 * CHANCE

@@ -36,9 +36,9 @@ def test_trains_and_exports_in_64_bit_mode_and_predicts_without_scikit_learn(tmp
     output = tmp_path / "m.onnx"
     done = commands.run("export", f"--workdir={tmp_path}", f"--output={output}", prelude=blocked)
     assert done.returncode == 0, done.stderr
-    (found,) = onnxruntime.InferenceSession(output).run(None, {"windows": SIGNAL[None, :24]})
+    found, _ = onnxruntime.InferenceSession(output).run(None, {"signal": SIGNAL.astype(np.float32)})
     assert found.dtype == np.float32
-    np.testing.assert_allclose(found[0], har_jax.load(tmp_path).predict_proba(SIGNAL)[0], atol=1e-4)
+    np.testing.assert_allclose(found, har_jax.load(tmp_path).predict_proba(SIGNAL), atol=1e-4)
 
 
 def test_a_jax_with_other_internals_is_named(toy_run, tmp_path, monkeypatch, capsys):

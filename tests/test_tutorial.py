@@ -8,7 +8,7 @@ import pytest
 from har_jax.cli import main
 
 TUTORIAL = (Path(__file__).parents[1] / "docs/tutorial.md").read_text()
-QUICKER = ["--config.train.epochs=1", "--config.data.stride=200"]
+QUICKER = ["--config.train.epochs=1", "--config.data.stride=200", "--no-refit"]
 
 
 @pytest.mark.slow
@@ -32,7 +32,7 @@ def test_every_step_runs_and_onnx_and_c_are_right(manual, tmp_path, monkeypatch,
     _, label, confidence = lines[-1].split(",")
     printed = by_onnx.splitlines()[-1].split(",")
     assert (printed[0], float(printed[1])) == (label, pytest.approx(float(confidence), abs=3e-4))
-    for form in ([], ["--sequence"]):
+    for form in ([], ["--windows"]):
         assert main(["export", "--workdir=runs/newcomer", "--output=enrolled.onnx", *form]) == 0
     assert main(["report", "--workdir=runs/tutorial"]) == 0
     assert "What the network learnt" in Path("runs/tutorial/report.html").read_text()

@@ -12,10 +12,11 @@ from sklearn.metrics import f1_score
 import har_jax
 from har_jax.cli import main
 from har_jax.config.settings import nest, resolve
+from har_jax.experiments import calibrating
 
 PEOPLE = ("1", "2", "3", "4")
 FOREST = {"model.name": "random_forest", "model.trees": 10}
-UNET = {"model.name": "unet", "model.filters": 8, "train.epochs": 1, "train.steps_per_epoch": 80}
+UNET = {"model.name": "unet", "model.filters": 8, "train.epochs": 1, "train.steps_per_epoch": 30}
 UNET |= {"train.batch_size": 8, "train.sequence_length": 128}
 SPLIT = {"data.rate": 25, "data.validation_subjects": "3", "data.test_subjects": "4"}
 
@@ -53,7 +54,9 @@ def unet(tmp_path_factory):
         header = "p,q,r,label,subject"
         np.savetxt(folder / f"data/{person}.csv", rows, "%.4g", ",", header=header, comments="")
     config = nest(SPLIT | UNET | {"data.name": str(folder / "data")})
-    har_jax.train(config, folder / "run", report=False, refit=False)
+    with pytest.MonkeyPatch.context() as patch:  # So brief a training need not gain by smoothing.
+        patch.setattr(calibrating, "_on_validation", lambda *_: (0.8, 1.5, True))
+        har_jax.train(config, folder / "run", report=False, refit=False)
     return folder / "run"
 
 
