@@ -138,7 +138,7 @@ def test_the_default_export_is_the_model_that_predicts(unet, flags, smooth, tmp_
     assert ("matches har-jax predict" in printed) is smooth
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
     for length in (model.window, 777, len(signal)):
-        (found,) = session.run(None, {"signal": signal[:length]})
+        (found,) = session.run(["probabilities"], {"signal": signal[:length]})
         expected = model.predict_proba(signal[:length], smooth=smooth)
         np.testing.assert_allclose(found, expected, atol=1e-4)
 

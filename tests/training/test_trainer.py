@@ -95,7 +95,8 @@ def test_four_devices_equal_one(case, one_device):
 
 @pytest.mark.slow
 def test_models_trained_together_equal_one_by_one():
-    values = {"model.name": "convlstm", "model.hidden_size": 4}
+    # Equal trainers share their compilations, so no other test may have this size.
+    values = {"model.name": "convlstm", "model.hidden_size": 7}
     together, epoch = prepare(values | {"train.models_at_once": 6}, models=6)
     alone, _ = prepare(values)
     assert (together.layout.models, alone.layout.models) == (8, 1)  # Two on each device, by vmap.
