@@ -36,7 +36,7 @@ def _format_cell(value: Any) -> str:
 def format_results(results: Mapping[str, Any]) -> str:
     """Returns the tables by class, subject and fold, and ends on the headline scores."""
     from har_jax.data.protocols import IN_WORDS
-    from har_jax.metrics.field import FieldScores
+    from har_jax.metrics.field import FieldScores, smoothing_in_words
     from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 
     classes = results["macro_f1_classes"]
@@ -52,23 +52,12 @@ def format_results(results: Mapping[str, Any]) -> str:
         + macro_f1_in_words(classes["per_subject"], "a subject's data"),
         _format_misalignment(results.get("misalignment")),
         *(_format_folds(results) if len(results["folds"]) > 1 else ()),
-        _format_smoothing(results["folds"]),
+        smoothing_in_words(results["folds"]),
         "\n".join(FieldScores.of(results["folds"]).in_words()),
         f"Test {headline}\n" + macro_f1_in_words(classes["test"], "the test data, Null included"),
         format_warnings(results["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))
-
-
-def _format_smoothing(folds: Sequence[Mapping[str, Any]]) -> str:
-    if not (smoothed := sum(bool(fold["unsmoothed"]) for fold in folds)):
-        return ""
-    plain = sum((fold["unsmoothed"] or fold)["macro_f1"] for fold in folds) / len(folds)
-    where = f" in {smoothed} of {len(folds)} folds" if smoothed < len(folds) else ""
-    return (
-        f"The labels are smoothed{where}, which did better on the validation people. "
-        f"Unsmoothed, test macro-F1 is {plain:.4f}."
-    )
 
 
 def _format_misalignment(measures: Mapping[str, Any] | None) -> str:

@@ -1,4 +1,4 @@
-"""The scores under field conditions in `results.json`, as means over its folds and seeds."""
+"""The scores of the `pipeline` stages in `results.json`, as means over its folds and seeds."""
 
 import collections
 import statistics
@@ -49,6 +49,18 @@ class FieldScores(NamedTuple):
                 )
             )
         return lines
+
+
+def smoothing_in_words(folds: Sequence[Mapping[str, Any]]) -> str:
+    """Says whether the scores are of smoothed labels, and what that changed."""
+    if not (smoothed := sum(bool(fold.get("unsmoothed")) for fold in folds)):
+        return ""
+    plain = sum((fold["unsmoothed"] or fold)["macro_f1"] for fold in folds) / len(folds)
+    where = f" in {smoothed} of {len(folds)} folds" if smoothed < len(folds) else ""
+    return (
+        f"The labels are smoothed{where}, which did better on the validation people. "
+        f"Unsmoothed, test macro-F1 is {plain:.4f}."
+    )
 
 
 def _means(rows: Iterable[Mapping[str, float] | None]) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from har_jax.data.protocols import IN_WORDS
 from har_jax.data.recordings import SPLITS, UNKNOWN_SUBJECT
 from har_jax.errors import abridge
-from har_jax.metrics.field import FieldScores
+from har_jax.metrics.field import FieldScores, smoothing_in_words
 from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 from har_jax.metrics.statistics import repeats as scores_by_repeat
 from har_jax.reporting.evidence import Run
@@ -72,6 +72,11 @@ def protocols(runs: list[Run]) -> dict[str, str]:
 def warnings(runs: list[Run]) -> dict[str, str]:
     """Returns each distinct warning likewise."""
     return _gathered({run.name: run.results["warnings"] + run.notes for run in runs})
+
+
+def smoothing(run: Run) -> str:
+    """Says whether the scores are of smoothed labels."""
+    return smoothing_in_words(run.results["folds"])
 
 
 def field(run: Run) -> FieldScores:

@@ -49,9 +49,9 @@ def test_the_default_model_is_float32_and_runs_in_onnxruntime_web(manual, tmp_pa
     signal, windows = data.signal[:3000], data.windows(window=24, stride=500)[0]
     by_window = model.calibrated.classify(windows.reshape(-1, 6), 24 * np.arange(len(windows)))
     forms = [
-        ({"sequence": True}, signal, model.predict_proba(signal), 1e-4),
+        ({}, signal, model.predict_proba(signal), 1e-4),
         ({"sequence": True, "int8": True}, signal, model.predict_proba(signal), 0.05),
-        ({}, windows, by_window, 1e-4),
+        ({"windows": True}, windows, by_window, 1e-4),
     ]
     for flags, inputs, expected, tolerance in forms:
         har_jax.export(tmp_path / "run", tmp_path / "m.onnx", **flags)
