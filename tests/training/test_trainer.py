@@ -14,7 +14,7 @@ from har_jax.experiments.fitting import make_trainer
 from har_jax.layers.context import DEVICE_AXIS
 from har_jax.layers.platform import target_platform
 from har_jax.training import devices, layout
-from har_jax.training.trainer import Epoch
+from har_jax.training.trainer import Epoch, _compile
 from tests import toy
 
 # Plain descent, since Adam would hide a gradient that is wrong by a factor.
@@ -95,8 +95,8 @@ def test_four_devices_equal_one(case, one_device):
 
 @pytest.mark.slow
 def test_models_trained_together_equal_one_by_one():
-    # Equal trainers share their compilations, so no other test may have this size.
-    values = {"model.name": "convlstm", "model.hidden_size": 7}
+    _compile.cache_clear()  # Trainers of one layout share a program, and so its count.
+    values = {"model.name": "convlstm", "model.hidden_size": 4}
     together, epoch = prepare(values | {"train.models_at_once": 6}, models=6)
     alone, _ = prepare(values)
     assert (together.layout.models, alone.layout.models) == (8, 1)  # Two on each device, by vmap.
