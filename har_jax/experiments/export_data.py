@@ -45,18 +45,14 @@ class FoldData(NamedTuple):
 
     def lone_window_score(self, model: TrainedModel) -> float:
         """Returns the test macro-F1 of the fold's model when it sees each window by itself."""
-        classifier = model.calibrated
-        classifier.per_sample = False
-        return validation_scores(classifier, self.data, self.fold.test, "window")["macro_f1"]
+        return validation_scores(model.calibrated, self.data, self.fold.test, "window")["macro_f1"]
 
     def sequence_examples(self) -> "Examples":
         """Returns signals to quantise with. The test split is not read."""
         from har_jax.deployment.quantising import Examples
 
-        data, training, validation = (
-            self.data,
-            *map(_pieces, (self.fold.train, self.fold.validation)),
-        )
+        data, fold = self
+        training, validation = _pieces(fold.train), _pieces(fold.validation)
         return Examples(
             [data.signal[training[k]] for k in evenly(len(training), _CALIBRATION_SIGNALS)],
             [data.signal[piece] for piece in validation],
