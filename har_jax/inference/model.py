@@ -19,7 +19,7 @@ from har_jax.inference.novelty import UNKNOWN_NAME, Novelty
 from har_jax.inference.smoothing import Hmm
 from har_jax.inference.streaming import CHUNK, Stream, checked_signal
 from har_jax.models.mounting import MountingNetwork
-from har_jax.training.calibration import Calibration
+from har_jax.training.calibration import Calibration, EventRule
 from har_jax.training.enrolment import Prototypes
 
 
@@ -79,6 +79,10 @@ class TrainedModel:
     def smooths(self) -> bool:
         """Whether its labels are smoothed by default, as they were when it was scored."""
         return bool(self.calibration and self.calibration.smooths)
+
+    @property
+    def event_rules(self) -> tuple[EventRule, ...]:
+        return self.calibration.event_rules if self.calibration else ()
 
     @property
     def calibrated(self) -> CalibratedClassifier:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -23,6 +24,22 @@ _MOST_WINDOWS = 1024
 _USUAL_QUANTILES = (0.01, 0.99)
 
 
+class EventRule(NamedTuple):
+    """When the calibrated, unsmoothed probability of a class makes an event.
+
+    Attributes:
+        label: The index of the class.
+        threshold: The probability that a sample must reach, compared in single precision.
+        shortest: How many samples of an event must reach it.
+        merge: The most samples in a row that may fall short inside one event.
+    """
+
+    label: int
+    threshold: float
+    shortest: int
+    merge: int
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Calibration:
     """The temperatures and decisions come from a fold's validation split, the rest from training.
@@ -36,6 +53,7 @@ class Calibration:
         smooths: Whether smoothing did better there, and so is part of the model.
         finds_mounting: Whether that stage did no harm there, likewise.
         thresholds: The distances beyond which a stream and a lone window are unknown, if any.
+        event_rules: One for each class that is an event.
     """
 
     temperature: float
@@ -46,6 +64,7 @@ class Calibration:
     smooths: bool = False
     finds_mounting: bool = False
     thresholds: tuple[float, float] | None = None
+    event_rules: tuple[EventRule, ...] = ()
 
 
 def fit_temperature(
