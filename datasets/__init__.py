@@ -15,6 +15,7 @@ from . import (  # noqa: F401
     usc_had,
     utd_mhad,
     watch,
+    weda_fall,
     wharf,
     wisdm,
 )

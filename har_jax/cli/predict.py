@@ -1,4 +1,4 @@
-"""Label a recording or a pipe: by sample, bout or interval, or as hourly or daily totals."""
+"""Label a recording or a pipe: by sample, bout, event or interval, or as hourly or daily totals."""
 
 import argparse
 import contextlib
@@ -14,7 +14,8 @@ from har_jax.errors import HarError
 from har_jax.outputs import Output
 
 if TYPE_CHECKING:
-    from har_jax.inference.labelling import Labelled
+    from har_jax.inference.model import TrainedModel
+    from har_jax.readers.read.resampling import Stretch
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +42,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--bouts",
         action="store_true",
         help="write start,end,label for each bout, instead of a label for each row",
+    )
+    form.add_argument(
+        "--events",
+        action="store_true",
+        help="write start,end,label,confidence for each event, if the model was trained for any",
     )
     form.add_argument(
         "--every",
@@ -76,7 +82,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Writes each line as soon as it is final. A file appears only once it is complete."""
-    from har_jax.inference import labelling, totals
+    from har_jax.inference.event_lines import EVENTS_HEADER, event_lines
     from har_jax.inference.remounting import as_worn_in_training
     from har_jax.readers.naming import accelerometers
     from har_jax.runs.directory import RunDirectory
@@ -102,32 +108,48 @@ def run(arguments: argparse.Namespace) -> None:
         skips_non_wear=non_wear,
     )
     stretches = as_worn_in_training(model, stretches, name, is_live=is_pipe)
+    if arguments.output != _PIPE:
+        stretches = _with_progress(stretches)
+    if arguments.events:
+        header, lines = EVENTS_HEADER, event_lines(model, stretches, name)
+    else:
+        header, lines = _label_lines(arguments, model, stretches, name, every, non_wear)
+    with _opened(destination) as output:
+        for text in filter(None, lines):
+            print(header, text, sep="", end="", file=output, flush=True)
+            header = ""
+        print(header, end="", file=output)
+
+
+def _label_lines(
+    arguments: argparse.Namespace,
+    model: "TrainedModel",
+    stretches: Iterable["Stretch"],
+    name: str,
+    every: float | None,
+    non_wear: bool,
+) -> tuple[str, Iterator[str]]:
+    """Returns the header and the lines of the form that was asked for."""
+    from har_jax.inference import labelling, totals
+
     labeller = model.labeller(smooth=arguments.smooth, unknown=arguments.unknown)
-    if is_pipe and model.smooths and arguments.smooth is None:
+    if arguments.input == _PIPE and model.smooths and arguments.smooth is None:
         lag = labeller.delay / model.rate_hz
         logger.info(
             "Smoothed as they were scored, labels lag by up to %.0f s. See --no-smooth.", lag
         )
     names = model.label_names(unknown=arguments.unknown)
     pieces = labelling.label_rows(labeller, stretches, name, model.window / model.rate_hz)
-    if arguments.output != _PIPE:
-        pieces = _with_progress(pieces)
     if arguments.summary:
         header = totals.summary_header(names, with_non_wear=non_wear)
-        lines = totals.summary_lines(pieces, names, arguments.summary, with_non_wear=non_wear)
-    elif every:
-        header, lines = (
-            labelling.SAMPLES_HEADER,
-            totals.interval_lines(pieces, names, every),
+        return header, totals.summary_lines(
+            pieces, names, arguments.summary, with_non_wear=non_wear
         )
-    elif arguments.bouts:
-        header, lines = labelling.BOUTS_HEADER, labelling.bout_lines(pieces, names)
-    else:
-        header, lines = labelling.SAMPLES_HEADER, labelling.sample_lines(pieces, names)
-    with _opened(destination) as output:
-        for text in filter(None, lines):
-            print(header, text, sep="", end="", file=output, flush=True)
-            header = ""
+    if every:
+        return labelling.SAMPLES_HEADER, totals.interval_lines(pieces, names, every)
+    if arguments.bouts:
+        return labelling.BOUTS_HEADER, labelling.bout_lines(pieces, names)
+    return labelling.SAMPLES_HEADER, labelling.sample_lines(pieces, names)
 
 
 def _destination(arguments: argparse.Namespace) -> Output | None:
@@ -151,10 +173,10 @@ def _opened(output: Output | None) -> Iterator[TextIO]:
         yield file
 
 
-def _with_progress(pieces: Iterable["Labelled"]) -> Iterator["Labelled"]:
+def _with_progress(stretches: Iterable["Stretch"]) -> Iterator["Stretch"]:
     from tqdm import tqdm
 
     with tqdm(unit=" rows", unit_scale=True, delay=3, leave=False, disable=None) as bar:
-        for piece in pieces:
-            yield piece
-            bar.update(len(piece.labels))
+        for stretch in stretches:
+            yield stretch
+            bar.update(len(stretch.times))

@@ -55,9 +55,20 @@ def format_results(results: Mapping[str, Any]) -> str:
         smoothing_in_words(results["folds"]),
         "\n".join(FieldScores.of(results["folds"]).in_words()),
         f"Test {headline}\n" + macro_f1_in_words(classes["test"], "the test data, Null included"),
+        *(_format_events(*pair) for pair in results.get("events", {}).items()),
         format_warnings(results["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _format_events(name: str, scores: Mapping[str, Any]) -> str:
+    from har_jax.metrics.events import EVENT_SCORES, counts_in_words, score_in_words
+
+    rows = [
+        (title, *(text or None for text in score_in_words(scores, key)))
+        for key, title in EVENT_SCORES.items()
+    ]
+    return f"{counts_in_words(name, scores)}\n{format_table(('', 'test', '95% interval'), rows)}"
 
 
 def _format_misalignment(measures: Mapping[str, Any] | None) -> str:

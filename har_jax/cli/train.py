@@ -33,6 +33,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="after scoring, train the model to deploy on all the data, test subjects included "
         "(default: for your own data)",
     )
+    parser.add_argument(
+        "--events", metavar="NAMES", help="the classes to detect as events, such as fall,trip"
+    )
+    parser.add_argument(
+        "--false-alarms-per-hour",
+        metavar="N",
+        help="the most false alarms of each event on the validation people (default: 1)",
+    )
     flags.add_show_subjects(parser)
     flags.add_reading_flags(parser)
     hosts = parser.add_argument_group("on many hosts")
@@ -58,7 +66,12 @@ def run(arguments: argparse.Namespace) -> None:
     overrides = arguments.overrides
     if not (arguments.config or arguments.data or "data.name" in overrides):
         raise HarError("Say what to train: --config=watch_attend, or --data=NAME_OR_PATH.")
-    names = {"data.name": arguments.data, "model.name": arguments.method}
+    names = {
+        "data.name": arguments.data,
+        "model.name": arguments.method,
+        "data.events": arguments.events,
+        "pipeline.false_alarms_per_hour": arguments.false_alarms_per_hour,
+    }
     overrides = (
         {key: value for key, value in names.items() if value}
         | flags.read_options(arguments, "data.")

@@ -26,6 +26,7 @@ OWN_DATA_METHOD = "recommended"
 Config: TypeAlias = ConfigDict | Mapping[str, Any]
 
 _OWN_METHODS = ("recommended", "unet", "tiny")  # No paper fixes how these are scored.
+_FALSE_ALARMS = "pipeline.false_alarms_per_hour"
 _SECTIONS = ("data", "model", "objective", "train", "pipeline")
 
 
@@ -158,6 +159,7 @@ def warn_of_ignored_keys(settings: Settings) -> None:
     for owner, keys in {
         settings.method_name: _ignored_by_method(settings, given),
         protocol: [] if has_folds else ["data.folds"],
+        "A run without --events": [] if settings.data.events else [_FALSE_ALARMS],
     }.items():
         if changed := [key for key in keys if given[key] != defaults[key]]:
             them = "them" if len(changed) > 1 else "it"

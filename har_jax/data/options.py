@@ -61,6 +61,7 @@ class DataOptions(ReadOptions):
         test_subjects: Likewise.
         resample: The rate to bring a user's data to; zero for the one that most of it has.
         unlabelled: Whether its samples without a label form a Null class, or are left out.
+        events: The classes that are detected as events, such as falls.
     """
 
     name: str
@@ -76,6 +77,7 @@ class DataOptions(ReadOptions):
     allow_partial: bool = False
     resample: NonNegative = 0.0
     unlabelled: Literal["auto", "null", "drop"] = "auto"
+    events: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.window and not (self.stride or is_own(self.name)):
@@ -85,6 +87,11 @@ class DataOptions(ReadOptions):
             object.__setattr__(self, "score_per", "window")
         if self.protocol == "fnow":
             object.__setattr__(self, "stride", self.window)
+        if self.events and self.score_per == "window":
+            raise HarError(
+                "Events are found along a stream, but this run is scored per window. Set "
+                "data.score_per=sample, with a data.protocol that keeps recordings whole."
+            )
 
     @property
     def windowing(self) -> Windowing:

@@ -36,6 +36,7 @@ LEAKS: dict[Protocol, str] = {
 
 _VALIDATION_SHARE = 9  # One in nine of the non-test windows validates: one fold's worth, of ten.
 _ARENA_VALIDATION_SHARE = 0.2
+_EVENT_VALIDATION_SHARE = 4  # An event rule is chosen by its rare false alarms, and so needs more.
 _TEST_SHARE = 5  # One in five of a user's windows is tested.
 _TIME_SHARES = (0.65, 0.15, 0.2)
 _BY_RECORDING = (
@@ -182,7 +183,8 @@ def _by_subject(data: DataSet, options: DataOptions) -> Iterator[Fold]:
         tests = {f"subject_{re.sub(r'[^A-Za-z0-9]', _escape, s)}": [s] for s in subjects}
     else:
         _require(max(3, options.folds), len(subjects), "subjects", data, options)
-        hands = _deal(np.zeros(len(subjects), int), options.folds, options.split_seed)
+        has_events = [_has_events(data, groups[subject]) for subject in subjects]
+        hands = _deal(np.array(has_events, int), options.folds, options.split_seed)
         tests = {f"fold_{k}": [subjects[i] for i in hand] for k, hand in enumerate(hands, 1)}
     for name, tested in tests.items():
         first = subjects.index(tested[0])  # Starting here, the subjects take turns to validate.
@@ -278,12 +280,24 @@ def _class_counts(
     return np.bincount(labels, minlength=len(data.description.classes))
 
 
+def _has_events(data: DataSet, recordings: list[int]) -> bool:
+    return any(np.isin(data.recordings[index].labels, data.events).any() for index in recordings)
+
+
 def _take_subjects(
-    data: DataSet, options: DataOptions, subjects: list[list[int]], one_in: int = _VALIDATION_SHARE
+    data: DataSet, options: DataOptions, subjects: list[list[int]], one_in: int = 0
 ) -> list[int]:
-    """Returns the recordings of the subjects that `_choose_subjects` picks."""
-    counts = [_class_counts(data, options, subject) for subject in subjects]
-    return [index for subject in _choose_subjects(counts, one_in) for index in subjects[subject]]
+    """Returns the recordings of the subjects that `_choose_subjects` picks, by default to validate.
+
+    Those with events and those without are picked apart, so that a split has both kinds.
+    """
+    one_in = one_in or (_EVENT_VALIDATION_SHARE if data.events else _VALIDATION_SHARE)
+    kinds = [[s for s in subjects if _has_events(data, s) == kind] for kind in (True, False)]
+    taken = []
+    for kind in kinds if max(map(len, kinds)) > 1 else [subjects]:
+        counts = [_class_counts(data, options, subject) for subject in kind]
+        taken += [index for subject in _choose_subjects(counts, one_in) for index in kind[subject]]
+    return taken
 
 
 def _choose_subjects(counts: list[Int[np.ndarray, " classes"]], one_in: int) -> list[int]:

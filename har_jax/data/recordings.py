@@ -93,6 +93,7 @@ class DataSet:
         read_options: The `data.*` keys that it was loaded with.
         reading: The description by which a user's files were read, as in `har.toml`.
         origins: The file of each recording's `trial`.
+        events: The classes that are to be detected as events.
 
     Examples:
         >>> data = har_jax.load_dataset("watch")
@@ -113,6 +114,7 @@ class DataSet:
     read_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     origins: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    events: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         rows, channels = self.signal.shape

@@ -17,6 +17,7 @@ from har_jax.data.splicing import BOUT_SECONDS
 KeyData = UInt32[np.ndarray, " words"]
 
 _SHORT_SHARE = 0.15
+_EVENT_SHARE = 0.15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +90,7 @@ class SplicedSequences(Sampler):
 
     A network then meets boundaries even if every recording holds one activity, and can learn
     nothing from a recording's length or a session's order. Some sequences end early, as short
-    recordings do.
+    recordings do. Rare events are drawn more often than their share.
     """
 
     def plan(self, key: KeyData, data: DataSet, split: Split) -> Plan:
@@ -103,12 +104,11 @@ class SplicedSequences(Sampler):
         by_owner = Split(split.spans[np.argsort(owners, kind="stable")], split.windowing)
         bounds = np.cumsum([0, *np.bincount(owners, np.diff(split.spans)[:, 0])]).astype(int)
         owner = np.searchsorted(bounds, rng.integers(split.samples, size=count), "right") - 1
-        speed = rng.lognormal(0, self.warping, count)
+        speed, events = rng.lognormal(0, self.warping, count), _event_positions(data, by_owner)
         rows, filled = np.zeros((count, self.length), np.int32), np.zeros(count, int)
         while len(short := np.flatnonzero(filled < self.length)):
-            middle, first, stop = _locate(
-                by_owner, rng.integers(*bounds[[owner[short], owner[short] + 1]])
-            )
+            own = bounds[[owner[short], owner[short] + 1]]
+            middle, first, stop = _locate(by_owner, _draw_positions(rng, own, events))
             half = rng.uniform(*BOUT_SECONDS, len(short)) * data.description.rate_hz / 2
             start, stop = np.maximum(first, middle - half), np.minimum(stop, middle + 1 + half)
             # A sequence begins anywhere in its first stretch.
@@ -123,6 +123,27 @@ class SplicedSequences(Sampler):
         length = np.where(rng.random(count) < _SHORT_SHARE, early, self.length)
         batches = rows.reshape(steps, self.batch_size, self.length)
         return Plan.of(batches[..., 0], length.reshape(steps, -1), rows=batches)
+
+
+def _event_positions(data: DataSet, split: Split) -> Int[np.ndarray, " n"]:
+    """Returns the positions in the joined spans that lie in an event."""
+    if not data.events:
+        return np.empty(0, int)
+    labels = np.concatenate([data.labels[start:stop] for start, stop in split.spans])
+    return np.flatnonzero(np.isin(labels, data.events))
+
+
+def _draw_positions(
+    rng: np.random.Generator, bounds: Int[np.ndarray, "2 n"], events: Int[np.ndarray, " events"]
+) -> Int[np.ndarray, " n"]:
+    """Draws between each pair of bounds, with at least `_EVENT_SHARE` in any events there."""
+    positions = rng.integers(*bounds)
+    if not len(events):
+        return positions
+    first, stop = np.searchsorted(events, bounds)
+    lacking = np.where(stop > first, _EVENT_SHARE - (stop - first) / (bounds[1] - bounds[0]), 0)
+    in_event = events.take(rng.integers(first, np.maximum(stop, first + 1)), mode="clip")
+    return np.where(rng.random(len(positions)) < lacking, in_event, positions)
 
 
 class Streams(Sampler):

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from har_jax.data.events import with_events
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import is_own
 from har_jax.data.protocols import make_folds
@@ -39,7 +40,7 @@ def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Res
         ['9', '10']
     """
     run = RunDirectory(workdir)
-    found = read_for_run(run, data, read_options)
+    found = with_events(read_for_run(run, data, read_options), run.settings.data.events)
     if data is None or run.is_own_data(found):
         scorer = Scorer(run, found, folds := run.folds(found))
         for fold, seed in ((fold, seed) for fold in folds for seed in run.settings.seeds):

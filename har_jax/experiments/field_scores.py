@@ -23,10 +23,13 @@ _MOST_SAMPLES = 50_000
 def unknown_scores(
     model: TrainedModel, data: DataSet, split: Split, predictions: Predictions
 ) -> dict[str, float] | None:
-    """Returns the share of samples that are called unknown, and the macro-F1 if those are wrong."""
+    """Returns the share of samples that are called unknown, and the macro-F1 if those are wrong.
+
+    The split is worn as in training.
+    """
     if not model.novelty_model:
         return None
-    data, is_unknown = as_trained_data(model, data, split), np.zeros(len(data.labels), bool)
+    is_unknown = np.zeros(len(data.labels), bool)
     for start, stop in split.spans:
         rows = model.novelty_stream().run(data.signal[start:stop])
         is_unknown[start:stop] = np.concatenate([block[:, 0] > 1 for block in rows])
@@ -44,11 +47,19 @@ def unknown_scores(
 
 
 def mounting_scores(
-    model: TrainedModel, data: DataSet, split: Split, predictions: Predictions, seed: int
+    model: TrainedModel,
+    data: DataSet,
+    usual: Signal,
+    split: Split,
+    predictions: Predictions,
+    seed: int,
 ) -> dict[str, float]:
-    """Returns the macro-F1 under each of `MOUNTINGS`, drawn anew for each recording and device."""
+    """Returns the macro-F1 under each of `MOUNTINGS`, drawn anew for each recording and device.
+
+    `usual` is the data's signal as the model rotated it for those `predictions`.
+    """
     wearables, rng = find_wearables(data.description.channels), np.random.default_rng(seed)
-    usual, scores = as_trained_data(model, data, split).signal, {}
+    scores = {}
     for kind in MOUNTINGS:
         signal = data.signal.copy()
         for start, stop in split.spans:
@@ -60,8 +71,7 @@ def mounting_scores(
         differs = [not np.array_equal(worn.signal[a:b], usual[a:b]) for a, b in split.spans]
         classes = predictions.classes.copy()
         if (changed := Split(split.spans[differs], split.windowing)).count:
-            bare = dataclasses.replace(model, mounting_networks=())
-            again = decide_split(bare, worn, changed, "sample")[0]
+            again = decide_split(model, worn, changed, "sample").labels
             classes[np.searchsorted(predictions.rows, again.rows)] = again.classes
         confusion = confusion_matrix(data.labels[predictions.rows], classes, len(model.classes))
         scores[kind] = split_scores(confusion, data)["macro_f1"]
@@ -83,6 +93,8 @@ def _draw(kind: str, wearable: Wearable, signal: Signal, rng: np.random.Generato
 def left_out_scores(model: TrainedModel, data: DataSet, fold: Fold) -> dict[str, Any]:
     """Fits the novelty and its threshold again without each class in turn, and tests it on that.
 
+    The test split is worn as in training.
+
     Returns:
         For each class but Null, the `auroc` of its novelty against the others', and the share of
         it that is `caught` as unknown.
@@ -90,10 +102,8 @@ def left_out_scores(model: TrainedModel, data: DataSet, fold: Fold) -> dict[str,
     from sklearn.metrics import roc_auc_score
 
     assert model.novelty_model
-    held_out = Split(np.concatenate([fold.validation.spans, fold.test.spans]), fold.windowing)
-    fitter = NoveltyFitter(
-        model.novelty_model.features, as_trained_data(model, data, held_out), fold
-    )
+    data = as_trained_data(model, data, fold.validation)
+    fitter = NoveltyFitter(model.novelty_model.features, data, fold)
     scores = {}
     for label, name in enumerate(model.classes):
         if label == data.description.null_class or not fitter.can_do_without(label):

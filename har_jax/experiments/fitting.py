@@ -12,6 +12,7 @@ from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import Episodes
 from har_jax.experiments.calibrating import calibrate
+from har_jax.experiments.event_rules import with_event_rules
 from har_jax.experiments.field_stages import with_mounting, with_novelty
 from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
@@ -189,12 +190,16 @@ class Fitter:
         description, directory = self._data.description, self.directory(job)
         window, normalisation = job.fold.windowing.window, self.normalisation(job)
         model = assemble(self._settings, description, normalisation, window, snapshots, estimator)
+        stored = None
         if directory and job_files.has_calibration(directory):
-            model = job_files.with_calibration(directory, model)
+            model = stored = job_files.with_calibration(directory, model)
         else:
             model = self._calibrate(model, job)
-            if directory:
-                job_files.write_calibration(directory, model)
+        if self._data.events:  # Also in a finished run, which may be asked for another rate.
+            per_hour = self._settings.pipeline.false_alarms_per_hour
+            model = with_event_rules(model, self._data, job, per_hour)
+        if directory and not (stored and stored.event_rules == model.event_rules):
+            job_files.write_calibration(directory, model)
         receive(job, model, history)
 
     def _calibrate(self, model: TrainedModel, job: Job) -> TrainedModel:

@@ -12,10 +12,13 @@ from har_jax.data.options import DataOptions, is_own
 from har_jax.data.protocols import LEAKS, caveats
 from har_jax.data.recordings import DataSet, natural_key
 from har_jax.errors import abridge
+from har_jax.experiments.event_rules import rule_caveats
+from har_jax.experiments.event_scores import EventTest, pooled_events, score_events
 from har_jax.experiments.field_scores import left_out_scores, mounting_scores, unknown_scores
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.scoring import (
     Predictions,
+    as_trained_data,
     by_span,
     confusion_by_subject,
     decide_split,
@@ -44,6 +47,7 @@ class _Scored(NamedTuple):
     entry: Results
     by_subject: dict[str, Confusion]
     by_recording: list[tuple[str, ward.Misalignment]]
+    events: dict[str, EventTest]
 
 
 class Scorer:
@@ -66,7 +70,12 @@ class Scorer:
     def add(self, fold: Fold, seed: int, model: TrainedModel, history: History) -> Predictions:
         """Scores a model on its fold's test split, and returns its predictions."""
         data, description = self._data, self._data.description
-        predictions, plain = decide_split(model, data, fold.test, self._options.score_per)
+        rotated = as_trained_data(model, data, fold.test)
+        decisions = decide_split(model, rotated, fold.test, self._options.score_per)
+        predictions, events = (
+            decisions.labels,
+            score_events(model, data, fold.test, decisions.events),
+        )
         by_subject = confusion_by_subject(predictions, data)
         classes, null = len(description.classes), description.null_class
         spans = by_span(predictions, data, fold.test) if self._are_streams() else ()
@@ -81,10 +90,11 @@ class Scorer:
             "name": fold.name,
             "seed": seed,
             **split_scores(confusion, data),
-            "unsmoothed": _pooled_scores(plain, data) if model.smooths else None,
-            "unknown": unknown_scores(model, data, fold.test, predictions),
+            "unsmoothed": _pooled_scores(decisions.unsmoothed, data) if model.smooths else None,
+            "unknown": unknown_scores(model, rotated, fold.test, predictions),
             "mountings": None,
             "left_out": None,
+            "events": {name: test.entry for name, test in events.items()},
             "windows": {name: split.count for name, split in fold.splits.items()},
             "scored": int(confusion.sum()),
             "test_fingerprint": test_rows.hexdigest()[:16],
@@ -94,10 +104,14 @@ class Scorer:
             "misalignment": ward.summary(ward.pooled(counts)) if counts else None,
         }
         if fold.train.count and model.mounting_networks:
-            entry["mountings"] = mounting_scores(model, data, fold.test, predictions, seed)
+            entry["mountings"] = mounting_scores(
+                model, data, rotated.signal, fold.test, predictions, seed
+            )
         if fold.train.count and fold.validation.count and model.novelty_model:
-            entry["left_out"] = left_out_scores(model, data, fold)
-        self._scored[self._folds.index(fold), seed] = _Scored(entry, by_subject, by_recording)
+            entry["left_out"] = left_out_scores(model, rotated, fold)
+        self._scored[self._folds.index(fold), seed] = _Scored(
+            entry, by_subject, by_recording, events
+        )
         return predictions
 
     def results(self) -> Results:
@@ -110,6 +124,7 @@ class Scorer:
         for subject, confusion in (pair for job in scored for pair in job.by_subject.items()):
             by_subject[subject] += confusion
         confusion = np.sum([*by_subject.values()], axis=0)
+        seeds = len({entry["seed"] for entry in entries})
         is_partial = bool(data.missing or self._run.manifest["data"]["missing"])
         return {
             "format_version": RESULTS_VERSION,
@@ -119,7 +134,10 @@ class Scorer:
             "protocol": options.protocol,
             "score_per": options.score_per,
             "partial": is_partial,
-            "warnings": _warnings(data, options, self._folds, is_partial),
+            "warnings": [
+                *_warnings(data, options, self._folds, is_partial),
+                *rule_caveats(data, self._folds, self._run.settings.pipeline.false_alarms_per_hour),
+            ],
             "test": {key: spread[key]["mean"] for key in SCORE_NAMES},
             "spread": {"over": "folds" if len(self._folds) > 1 else "seeds", **spread},
             "per_subject": {
@@ -136,6 +154,10 @@ class Scorer:
             "per_class": class_scores(confusion, data.description.classes),
             "confusion": confusion.tolist(),
             "misalignment": _misalignment(data, [p for job in scored for p in job.by_recording]),
+            "events": {
+                name: pooled_events(data, [job.events[name] for job in scored], seeds)
+                for name in scored[0].events
+            },
             "folds": entries,
         }
 

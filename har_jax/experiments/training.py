@@ -6,6 +6,7 @@ import logging
 from har_jax import files
 from har_jax.config.loading import load_config, override
 from har_jax.config.settings import Config, Settings, warn_of_ignored_keys
+from har_jax.data.events import refuse_unnamed_instants, with_events
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import IN_MEMORY, is_own
 from har_jax.data.protocols import make_folds
@@ -71,10 +72,13 @@ def train(
     prepare_runtime()
     run = RunDirectory(workdir)
     settings = run.accept(settings)  # Early, to fail before the data is prepared.
-    if not isinstance(data, DataSet):
+    if isinstance(data, DataSet):
+        data = with_events(data, settings.data.events)
+    else:
         data = load_data(settings.data, None if is_path(data) else data, run.reading)
     if not run.is_begun:
         refuse_copies(data)
+        refuse_unnamed_instants(data)
     folds = run.folds(data) if run.is_begun else make_folds(data, settings.data)
     jobs = [Job(fold, seed) for fold in folds for seed in settings.seeds]
     fitter, scorer = Fitter(settings, data, jobs, run), Scorer(run, data, folds)

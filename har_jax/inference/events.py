@@ -50,6 +50,15 @@ class Found(NamedTuple):
     confidence: float
 
 
+class Event(NamedTuple):
+    """What happened in `signal[start:end]`, and the highest probability that it had there."""
+
+    start: int
+    end: int
+    label: str
+    confidence: float
+
+
 class Detector:
     """Applies event rules to a stream, and returns each event once nothing can extend it."""
 

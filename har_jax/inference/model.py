@@ -12,6 +12,7 @@ from har_jax.data.recordings import Description
 from har_jax.data.views import ScoringUnit
 from har_jax.errors import HarError
 from har_jax.inference.classifier import CalibratedClassifier, Classifier, Signal
+from har_jax.inference.events import Detector, Event
 from har_jax.inference.labeller import Labeller
 from har_jax.inference.misplacement import check_placement
 from har_jax.inference.mounting import MountingTracker, Wearing, as_trained
@@ -144,6 +145,16 @@ class TrainedModel:
         ]
         return np.array(self.label_names(unknown=unknown))[np.concatenate(indices)]
 
+    def events(self, signal: ArrayLike) -> list[Event]:
+        """Returns `(start, end, label, confidence)` for each event, with its bounds in samples.
+
+        The model must have been trained with `--events`.
+        """
+        stream, detector = self.event_stages()
+        found = [e for rows in stream.run(self._as_trained(signal)) for e in detector.push(rows)]
+        found += detector.push(np.empty((0, len(self.classes)), np.float32), is_last=True)
+        return sorted(Event(e.start, e.stop, self.classes[e.label], e.confidence) for e in found)
+
     def novelty(self, signal: ArrayLike) -> Float[np.ndarray, " time"]:
         """Returns how unlike the training data each sample is. Above 1, it is unknown."""
         return np.concatenate([*self.novelty_stream().run(self._as_trained(signal))])[:, 0]
@@ -175,6 +186,12 @@ class TrainedModel:
             return Labeller(self._stream(smooth), None, 0)
         index = self.label_names().index(UNKNOWN_NAME)
         return Labeller(self._stream(smooth), self.novelty_stream(), index)
+
+    def event_stages(self) -> tuple[Stream, Detector]:
+        """Starts the stages that follow the mounting. Smoothing and `unknown` would hide events."""
+        if not self.event_rules:
+            raise HarError("This model detects no events. Train one with --events=CLASS.")
+        return self._stream(smooth=False), Detector(self.event_rules)
 
     def novelty_stream(self) -> Stream:
         """Starts a stream of one column, for samples that are worn as in training."""

@@ -34,6 +34,14 @@ class Predictions(NamedTuple):
     confidence: Float[np.ndarray, " n"]
 
 
+class Decisions(NamedTuple):
+    """A model's labels, those before any smoothing, and the probability of each of its events."""
+
+    labels: Predictions
+    unsmoothed: Predictions
+    events: Float[np.ndarray, "n rules"]
+
+
 def predict_split(
     classifier: Classifier, data: DataSet, split: Split, unit: ScoringUnit
 ) -> Iterator[tuple[Int[np.ndarray, " n"], Probabilities]]:
@@ -66,22 +74,20 @@ def as_trained_data(model: TrainedModel, data: DataSet, split: Split) -> DataSet
     return data if signal is data.signal else dataclasses.replace(data, signal=signal)
 
 
-def decide_split(
-    model: TrainedModel, data: DataSet, split: Split, unit: ScoringUnit
-) -> tuple[Predictions, Predictions]:
-    """Returns the class that the model gives each scored row, and that before any smoothing."""
-    data = as_trained_data(model, data, split)
-    if not (model.smooths and unit == "sample"):
-        blocks = [_decide(rows) for _, rows in predict_split(model.calibrated, data, split, unit)]
-        return (predictions := _joined(blocks, split, unit)), predictions
-    smoothed, plain, smoother = [], [], Smoother(model.hmm())
-    for span in split.spans:
-        one = Split(span[None], split.windowing)
-        for _, rows in predict_split(model.calibrated, data, one, unit):
+def decide_split(model: TrainedModel, data: DataSet, split: Split, unit: ScoringUnit) -> Decisions:
+    """Applies a model to a split that is worn as in training, as `as_trained_data` returns it."""
+    smoother = Smoother(model.hmm()) if model.smooths and unit == "sample" else None
+    pieces = [Split(span[None], split.windowing) for span in split.spans] if smoother else [split]
+    smoothed, plain, events = [], [], []
+    for piece in pieces:
+        for _, rows in predict_split(model.calibrated, data, piece, unit):
             plain.append(_decide(rows))
-            smoothed.append(_decide(smoother.push(rows)))
-        smoothed.append(_decide(smoother.flush()))
-    return _joined(smoothed, split, unit), _joined(plain, split, unit)
+            events.append(rows[:, [rule.label for rule in model.event_rules]])
+            smoothed.append(_decide(smoother.push(rows)) if smoother else plain[-1])
+        if smoother:
+            smoothed.append(_decide(smoother.flush()))
+    labels, unsmoothed = (_joined(blocks, split, unit) for blocks in (smoothed, plain))
+    return Decisions(labels, unsmoothed, np.concatenate(events))
 
 
 def _decide(probabilities: Probabilities) -> tuple[np.ndarray, np.ndarray]:

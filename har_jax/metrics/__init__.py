@@ -2,6 +2,7 @@
 
 from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.calibration import reliability, temper
+from har_jax.metrics.events import match_events
 from har_jax.metrics.scores import (
     accuracy,
     class_scores,
@@ -20,6 +21,7 @@ __all__ = [
     "confusion_matrix",
     "headline_scores",
     "macro_f1",
+    "match_events",
     "misalignment",
     "paired_test",
     "reliability",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from har_jax.data.events import with_events
 from har_jax.data.options import IN_MEMORY, DataOptions, ReadOptions, is_own
 from har_jax.data.recordings import UNKNOWN_SUBJECT, DataSet, Description, Recording, natural_key
 from har_jax.errors import HarError
@@ -57,6 +58,10 @@ def load_data(
 
     `stored` is the description that a run has of this data.
     """
+    return with_events(_read_data(options, source, stored), options.events)
+
+
+def _read_data(options: DataOptions, source: Source, stored: Mapping[str, Any] | None) -> DataSet:
     if not is_own(options.name):
         from har_jax.data.tfds.benchmarks import load_benchmark  # Own files need nothing of TFDS.
 

@@ -18,6 +18,8 @@ def anonymise(run: Run, aliases: Aliases) -> Run:
     if measures := results.get("misalignment"):
         recordings = _renamed(measures["per_recording"], aliases.recording)
         results["misalignment"] = measures | {"per_recording": recordings}
+    events = results.get("events", {}).items()
+    results["events"] = {name: _event_scores(scores, aliases) for name, scores in events}
     warnings = [*map(aliases.warning, results["warnings"])]
     if withheld := warnings.count(None):
         warnings.append(
@@ -46,6 +48,15 @@ def anonymise(run: Run, aliases: Aliases) -> Run:
 def _renamed(table: Mapping[str, Any], alias: Callable[[str], str]) -> dict[str, Any]:
     renamed = {alias(name): value for name, value in table.items()}
     return renamed if renamed.keys() == table.keys() else dict(sorted(renamed.items()))
+
+
+def _event_scores(scores: dict[str, Any], aliases: Aliases) -> dict[str, Any]:
+    def renamed(moments: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        aliased = [each | {"recording": aliases.recording(each["recording"])} for each in moments]
+        # The order of the names would give them away.
+        return moments if aliased == moments else sorted(aliased, key=lambda m: m["recording"])
+
+    return scores | {key: renamed(scores[key]) for key in ("missed_at", "false_alarms_at")}
 
 
 def _setting(key: str, value: Any, aliases: Aliases) -> Any:

@@ -12,7 +12,12 @@ from har_jax.data.folds import Fold, Split
 from har_jax.data.recordings import DataSet
 from har_jax.data.windows import cut_windows
 from har_jax.inference.model import TrainedModel
-from har_jax.inference.scoring import Predictions, confusion_by_subject, decide_split
+from har_jax.inference.scoring import (
+    Predictions,
+    as_trained_data,
+    confusion_by_subject,
+    decide_split,
+)
 from har_jax.metrics.calibration import Reliability, reliability
 from har_jax.metrics.scores import macro_f1
 from har_jax.reporting.embeddings import embed_test_windows
@@ -64,8 +69,10 @@ def gather_evidence(
 
 def _predictions(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> Predictions:
     unit = run.settings.data.score_per
-    stored = read_predictions(run.job_path(fold.name, seed), fold.test, unit)
-    return stored or decide_split(read_model(run, fold.name, seed), data, fold.test, unit)[0]
+    if stored := read_predictions(run.job_path(fold.name, seed), fold.test, unit):
+        return stored
+    model = read_model(run, fold.name, seed)
+    return decide_split(model, as_trained_data(model, data, fold.test), fold.test, unit).labels
 
 
 def _examples(data: DataSet, split: Split) -> Int[np.ndarray, " windows"]:

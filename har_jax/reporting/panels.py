@@ -100,6 +100,13 @@ def error_shares(frames: Mapping[str, int]) -> dict[str, float]:
 
 def _scores(run: Run) -> Iterator[Panel]:
     results = run.results
+    if events := results.get("events"):
+        caption = (
+            "A marker is the stored rule, which validation data chose. Its line varies only the "
+            "threshold, on the test data, and is not for choosing one."
+        )
+        draw = partial(figures.detection_curve, events)
+        yield Panel("detection_curve", ERRORS, "Events caught, against false alarms", caption, draw)
     draw = partial(figures.confusion, np.array(results["confusion"]), run.description.classes)
     caption = "Each row shows what one true class was taken for, over all folds and seeds."
     yield Panel("confusion", ERRORS, "Confusion", caption, draw)

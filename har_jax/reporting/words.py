@@ -9,6 +9,7 @@ import numpy as np
 from har_jax.data.protocols import IN_WORDS
 from har_jax.data.recordings import SPLITS, UNKNOWN_SUBJECT
 from har_jax.errors import abridge
+from har_jax.metrics.events import EVENT_SCORES, counts_in_words, score_in_words
 from har_jax.metrics.field import FieldScores, smoothing_in_words
 from har_jax.metrics.scores import SCORE_NAMES, macro_f1_in_words
 from har_jax.metrics.statistics import repeats as scores_by_repeat
@@ -82,6 +83,32 @@ def smoothing(run: Run) -> str:
 def field(run: Run) -> FieldScores:
     """Returns the scores under other mountings, and on untrained activities."""
     return FieldScores.of(run.results["folds"])
+
+
+def events(run: Run) -> list[dict[str, Any]]:
+    """Returns the counts, scores and rules of each event class in words, and its errors."""
+    return [
+        {
+            "counts": counts_in_words(name, scores),
+            "scores": {title: score_in_words(scores, key) for key, title in EVENT_SCORES.items()},
+            "rule": _event_rule([job["events"][name] for job in run.results["folds"]]),
+            "errors": {"Missed": scores["missed_at"], "False alarms": scores["false_alarms_at"]},
+        }
+        for name, scores in run.results.get("events", {}).items()
+    ]
+
+
+def _event_rule(rules: list[Mapping[str, float]]) -> str:
+    threshold, shortest, merge = (
+        " to ".join(
+            dict.fromkeys(f"{pick(rule[key] for rule in rules):.3g}" for pick in (min, max))
+        )
+        for key in ("threshold", "shortest_s", "merge_s")
+    )
+    return (
+        f"An event needs a probability of {threshold} for {shortest} s in all, with breaks of at "
+        f"most {merge} s. That was chosen on validation data."
+    )
 
 
 def headings(keys: Iterable[str]) -> list[str]:

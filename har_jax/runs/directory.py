@@ -15,7 +15,7 @@ import filelock
 import numpy as np
 
 from har_jax import files
-from har_jax.config.settings import Settings, flatten, parse_settings, resolve
+from har_jax.config.settings import Settings, flatten, nest, parse_settings, resolve
 from har_jax.data.folds import Fold, Split
 from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.options import is_own
@@ -37,6 +37,7 @@ REFIT = "refit"  # The name of the model that is trained on all data, in the pla
 
 # These keys suit a run to a machine, and change no result.
 _MACHINE_KEYS = ("train.eval_batch_size",)
+_CHANGEABLE_KEYS = (*_MACHINE_KEYS, "pipeline.false_alarms_per_hour")  # They change no weight.
 _WINDOW_KEYS = ("data.window", "data.stride")
 _PACKAGES = "jax jaxlib flax optax orbax-checkpoint numpy scikit-learn tensorflow-datasets"
 
@@ -222,7 +223,7 @@ class RunDirectory:
             changes = [
                 f"{key} is {old[key]!r} there and {new[key]!r} here"
                 for key in old
-                if key in new and key not in _MACHINE_KEYS and old[key] != new[key]
+                if key in new and key not in _CHANGEABLE_KEYS and old[key] != new[key]
             ]
             if changes:
                 raise HarError(
@@ -241,10 +242,12 @@ class RunDirectory:
             return
         if not self.results_path.exists():
             self._update_manifest()
-        if settings.train != self.settings.train:  # Only the machine keys can differ.
-            self.settings = dataclasses.replace(self.settings, train=settings.train)
-            path, train = self.path / "config.json", dataclasses.asdict(settings.train)
-            files.write_json(path, files.read_json(path) | {"train": train})
+        old, new = flatten(self.settings.to_dict()), flatten(settings.to_dict())
+        if changes := {key: new[key] for key in _CHANGEABLE_KEYS if new[key] != old[key]}:
+            self.settings = parse_settings(nest(old | changes), settings.method)
+            self.config.update(nest(flatten(self.config) | changes))
+            path = self.path / "config.json"
+            files.write_json(path, nest(flatten(files.read_json(path)) | changes))
 
     def begin_refit(self, data: DataSet, fold: Fold, facts: Mapping[str, Any]) -> None:
         """Records the model that is trained on all data."""

@@ -17,7 +17,7 @@ from har_jax.inference.novelty import Novelty
 from har_jax.inference.scoring import Predictions, scored_rows
 from har_jax.models.mounting import MountingNetwork
 from har_jax.runs import migrations
-from har_jax.training.calibration import Calibration
+from har_jax.training.calibration import Calibration, EventRule
 from har_jax.training.enrolment import Prototypes
 
 Spans = Int[np.ndarray, "spans 2"]
@@ -50,7 +50,8 @@ def write_calibration(directory: AnyPath, model: TrainedModel) -> None:
         files.write_archive(directory / _FIELD, _VERSION, stages)
     values = vars(model.calibration)
     arrays = {key: values[key].tolist() for key in ("transitions", "priors")}
-    contents = {"format_version": _CALIBRATION_VERSION, **values, **arrays}
+    rules = {"event_rules": [rule._asdict() for rule in model.event_rules]}
+    contents = {"format_version": _CALIBRATION_VERSION, **values, **arrays, **rules}
     files.write_json(directory / _CALIBRATION, files.seal(contents))
 
 
@@ -67,6 +68,7 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
             raise ValueError
         thresholds = stored["thresholds"] and tuple(stored["thresholds"])
         decisions = bool(stored["smooths"]), bool(stored["finds_mounting"]), thresholds
+        rules = tuple(EventRule(**rule) for rule in stored.get("event_rules", ()))
         plain, smoothed = (float(stored[key]) for key in ("temperature", "smoothed_temperature"))
         transitions = np.array(stored["transitions"], float).reshape(num_classes, num_classes)
         priors = np.array(stored["priors"], float).reshape(num_classes)
@@ -79,7 +81,7 @@ def read_calibration(directory: AnyPath, num_classes: int) -> Calibration | None
         raise HarError(
             f"{path} is damaged. Delete it, and repeat the run's train command to write it again."
         ) from error
-    return Calibration(plain, smoothed, transitions, priors, magnitudes, *decisions)
+    return Calibration(plain, smoothed, transitions, priors, magnitudes, *decisions, rules)
 
 
 def with_calibration(directory: AnyPath, model: TrainedModel) -> TrainedModel:

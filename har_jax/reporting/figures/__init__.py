@@ -12,6 +12,7 @@ from har_jax.reporting.figures.attention import (
 from har_jax.reporting.figures.learning import calibration, learning_curves, projection
 from har_jax.reporting.figures.scores import (
     confusion,
+    detection_curve,
     fold_boxes,
     hyperparameter_grid,
     misalignment,
@@ -28,6 +29,7 @@ __all__ = [
     "channel_attention",
     "class_balance",
     "confusion",
+    "detection_curve",
     "fold_boxes",
     "hyperparameter_grid",
     "learning_curves",

@@ -1,6 +1,7 @@
 """Figures of test scores. Those that take a mapping of runs draw one run or compare several."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -42,6 +43,26 @@ def confusion(counts: Confusion, classes: Sequence[str], title: str = "") -> Fig
     name_rows(axes, classes)
     name_columns(axes, classes, side)
     axes.set(xlabel="predicted (% of the true class)", ylabel="true", title=label(title))
+    return figure
+
+
+@styled
+def detection_curve(events: Mapping[str, Mapping[str, Any]]) -> Figure:
+    """Draws sensitivity against false alarms, for each class in the `events` of `results.json`."""
+    figure = Figure((6.5, 3.4))
+    axes, handles = figure.subplots(), []
+    for index, scores in enumerate(events.values()):
+        curve, style = scores["curve"], look(index)
+        shares = 100 * np.array(curve["sensitivity"])
+        axes.plot(curve["false_alarms_per_hour"], shares, color=style["color"], clip_on=False)
+        point = scores["false_alarms_per_hour"], 100 * (scores["sensitivity"] or 0)
+        handles += axes.plot(*point, ms=9, mec="white", clip_on=False, zorder=3, **style)
+    axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+    axes.xaxis.set_major_formatter("{x:,g}")
+    axes.set(xlabel="false alarms per hour", ylabel="events caught (%)", ylim=(0, 100))
+    axes.set_xlim(0, max(axes.get_xlim()[1], 10))
+    axes.grid()
+    legend_above(figure, handles, events)
     return figure
 
 
