@@ -1,4 +1,4 @@
-"""Registers other libraries' models, for the tables `streams` and `whar_arena`.
+"""Registers other libraries' models, for the tables of the default method.
 
     pip install aeon lightgbm torch
     har-jax reproduce --table=streams --config=benchmarks/peers.py
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
-from sklearn.linear_model import RidgeClassifier
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -58,6 +58,20 @@ class MagnitudeTrees(ExtraTrees):
         members = np.eye(max(self.sensor_groups) + 1)[list(self.sensor_groups)]
         magnitudes, groups = np.sqrt(np.square(windows) @ members), tuple(range(members.shape[1]))
         return np.hstack([kind(magnitudes, groups) for kind in (rich_features, shape_features)])
+
+
+class MagnitudeThreshold(Peer):
+    """The peak of the first sensor's magnitude in a window.
+
+    With one feature and one event, a threshold on the probability is a threshold on that peak.
+    """
+
+    def features(self, windows: Windows) -> Features:
+        first = np.array(self.sensor_groups) == self.sensor_groups[0]
+        return np.linalg.norm(windows[:, :, first], axis=2).max(axis=1, keepdims=True)
+
+    def estimator(self, num_features: int, seed: int) -> Any:
+        return make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced"))
 
 
 class LightGbm(Peer):
@@ -129,6 +143,7 @@ class ArenaForest(FeatureModel):
 
 har_jax.register_method("extra_trees", ExtraTrees)
 har_jax.register_method("magnitude_trees", MagnitudeTrees)
+har_jax.register_method("magnitude_threshold", MagnitudeThreshold)
 har_jax.register_method("lightgbm", LightGbm)
 har_jax.register_method("minirocket", MiniRocket)
 har_jax.register_method("quant", Quant)

@@ -155,10 +155,13 @@ def warn_of_ignored_keys(settings: Settings) -> None:
     names = {"data": {"name": settings.data.name}, "model": {"name": settings.method_name}}
     defaults = flatten(parse_settings(names, settings.method).to_dict())
     protocol = f"data.protocol={settings.data.protocol}"
-    has_folds = settings.data.protocol not in ("holdout", "loso")
+    is_heeded = {
+        "data.folds": settings.data.protocol not in ("holdout", "loso"),
+        "data.label_seconds": settings.data.protocol == "few_labels",
+    }
     for owner, keys in {
         settings.method_name: _ignored_by_method(settings, given),
-        protocol: [] if has_folds else ["data.folds"],
+        protocol: [key for key in is_heeded if not is_heeded[key]],
         "A run without --events": [] if settings.data.events else [_FALSE_ALARMS],
     }.items():
         if changed := [key for key in keys if given[key] != defaults[key]]:

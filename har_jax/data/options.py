@@ -7,9 +7,11 @@ from typing import Annotated, Any, Literal
 from har_jax.data.views import ScoringUnit, View
 from har_jax.data.windows import Windowing, WindowRule
 from har_jax.errors import HarError
-from har_jax.options import Natural, NonNegative, Rule
+from har_jax.options import Natural, NonNegative, Positive, Rule
 
-Protocol = Literal["holdout", "loso", "subject_kfold", "loto", "snow", "fnow", "whar_arena"]
+Protocol = Literal[
+    "holdout", "loso", "subject_kfold", "loto", "snow", "fnow", "whar_arena", "few_labels"
+]
 
 IN_MEMORY = "<memory>"  # The name of data that was passed from Python.
 
@@ -54,8 +56,9 @@ class DataOptions(ReadOptions):
     Attributes:
         window: In samples. Zero, the default for a user's data, leaves it to the training data.
         score_per: Test on every `sample`, or on the windows at `stride`.
-        folds: How many folds `subject_kfold`, `loto`, `snow` and `fnow` make, and the most that
-            `whar_arena` does.
+        folds: How many folds `subject_kfold`, `loto`, `snow`, `fnow` and `few_labels` make, and the
+            most that `whar_arena` does.
+        label_seconds: How much of each class `few_labels` trains on.
         split_seed: Seeds those folds. It is apart from `seed`, so that runs share their folds.
         validation_subjects: Replace the fixed holdout's own.
         test_subjects: Likewise.
@@ -71,6 +74,7 @@ class DataOptions(ReadOptions):
     score_per: ScoringUnit = "sample"
     protocol: Protocol = "holdout"
     folds: Annotated[int, Rule("at least 2", lambda value: value >= 2)] = 10
+    label_seconds: Positive = 30.0
     split_seed: Natural = 0
     validation_subjects: tuple[str, ...] = ()
     test_subjects: tuple[str, ...] = ()

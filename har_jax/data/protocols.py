@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from har_jax.data.default_windows import SHORTEST_WINDOW, window_for_recordings, window_for_training
+from har_jax.data.few_labels import few_label_folds
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import DataOptions, Protocol, is_own
 from har_jax.data.recordings import SPLITS, DataSet, Recording
@@ -28,6 +29,7 @@ IN_WORDS: dict[Protocol, str] = {
     "snow": "folds of overlapping windows (SNOW)",
     "fnow": "folds of windows that do not overlap (FNOW)",
     "whar_arena": "WHAR Arena's folds of whole subjects",
+    "few_labels": "a fixed holdout, with a few labels of two training subjects in each fold",
 }
 LEAKS: dict[Protocol, str] = {
     "snow": "SNOW shares samples between training and test windows, so its scores are inflated.",
@@ -38,7 +40,7 @@ _VALIDATION_SHARE = 9  # One in nine of the non-test windows validates: one fold
 _ARENA_VALIDATION_SHARE = 0.2
 _EVENT_VALIDATION_SHARE = 4  # An event rule is chosen by its rare false alarms, and so needs more.
 _TEST_SHARE = 5  # One in five of a user's windows is tested.
-_TIME_SHARES = (0.65, 0.15, 0.2)
+_TIME_SHARES, _TWO_TIME_SHARES = (0.65, 0.15, 0.2), (0.6, 0.4)
 _BY_RECORDING = (
     "With fewer than 3 known subjects, the data is split by recording. The same people are in "
     "training and test, so expect lower scores on anyone new."
@@ -47,11 +49,19 @@ _BY_TIME = (
     "With fewer than 3 known subjects and too few recordings of each class, the data is split by "
     "time. Training and test share recordings, so expect lower scores on another day or person."
 )
+_UNVALIDATED = (
+    "The labels are too few to spare any for validation. So confidence is uncalibrated, and nothing "
+    "is smoothed or called unknown. Label longer stretches, or a third person."
+)
 
 
 def make_folds(data: DataSet, options: DataOptions) -> list[Fold]:
-    """Returns the folds of `options.protocol`, each with windows in all three splits."""
-    if options.protocol != "holdout" and (options.validation_subjects or options.test_subjects):
+    """Returns the folds of `options.protocol`, with windows in each split that they have.
+
+    Only those with very few labels have no validation split.
+    """
+    has_holdout = options.protocol in ("holdout", "few_labels")
+    if not has_holdout and (options.validation_subjects or options.test_subjects):
         raise HarError(
             "data.validation_subjects and data.test_subjects need data.protocol=holdout."
         )
@@ -59,9 +69,12 @@ def make_folds(data: DataSet, options: DataOptions) -> list[Fold]:
         folds = list(_PROTOCOLS[options.protocol](data, _with_window(options, options.window)))
     else:
         folds = _with_default_windows(data, options)
+    if folds[0].warnings == (_BY_TIME,) and not (folds[0].validation.count or data.events):
+        folds = [_without_validation(data, folds[0])]
     for fold in folds:
+        is_spared = options.protocol == "few_labels" or _UNVALIDATED in fold.warnings
         for name, split in reversed(fold.splits.items()):
-            if not split.count:
+            if not (split.count or (is_spared and name == "validation")):
                 raise HarError(
                     f"The {name} split of {data.name} ({fold.name}) has no window of "
                     f"{fold.windowing.window} samples. Lower data.window, supply more data, or "
@@ -175,6 +188,25 @@ def _within_subjects(data: DataSet, options: DataOptions) -> Fold:
     return Fold("holdout", first, middle, last, (_BY_TIME,))
 
 
+def _without_validation(data: DataSet, fold: Fold) -> Fold:
+    """Splits stretches that are too short for three splits in two: by subject if that will do."""
+    windowing, everything = fold.windowing, range(len(data.recordings))
+    first = [i for i in everything if data.recordings[i].subject == data.subjects[0]]
+    train, test = (
+        Split.of_recordings(data, windowing, held) for held in (first, {*everything} - {*first})
+    )
+    warnings: tuple[str, ...] = (_UNVALIDATED,)
+    if not test.count or len(np.unique(train.labels(data))) < len(np.unique(data.labels)):
+        train, test = split_by_time(data, windowing, everything, _TWO_TIME_SHARES)
+        warnings = (_BY_TIME, _UNVALIDATED)
+    nothing = Split(train.spans[:0], windowing)
+    return dataclasses.replace(fold, train=train, validation=nothing, test=test, warnings=warnings)
+
+
+def _with_few_labels(data: DataSet, options: DataOptions) -> Iterator[Fold]:
+    return few_label_folds(data, next(_holdout(data, options)), options)
+
+
 def _by_subject(data: DataSet, options: DataOptions) -> Iterator[Fold]:
     groups = _group(data, options, lambda recording: recording.subject)
     subjects = [subject for subject in data.subjects if subject in groups]
@@ -241,6 +273,7 @@ _PROTOCOLS: dict[Protocol, Callable[[DataSet, DataOptions], Iterator[Fold]]] = {
     "snow": _by_window,
     "fnow": _by_window,
     "whar_arena": _as_whar_arena,
+    "few_labels": _with_few_labels,
 }
 
 

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from har_jax.data.events import event_bouts
 from har_jax.data.folds import Fold, Split
@@ -81,33 +81,35 @@ def with_event_rules(model: TrainedModel, data: DataSet, job: Job, per_hour: flo
 def choose_rule(track: EventTrack, label: int, per_hour: float) -> EventRule:
     """Returns a rule that catches the most events within the false alarms allowed.
 
-    Of those, it takes one with the fewest false alarms, and then the one that comes nearest to one
-    detection for each event. Few events leave many such rules, and those at the edge of them fail
-    on the next person, so it takes the innermost.
+    Of those, it takes one with the fewest false alarms, and then the nearest to one detection for
+    each event. A rule that only just succeeds would fail on the next person. So the counts are
+    averaged with those of the neighbouring thresholds and durations, and the innermost wins a tie.
     """
     import scipy.ndimage
 
     shortest = sorted({max(track.samples(seconds), 1) for seconds in _SHORTEST_SECONDS})
     axes = ([*map(track.samples, _MERGE_SECONDS)], shortest, THRESHOLDS)
     rules = [EventRule(label, *values[::-1]) for values in itertools.product(*axes)]
-    costs = np.array([_costs(track, rule, int(per_hour * track.hours)) for rule in rules])
-    is_best: Bool[np.ndarray, " rules"] = np.ones(len(rules), bool)
-    for cost in costs.T:
+    errors = np.array([_errors(track, rule) for rule in rules], float).T.reshape(3, *map(len, axes))
+    missed, false, miscounted = scipy.ndimage.uniform_filter(errors, (1, 1, 3, 3)).round(6)
+    excess = np.maximum(np.maximum(false, errors[1]) - per_hour * track.hours, 0)
+    is_best = np.ones(excess.shape, bool)
+    for cost in (excess, missed, false, miscounted):
         is_best &= cost == cost[is_best].min()
-    planes = np.pad(is_best.reshape([*map(len, axes)]), ((0, 0), (1, 1), (1, 1)))
+    planes = np.pad(is_best, ((0, 0), (1, 1), (1, 1)))
     depths = np.array([scipy.ndimage.distance_transform_edt(p)[1:-1, 1:-1] for p in planes])
     deepest = np.argwhere(depths == depths.max())
     middle = deepest[np.abs(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]
     return rules[np.ravel_multi_index(middle, depths.shape)]
 
 
-def _costs(track: EventTrack, rule: EventRule, allowed: int) -> tuple[int, int, int, int]:
-    """Returns what is to be least, the most important first."""
+def _errors(track: EventTrack, rule: EventRule) -> tuple[int, int, int]:
+    """Counts the events missed, the false alarms, and the events reported twice or as one."""
     found, (detections, false_alarms) = track.apply(rule)
     hits = detections[detections >= 0]
     distinct, false = len(np.unique(hits)), len(false_alarms)
-    repeats_and_merges = abs(len(found.starts) - false - distinct) + len(hits) - distinct
-    return max(false - allowed, 0), -len(hits), false, repeats_and_merges
+    miscounted = abs(len(found.starts) - false - distinct) + len(hits) - distinct
+    return len(detections) - len(hits), false, miscounted
 
 
 def rule_caveats(data: DataSet, folds: Sequence[Fold], per_hour: float) -> Iterator[str]:

@@ -11,6 +11,7 @@ from har_jax.data.folds import Fold, Split, balanced_sample
 from har_jax.data.normalisation import Normalisation, fit_normalisation
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import Episodes
+from har_jax.errors import HarError
 from har_jax.experiments.calibrating import calibrate
 from har_jax.experiments.event_rules import with_event_rules
 from har_jax.experiments.field_stages import with_mounting, with_novelty
@@ -57,6 +58,14 @@ class Fitter:
     ) -> None:
         self._settings, self._data, self._jobs, self._run = settings, data, jobs, run
         self._model = model = settings.build(data.description)
+        chooses = data.events or (
+            isinstance(model, Network) and settings.train.select_by != "epoch"
+        )
+        if chooses and not all(job.fold.validation.count or job.replay for job in jobs):
+            raise HarError(
+                f"{data.name} has too few labels to spare any for validation, on which this run "
+                "would choose its epoch or event rule. Label more, or use the default method."
+            )
         self._trainers: list[tuple[Trainer, list[Job]]] = []
         for window in sorted({job.fold.windowing.window for job in jobs}):
             if isinstance(model, Network):

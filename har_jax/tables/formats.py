@@ -90,7 +90,7 @@ def _fields(table: Table, cell: Cell, results: Mapping[str, Result]) -> Mapping[
     return {
         **fields,
         "status": "partial" if result.partial else "measured",
-        **{key: f"{100 * summary[key]:.2f}" for key in _STATISTICS if summary[key] is not None},
+        **{key: f"{summary[key]:.2f}" for key in _STATISTICS if summary[key] is not None},
         "gap": "" if difference is None else f"{difference:.2f}",
         "seeds": " ".join(map(str, result.seeds)),
         "fewest_epochs": min(result.epochs, default=""),

@@ -109,7 +109,7 @@ def _cited_mean(
         raise HarError(f"{place} names {len(others) + 1} cells. Add a row or column after a ';'.")
     if not (result := measured(cell, results)):
         raise HarError(f"{place} names a cell that has no result. Run it with `har-jax reproduce`.")
-    return f"{100 * result.summary(cell.score)['mean']:.1f}"
+    return f"{result.summary(cell.score)['mean']:.1f}"
 
 
 def _read_notes(path: Path, tables: Sequence[Table]) -> dict[str, Any]:

@@ -6,15 +6,18 @@ from har_jax.tables.definitions import (
     continuous_attention,
     convlstm,
     dharer,
+    events,
+    few_labels,
     field,
     peers,
     recommended,
 )
 from har_jax.tables.table import Table
 
+_OWN = (peers, field, events, few_labels, recommended)
 TABLES = {
     table.name: table
-    for module in (peers, field, recommended, attend, continuous_attention, dharer, convlstm)
+    for module in (*_OWN, attend, continuous_attention, dharer, convlstm)
     for table in module.TABLES
 }
 

@@ -1,6 +1,7 @@
 """The result of one experiment: a small file that can be copied, gathered and kept."""
 
 import dataclasses
+import statistics
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -49,8 +50,18 @@ class Result:
         return all(entry.get(score) is not None for entry in self.folds)
 
     def summary(self, score: str) -> dict[str, Any]:
-        """Summarises a score over the folds, or over the seeds if there is one fold."""
-        return summarise(list(repeats(self.folds, score).values()))
+        """Summarises a score over the folds, or over the seeds if there is one fold.
+
+        A share becomes a percentage. The mean of a ratio of counts is the ratio of their sums.
+        """
+        scale = 1 if score.endswith(("_per_hour", "_s")) else 100
+        summary = summarise([scale * value for value in repeats(self.folds, score).values()])
+        if f"{score}_of" in self.folds[0]:
+            values, weights = (
+                [entry[key] for entry in self.folds] for key in (score, f"{score}_of")
+            )
+            summary["mean"] = scale * statistics.fmean(values, weights if any(weights) else None)
+        return summary
 
 
 def write_result(folder: AnyPath, experiment: Experiment, result: Result) -> None:

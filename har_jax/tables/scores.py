@@ -11,6 +11,9 @@
 - `smoothed_` before one of them, or `bout_f1`: the test part, after smoothing.
 - With the field stages: `upside_down`, `other_side`, `any_angle`, `unknown_share`,
   `left_out_auroc`, `caught_` before a class, and `unrotated_macro_f1`, which ignores the mounting.
+- With events, over all their classes: `event_sensitivity`, `event_precision` and
+  `false_alarms_per_hour`, each with its denominator under the suffix `_of`, and `event_delay_s`.
+  With `c_` before them, they are those of the model's C code in eight bits.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -74,10 +77,27 @@ def _test_scores(run: RunDirectory, entry: dict[str, Any]) -> dict[str, float]:
     if left_out := entry.get("left_out"):
         scores["left_out_auroc"] = float(np.mean([each["auroc"] for each in left_out.values()]))
         scores |= {f"caught_{name}": each["caught"] for name, each in left_out.items()}
+    if events := entry.get("events"):
+        scores |= _event_scores([*events.values()])
     if run.settings.train.track_test:
         history = read_history(run, entry["name"], entry["seed"])
         scores |= picked_on_test([epoch["test_accuracy"] for epoch in history])
     return scores
+
+
+def _event_scores(classes: Sequence[dict[str, Any]]) -> dict[str, float]:
+    events, caught, false = (
+        sum(each[key] for each in classes) for key in ("events", "caught", "false_alarms")
+    )
+    ratios = {
+        "event_sensitivity": (caught, events),
+        "event_precision": (caught, caught + false),
+        "false_alarms_per_hour": (false, classes[0]["hours"]),
+    }
+    scores = {name: count / (of or 1) for name, (count, of) in ratios.items()}
+    scores |= {f"{name}_of": of for name, (_, of) in ratios.items()}
+    delays = [each["median_delay_s"] for each in classes if each["caught"]]
+    return scores | ({"event_delay_s": float(np.mean(delays))} if delays else {})
 
 
 def picked_on_test(accuracies: Sequence[float]) -> dict[str, float]:

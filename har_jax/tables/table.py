@@ -81,7 +81,7 @@ class Table:
         spread: What follows a mean: the `deviation`, or the `range` from worst to best.
         reference: What the cells' published figures are called.
         is_comparable: Whether those figures measure what ours do, so that a gap means something.
-        has_mean: Whether a last row gives the mean of each column.
+        mean_of: Whether a last row gives the mean of the `columns`, or a last column of the `rows`.
     """
 
     name: str
@@ -93,7 +93,7 @@ class Table:
     spread: Literal["deviation", "range"] = "deviation"
     reference: str = "published"
     is_comparable: bool = True
-    has_mean: bool = False
+    mean_of: Literal["", "columns", "rows"] = ""
 
     def cells(self) -> Iterator[tuple[Row, str, Cell]]:
         """Yields each cell that is measured rather than quoted, after its row and column."""

@@ -1,4 +1,4 @@
-"""A table and its results as rows of text, with a note on each budget. Scores are percentages."""
+"""A table and its results as rows of text, with a note on each budget."""
 
 import itertools
 import statistics
@@ -53,7 +53,10 @@ def as_text(
         if any(value is not None for value in gaps):
             columns.append(["gap", *("-" if value is None else f"{value:+.1f}" for value in gaps)])
     header, *rows = map(list, zip(*columns, strict=True))
-    if table.has_mean:
+    if table.mean_of == "rows":
+        rows = [[*row, _mean(["", *row[len(table.headings) :]])] for row in rows]
+        header.append("mean")
+    elif table.mean_of:
         blanks = [""] * (len(table.headings) - 1)
         rows.append(["mean", *blanks, *map(_mean, columns[len(table.headings) :])])
     return TableText(header, rows, len(table.headings), notes)
@@ -72,7 +75,7 @@ def gap(table: Table, cell: Cell, results: Mapping[str, Result]) -> float | None
         return None
     if any(key.startswith("data.") for key in result.overrides.keys() - {"data.allow_partial"}):
         return None
-    return 100 * result.summary(cell.score)["mean"] - float(cell.published.split()[0])
+    return result.summary(cell.score)["mean"] - float(cell.published.split()[0])
 
 
 def _ours(table: Table, cell: Cell, results: Mapping[str, Result], marks: Mapping[str, str]) -> str:
@@ -80,11 +83,11 @@ def _ours(table: Table, cell: Cell, results: Mapping[str, Result], marks: Mappin
     if result is None:
         return NOT_SCORED if cell.experiment.name in results else NOT_RUN
     summary = result.summary(cell.score)
-    words = [f"{100 * summary['mean']:.1f}"]
+    words = [f"{summary['mean']:.1f}"]
     if summary["deviation"] is not None and table.spread == "deviation":
-        words.append(f"± {100 * summary['deviation']:.1f}")
+        words.append(f"± {summary['deviation']:.1f}")
     elif summary["deviation"] is not None:
-        words.append(f"[{100 * summary['worst']:.1f}, {100 * summary['best']:.1f}]")
+        words.append(f"[{summary['worst']:.1f}, {summary['best']:.1f}]")
     mark = marks[cell.experiment.name]
     return " ".join([*words, f"({mark}, partial)" if result.partial else f"({mark})"])
 

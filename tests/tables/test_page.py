@@ -62,7 +62,7 @@ def test_markdown_keeps_ours_apart_from_published():
 
 
 def test_a_column_has_a_mean_only_if_all_its_cells_were_run():
-    text = markdown(dataclasses.replace(TABLE, has_mean=True))
+    text = markdown(dataclasses.replace(TABLE, mean_of="columns"))
     assert "| mean | 50.0 | - | 82.0 | - |" in text
 
 

@@ -55,7 +55,7 @@ TABLES = (
         ["data"],
         [*_SCORES, "trees on magnitudes", "rotated U-Net", *_UNKNOWN, "no twin, caught"],
         [_row(label, *entry) for label, entry in _DATA.items()],
-        has_mean=True,
+        mean_of="columns",
     ),
     Table(
         "field_arm",

@@ -92,7 +92,7 @@ TABLES = (
         ["data"],
         list(_ABLATIONS),
         [_ablation_row(task) for task in _TASKS],
-        has_mean=True,
+        mean_of="columns",
     ),
     Table(
         "tiny",
