@@ -156,7 +156,7 @@ def warn_of_ignored_keys(settings: Settings) -> None:
     defaults = flatten(parse_settings(names, settings.method).to_dict())
     protocol = f"data.protocol={settings.data.protocol}"
     is_heeded = {
-        "data.folds": settings.data.protocol not in ("holdout", "loso"),
+        "data.folds": settings.data.protocol not in ("holdout", "loso", "few_labels"),
         "data.label_seconds": settings.data.protocol == "few_labels",
     }
     for owner, keys in {

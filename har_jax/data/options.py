@@ -56,8 +56,8 @@ class DataOptions(ReadOptions):
     Attributes:
         window: In samples. Zero, the default for a user's data, leaves it to the training data.
         score_per: Test on every `sample`, or on the windows at `stride`.
-        folds: How many folds `subject_kfold`, `loto`, `snow`, `fnow` and `few_labels` make, and the
-            most that `whar_arena` does.
+        folds: How many folds `subject_kfold`, `loto`, `snow` and `fnow` make, and the most that
+            `whar_arena` does.
         label_seconds: How much of each class `few_labels` trains on.
         split_seed: Seeds those folds. It is apart from `seed`, so that runs share their folds.
         validation_subjects: Replace the fixed holdout's own.

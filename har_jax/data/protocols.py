@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from har_jax.data.default_windows import SHORTEST_WINDOW, window_for_recordings, window_for_training
-from har_jax.data.few_labels import few_label_folds
+from har_jax.data.few_labels import few_label_fold
 from har_jax.data.folds import Fold, Split
 from har_jax.data.options import DataOptions, Protocol, is_own
 from har_jax.data.recordings import SPLITS, DataSet, Recording
@@ -29,7 +29,7 @@ IN_WORDS: dict[Protocol, str] = {
     "snow": "folds of overlapping windows (SNOW)",
     "fnow": "folds of windows that do not overlap (FNOW)",
     "whar_arena": "WHAR Arena's folds of whole subjects",
-    "few_labels": "a fixed holdout, with a few labels of two training subjects in each fold",
+    "few_labels": "a fixed holdout, with a few labels of two training subjects",
 }
 LEAKS: dict[Protocol, str] = {
     "snow": "SNOW shares samples between training and test windows, so its scores are inflated.",
@@ -204,7 +204,7 @@ def _without_validation(data: DataSet, fold: Fold) -> Fold:
 
 
 def _with_few_labels(data: DataSet, options: DataOptions) -> Iterator[Fold]:
-    return few_label_folds(data, next(_holdout(data, options)), options)
+    yield few_label_fold(data, next(_holdout(data, options)), options)
 
 
 def _by_subject(data: DataSet, options: DataOptions) -> Iterator[Fold]:

@@ -1,5 +1,6 @@
 """Fitting the scikit-learn methods."""
 
+import dataclasses
 import warnings
 from typing import Any
 
@@ -15,6 +16,7 @@ from har_jax.models.conversion import NoArrayFormError, to_arrays
 from har_jax.models.method import FeatureModel
 
 _CHECKED_WINDOWS = 8
+_ENOUGH_WINDOWS, _MOST_OVERLAPS = 1500, 8
 
 
 def fit_estimator(
@@ -25,6 +27,7 @@ def fit_estimator(
 
     window = split.windowing.window
     placement = model.placement(window)
+    split = _densified(split) if placement else split
     labels = data.labels[split.windows + window - 1 - (placement.offset if placement else 0)]
     if len(np.unique(labels)) < 2:
         raise HarError("The training windows hold one class only. Supply at least two.")
@@ -43,6 +46,13 @@ def fit_estimator(
             "[n, time, channels], so it may need a first step that flattens or summarises windows."
         ) from error
     return _portable(estimator, features), np.unique(labels[chosen])
+
+
+def _densified(split: Split) -> Split:
+    """A stream is asked at any phase of a movement, so few labels are cut at more of them."""
+    window, stride = split.windowing.window, split.windowing.stride
+    wanted = max(stride * split.count // _ENOUGH_WINDOWS, window // _MOST_OVERLAPS, 1)
+    return Split(split.spans, dataclasses.replace(split.windowing, stride=min(stride, wanted)))
 
 
 def _portable(estimator: Any, features: Float[np.ndarray, "batch features"]) -> Any:

@@ -18,7 +18,7 @@ _METHODS = {
 
 def _cell(data: str, seconds: float, method: str, script: str) -> Cell:
     variant = {"data.label_seconds": seconds}
-    settings = {"data.window": 0, "data.stride": 0, "data.folds": 2}
+    settings = {"data.window": 0, "data.stride": 0}
     return Cell(Experiment(data, method, "few_labels", "", variant, settings, script), "macro_f1")
 
 
@@ -27,8 +27,8 @@ TABLES = (
         "few_labels",
         "Learning from few labels",
         "Macro-F1 per sample on the streams of each data set's fixed test subjects. Two people "
-        "supply the labels of each class, half each, and nothing is left to validate on. Mean ± "
-        "standard deviation over two such pairs.",
+        "supply the labels of each class, half each, and nothing is left to validate on. One pair "
+        "was drawn for each data set, so a single cell says less than a mean.",
         ["labels", "method"],
         list(_DATA),
         [
