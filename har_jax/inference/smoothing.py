@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from jaxtyping import Float
 
 from har_jax.inference.classifier import Probabilities
 from har_jax.metrics.calibration import temper
@@ -10,6 +11,9 @@ from har_jax.training.calibration import Priors, Transitions, to_any_other_class
 
 _LOOK_AHEAD = 8  # Windows.
 FLOOR = 1e-6  # No single prediction may rule a class out.
+_MOST_CLASSES_AT_ONCE = 24  # A block's matrix costs their cube.
+
+Blocks = Float[np.ndarray, "rows classes blocks"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -75,7 +79,8 @@ class Smoother:
     """The forward-backward algorithm with a bounded look ahead, in constant memory.
 
     Rows are settled a window's worth at a time, given all before them and a fixed number after.
-    The blocks count from the first row, so it does not matter how the rows arrive.
+    The blocks count from the first row, so it does not matter how the rows arrive. All blocks take
+    each step together. One holds a single observation's evidence, so it cannot underflow.
 
     Attributes:
         delay: The most rows that can follow a row before it is settled.
@@ -109,30 +114,49 @@ class Smoother:
         self._evidence = np.empty((0, len(self._transitions)))
 
     def _settle(self, blocks: int) -> Probabilities:
-        rows = self._forward(blocks * self._block)
-        if blocks:
-            rows = temper(rows * self._backward(blocks), self._hmm.temperature)
-            self._evidence = self._evidence[len(rows) :].copy()
+        classes = len(self._transitions)
+        if not blocks:
+            return np.empty((0, classes), np.float32)
+        needed = self._evidence[: (blocks + _LOOK_AHEAD) * self._block]
+        evidence = np.ascontiguousarray(needed.reshape(-1, self._block, classes).transpose(1, 2, 0))
+        both = self._forward(evidence[..., :blocks]) * self._backward(evidence)
+        both /= both.sum(axis=1, keepdims=True)
+        rows = temper(both.transpose(2, 0, 1).reshape(-1, classes), self._hmm.temperature)
+        self._evidence = self._evidence[len(rows) :].copy()
         return rows.astype(np.float32)
 
-    def _forward(self, count: int) -> Probabilities:
-        """Returns the probabilities of the classes given the rows so far."""
-        rows = self._evidence[:count].copy()
+    def _forward(self, evidence: Blocks) -> Blocks:
+        """Returns the weights of the classes given the rows so far."""
+        _, classes, blocks = evidence.shape
+        if blocks > 1 and classes > _MOST_CLASSES_AT_ONCE:
+            return np.dstack([*map(self._forward, np.dsplit(evidence, blocks))])
+        starts = [self._expected]
+        for matrix in self._matrices(evidence[..., :-1]) if blocks > 1 else ():
+            starts.append((following := matrix @ starts[-1]) / following.sum())
+        rows, expected = evidence.copy(), np.transpose(starts)
         for row in rows:
-            row *= self._expected
-            row /= row.sum()
-            self._expected = row @ self._transitions
+            row *= expected
+            expected = self._transitions.T @ row
+        self._expected = expected[:, -1] / expected[:, -1].sum()
         return rows
 
-    def _backward(self, blocks: int) -> Probabilities:
-        """Returns how well each class explains the rows ahead, for all the blocks at once."""
-        rows = np.empty((blocks, self._block, len(self._transitions)))
-        future = np.ones_like(rows[:, 0])
-        for step in reversed(range(self.delay)):
-            future = (
-                future * self._evidence[step + 1 :: self._block][:blocks]
-            ) @ self._transitions.T
-            future /= future.sum(axis=1, keepdims=True)
-            if step < self._block:
-                rows[:, step] = future
-        return rows.reshape(blocks * self._block, -1)
+    def _matrices(self, evidence: Blocks) -> Float[np.ndarray, "blocks classes classes"]:
+        """Returns what each block makes of what is expected of its first row."""
+        _, classes, blocks = evidence.shape
+        matrices = np.repeat(np.eye(classes)[..., None], blocks, axis=2)
+        for row in evidence:
+            matrices *= row[:, None]
+            matrices = (self._transitions.T @ matrices.reshape(classes, -1)).reshape(matrices.shape)
+        return matrices.transpose(2, 0, 1)
+
+    def _backward(self, evidence: Blocks) -> Blocks:
+        """Returns how well each class explains the rows ahead, for all but the last blocks."""
+        rows = np.empty_like(evidence[..., _LOOK_AHEAD:])
+        future = np.ones_like(rows[0])
+        for ahead in range(_LOOK_AHEAD, -1, -1):
+            future /= future.sum(axis=0)[None]
+            for step in reversed(range(self._block)):
+                if not ahead:
+                    rows[step] = future
+                future = self._transitions @ (future * evidence[step, :, ahead:][:, : len(rows.T)])
+        return rows
