@@ -6,11 +6,10 @@ gradient is slower by far. These forms are fast anywhere, so steps and micro-bat
 
 import functools
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-
-from har_jax.layers.matmul import matmul_by_rows
 
 _TAPS, _TILE = 5, 4
 _POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)  # And infinity. Small points keep the rounding small.
@@ -27,14 +26,41 @@ def convolve_by_matmul(
     taps, width, inputs, filters = kernel.shape
     if (taps, stride) == (_TAPS, 1) and inputs >= _FEWEST_INPUTS and x.dtype == jnp.float32:
         return _toom_cook(x, kernel) if len(x) <= _SHORT else _in_pieces(x, kernel)
-    patches = _unfold(_unfold(x, width, 1, axis=2), taps, stride, axis=0)
-    return matmul_by_rows(patches, kernel.reshape(-1, filters))
+    patches = _unfold_time(_unfold_channels(x, width), taps, stride)
+    y = _project(patches.reshape(-1, patches.shape[-1]), kernel.reshape(-1, filters))
+    return y.reshape(*patches.shape[:-1], filters)
 
 
-def _unfold(x: Array, size: int, stride: int, axis: int) -> Array:
-    """Lays each run of `size` neighbours along `axis` side by side in the last axis."""
-    last = x.shape[axis] - size
-    shifted = [x[(slice(None),) * axis + (slice(k, k + last + 1, stride),)] for k in range(size)]
+def _project(
+    x: Float[Array, "*points rows inputs"], kernel: Float[Array, "*points inputs filters"]
+) -> Float[Array, "*points rows filters"]:
+    """Returns `x @ kernel`. The kernel's gradient is a third quicker with its longer side last."""
+    if kernel.shape[-2] <= kernel.shape[-1]:
+        return x @ kernel
+    return jnp.einsum("...ri,...fi->...rf", x, jax.lax.optimization_barrier(kernel.mT))
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _transform(matrix: np.ndarray, x: Float[Array, "rows columns"]) -> Float[Array, "out columns"]:
+    """Returns `matrix @ x`. XLA's quick kernel takes no transposed left side, so NumPy turns it."""
+    return matrix @ x
+
+
+_transform.defvjp(lambda matrix, x: (matrix @ x, None), lambda matrix, _, dy: (matrix.T @ dy,))
+
+
+def _unfold_channels(x: Array, width: int) -> Array:
+    """Lays each run of `width` channels side by side in the last axis."""
+    columns = x.shape[2] - width + 1
+    return jnp.concatenate([x[:, :, k : k + columns] for k in range(width)], axis=-1)
+
+
+def _unfold_time(x: Array, taps: int, stride: int) -> Array:
+    """The same for steps. The stride is an axis, since a strided slice has a slow gradient."""
+    steps = (len(x) - taps) // stride + 1
+    phases = jnp.pad(x, ((0, -len(x) % stride), (0, 0), (0, 0), (0, 0)))
+    phases = phases.reshape(-1, stride, *x.shape[1:])
+    shifted = [phases[k // stride : k // stride + steps, k % stride] for k in range(taps)]
     return jnp.concatenate(shifted, axis=-1)
 
 
@@ -45,10 +71,12 @@ def _toom_cook(
     (time, *rest), (_, width, inputs, filters) = x.shape, kernel.shape
     to_points, kernel_to_points, from_points = _transforms(time)
     points = len(kernel_to_points)
-    signal = _unfold((to_points @ x.reshape(time, -1)).reshape(-1, *rest), width, 1, axis=2)
+    signal = _transform(to_points, x.reshape(time, -1)).reshape(-1, *rest)
+    signal = _unfold_channels(signal, width)
     weights = (kernel_to_points @ kernel.reshape(_TAPS, -1)).reshape(points, -1, filters)
-    products = (signal.reshape(points, -1, width * inputs) @ weights).reshape(len(to_points), -1)
-    return (from_points @ products).reshape(-1, *signal.shape[1:3], filters)
+    products = _project(signal.reshape(points, -1, width * inputs), weights)
+    y = _transform(from_points, products.reshape(len(to_points), -1))
+    return y.reshape(-1, *signal.shape[1:3], filters)
 
 
 def _in_pieces(

@@ -1,8 +1,11 @@
 """Inputs that show a network a movement apart from the posture."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+
+from har_jax.layers.platform import tuned_for_cpu
 
 Steps = Float[Array, "time batch channels"]
 
@@ -26,8 +29,20 @@ def movement(
 
 def trailing_mean(signal: Steps, length: int) -> Steps:
     """Returns the mean of each sample and those before it, of `length` at most: a power of two."""
+    shifts = [1 << k for k in range(length.bit_length() - 1)]  # A running sum would drift.
+
+    def add_earlier(total: Array, shift: Array) -> tuple[Array, None]:
+        padded = jnp.pad(total, ((length // 2, 0), (0, 0)))
+        return total + jax.lax.dynamic_slice_in_dim(padded, length // 2 - shift, len(total)), None
+
     total = signal
-    for shift in (1 << k for k in range(length.bit_length() - 1)):  # A running sum would drift.
-        total = total + jnp.pad(total, ((shift, 0), (0, 0), (0, 0)))[: len(signal)]
+    if tuned_for_cpu():  # Outside a loop, XLA fuses these sums, and repeats them for every use.
+        total = jax.lax.scan(
+            add_earlier, signal.reshape(len(signal), -1), np.array(shifts, np.int32)
+        )[0]
+        total = total.reshape(signal.shape)
+    else:
+        for shift in shifts:
+            total = total + jnp.pad(total, ((shift, 0), (0, 0), (0, 0)))[: len(signal)]
     counts = np.minimum(np.arange(len(signal)) + 1, length).astype(signal.dtype)
     return total / counts[:, None, None]
