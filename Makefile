@@ -10,7 +10,7 @@ QUICKSTART := runs/quickstart
 # uv compiles no modules, so each is compiled on first use, and must then be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: quickstart test test-slow test-oldest docs lint
+.PHONY: quickstart test test-slow test-accelerator test-oldest docs lint
 
 quickstart: export TFDS_DATA_DIR := $(QUICKSTART)/tfds
 quickstart: $(VENV)/.demo
@@ -28,6 +28,14 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m "slow or packaging"
+
+# Under $(PYTHON) if that has Flax and pytest, as on a GPU machine. tests/conftest.py is left out,
+# since it hides the accelerator.
+test-accelerator: READY = $(shell $(PYTHON) -c "import flax, pytest" 2>/dev/null && echo yes)
+test-accelerator:
+	$(if $(READY),,$(MAKE) $(VENV)/.dev)
+	$(if $(READY),$(PYTHON),$(BIN)/python) -m pytest -o addopts=--import-mode=importlib \
+	  --confcutdir=tests/accelerator tests/accelerator
 
 # The tutorial, with every dependency at the lower bound that pyproject.toml declares.
 test-oldest: $(VENV)/.uv

@@ -3,20 +3,25 @@
 import builtins
 import io
 import os
+import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
 import onnxruntime
 import pytest
+from jax.sharding import Mesh
 
 import har_jax
 from har_jax import HarError
 from har_jax.cli import main
 from har_jax.config.settings import nest
 from har_jax.deployment import jaxprs
+from har_jax.inference import networks
+from har_jax.layers.context import DEVICE_AXIS
 from har_jax.layers.platform import target_platform
-from har_jax.models import conversion
+from har_jax.models import conversion, random_convolutions
 from har_jax.training import devices, layout
 from tests import commands, toy
 
@@ -78,6 +83,35 @@ def test_the_evaluation_batch_fits_the_devices_memory(monkeypatch):
     assert (sizes[1], sizes[2]) == (4 * sizes[0], 2048)
     two_layers = 2 * 4 * 160 * 52 * 64  # The bytes of a convolution's input and output.
     assert (4 << 30) / 40 < sizes[0] * two_layers < (4 << 30) / 4
+
+
+def test_prediction_is_float32_in_every_thread(toy_run):
+    classifier, windows = har_jax.load(toy_run).classifier, SIGNAL[None, None, :24]
+    alone = Mesh(np.array(jax.devices()[:1]), (DEVICE_AXIS,))
+
+    def lowered():
+        with target_platform("gpu"), jax.default_matmul_precision("tensorfloat32"):
+            network = networks._spread(networks._window_probabilities, classifier.model, alone)
+            programs = (
+                network.trace(classifier.snapshots[0], windows),
+                random_convolutions._compiled.trace(windows[0], 8),
+            )
+        return [program.lower(lowering_platforms=("cuda",)).as_text() for program in programs]
+
+    with ThreadPoolExecutor(1) as thread:
+        for text in thread.submit(lowered).result():
+            products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", text)
+            assert products
+            assert all(line.count("HIGHEST") == 2 for line in products)
+
+
+def test_a_gpus_memory_is_not_claimed_in_advance_unless_asked(monkeypatch):
+    from jaxlib.xla_client import generate_pjrt_gpu_plugin_options
+
+    for given, expected in (({}, False), ({"XLA_PYTHON_CLIENT_PREALLOCATE": "true"}, True)):
+        monkeypatch.setattr(os, "environ", given)
+        devices.prepare_runtime()
+        assert generate_pjrt_gpu_plugin_options()["preallocate"] is expected
 
 
 def test_the_evaluation_batch_can_be_set_when_resuming(toy_run, tmp_path):

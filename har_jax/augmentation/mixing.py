@@ -4,6 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from har_jax.augmentation.beta import symmetric_beta
+
 
 def mixup(
     key: PRNGKeyArray,
@@ -55,7 +57,7 @@ def draw_mixing(
     """Draws a ratio for each row, and partners that permute the rows that take part."""
     partner_key, ratio_key = jax.random.split(key)
     order = jnp.argsort(jnp.where(takes_part, jax.random.uniform(partner_key, takes_part.shape), 2))
-    ratio = jax.random.beta(ratio_key, alpha, alpha, takes_part.shape)
+    ratio = symmetric_beta(ratio_key, alpha, len(takes_part))
     return order[jnp.cumsum(takes_part) - 1], jnp.maximum(ratio, 1 - ratio)
 
 

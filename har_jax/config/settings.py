@@ -3,9 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
-
-from ml_collections import ConfigDict
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from har_jax import options
 from har_jax.data.options import DataOptions, is_own
@@ -20,10 +18,13 @@ from har_jax.models.method import FeatureModel, Method
 from har_jax.options import Count, Natural
 from har_jax.training.options import TrainOptions
 
+if TYPE_CHECKING:  # Plain dicts serve without it.
+    from ml_collections import ConfigDict
+
 DEFAULT_METHOD = "attend"
 OWN_DATA_METHOD = "recommended"
 
-Config: TypeAlias = ConfigDict | Mapping[str, Any]
+Config: TypeAlias = Union["ConfigDict", Mapping[str, Any]]
 
 _OWN_METHODS = ("recommended", "unet", "tiny")  # No paper fixes how these are scored.
 _SECTIONS = ("data", "model", "objective", "train", "pipeline")
@@ -80,7 +81,7 @@ class Settings:
         return registry.build(self.method, classes, sensors, self.model, rate, self.data.score_per)
 
 
-def default_config(data: str | os.PathLike[str], method: str | None = None) -> ConfigDict:
+def default_config(data: str | os.PathLike[str], method: str | None = None) -> "ConfigDict":
     """Returns the complete config for some data and a method, ready to be edited.
 
     Its keys are locked, so a misspelt one raises an error.
@@ -95,6 +96,8 @@ def default_config(data: str | os.PathLike[str], method: str | None = None) -> C
         >>> config.data.window, config.objective.mixup
         (24, True)
     """
+    from ml_collections import ConfigDict
+
     settings = resolve({"data": {"name": data}, "model": {"name": method} if method else {}})
     return ConfigDict(settings.to_dict()).lock()
 
@@ -192,16 +195,22 @@ def _ignored_by_method(settings: Settings, keys: Iterable[str]) -> list[str]:
 
 def as_dict(config: Config) -> dict[str, Any]:
     """Returns a plain copy of a config that has every section, if only an empty one."""
-    if isinstance(config, ConfigDict):
-        config = config.to_dict()
-    if not isinstance(config, Mapping):
+    if not isinstance(config := _plain(config), Mapping):
         raise HarError(f"A config is a ConfigDict or a dict, not {type(config).__name__}.")
     copy: dict[str, Any] = dict(config)
     for key in _SECTIONS:
-        if not isinstance(copy.setdefault(key, {}), Mapping | ConfigDict):
+        if not isinstance(section := _plain(copy.get(key, {})), Mapping):
             raise HarError(f"{key} is a section of the config. Set one of its keys: {key}.KEY.")
-        copy[key] = dict(copy[key])
+        copy[key] = dict(section)
     return copy
+
+
+def _plain(config: Any) -> Any:
+    if isinstance(config, Mapping):
+        return config
+    from ml_collections import ConfigDict
+
+    return config.to_dict() if isinstance(config, ConfigDict) else config
 
 
 def flatten(config: Mapping[str, Any]) -> dict[str, Any]:

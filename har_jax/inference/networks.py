@@ -15,7 +15,7 @@ from har_jax.inference import sequences
 from har_jax.inference.classifier import Classifier, Embeddings, Head, Probabilities, Signal, Spans
 from har_jax.layers.context import DEVICE_AXIS, Context
 from har_jax.layers.network import Network
-from har_jax.layers.platform import tuned_for_cpu
+from har_jax.layers.platform import prediction_jit, tuned_for_cpu
 from har_jax.training import devices
 from har_jax.training.layout import eval_batch_size, rows_in_cache
 from har_jax.training.state import Variables
@@ -192,7 +192,7 @@ def _spread(function: Callable[..., Array], model: Network, mesh: Mesh, *static:
 
     whole, split = PartitionSpec(), PartitionSpec(DEVICE_AXIS)
     specs: Any = {"in_specs": (whole, split), "out_specs": split, "check_vma": False}
-    return jax.jit(jax.shard_map(on_device, mesh=mesh, **specs))
+    return prediction_jit(jax.shard_map(on_device, mesh=mesh, **specs))
 
 
 def _window_probabilities(model: Any, variables: Variables, windows: Array) -> Array:
@@ -203,7 +203,7 @@ def _window_features(model: Any, variables: Variables, windows: Array) -> Array:
     return model.apply(variables, windows).features
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(prediction_jit, static_argnums=0)
 def _sample_features(
     model: Any, variables: Variables, signals: Array, valid: Array, places: Array
 ) -> Float[Array, "batch features"]:
@@ -221,7 +221,7 @@ def sliding_probabilities(
     return jax.nn.softmax(model.apply(variables, steps, Context(), method="decode").logits)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(prediction_jit, static_argnums=0)
 def _stream_probabilities(
     model: Any, variables: Variables, signal: Array, valid: Array, carry: Array | None
 ) -> tuple[Float[Array, "time classes"], Array | None]:

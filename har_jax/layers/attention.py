@@ -7,6 +7,7 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from har_jax.layers.matmul import matmul_by_rows
+from har_jax.layers.platform import unrolling
 
 
 class ChannelAttention(nn.Module):
@@ -78,7 +79,8 @@ class SensorAttention(nn.Module):
             return weights, weights
 
         initial = jnp.zeros((batch, count), signal.dtype)
-        _, weights = jax.lax.scan(step, initial, matmul_by_rows(signal, from_signal))
+        projected = matmul_by_rows(signal, from_signal)
+        _, weights = jax.lax.scan(step, initial, projected, unroll=unrolling(len(signal)))
         members = np.eye(count, dtype=signal.dtype)[:, self.groups]
         return signal * (weights @ members), weights.swapaxes(0, 1)
 

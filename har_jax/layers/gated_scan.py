@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from har_jax.layers.platform import tuned_for_cpu
+from har_jax.layers.platform import tuned_for_cpu, unrolling
 from har_jax.layers.scanning import scan_ahead
 
 State = tuple[Array, ...]  # The first is the hidden state, `[batch, hidden]`.
@@ -37,7 +37,8 @@ def _forward(cell: Cell, kernel: Array, drive: Array, inputs: Any, initial: Stat
         return cell(gates, state, now[1]), (gates, state)
 
     # Without further inputs, the drive is sliced apart from the cell in any case.
-    scan: Any = scan_ahead if inputs is not None and tuned_for_cpu() else jax.lax.scan
+    scan: Any = functools.partial(jax.lax.scan, unroll=unrolling(len(drive)))
+    scan = scan_ahead if inputs is not None and tuned_for_cpu() else scan
     final, (gates, before) = scan(step, initial, (drive, inputs))
     hidden = jnp.concatenate([before[0][1:], final[0][None]])
     return (hidden, final), (kernel, gates, before, inputs)

@@ -7,10 +7,10 @@ standardised instead, so there is nothing to fit or store. Stored runs rely on t
 import functools
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
+from har_jax.layers.platform import prediction_jit
 from har_jax.models.features import Features, Windows, centre
 
 PER_KERNEL = 2  # Features.
@@ -54,7 +54,7 @@ def _summaries(signal: Windows, kernels: int) -> Features:
     return xp.hstack(columns)
 
 
-_compiled = jax.jit(_summaries, static_argnums=1)
+_compiled = prediction_jit(_summaries, static_argnums=1)
 
 
 def _standardised(windows: Windows, sensor_groups: tuple[int, ...]) -> Any:

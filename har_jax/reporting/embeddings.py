@@ -13,6 +13,7 @@ from har_jax.data.windows import cut_windows
 from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.networks import NetworkClassifier
+from har_jax.layers.platform import prediction_jit
 from har_jax.reporting.evidence import Embeddings
 from har_jax.training.state import Variables
 
@@ -69,7 +70,7 @@ def _run(
     return jax.tree.map(lambda *arrays: np.concatenate(arrays, dtype="f")[: len(starts)], *outputs)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(prediction_jit, static_argnums=0)
 def _apply(model: Any, variables: Variables, windows: Array) -> tuple[Array, dict[str, Array]]:
     output = model.apply(variables, windows)
     attention = output.attention

@@ -22,9 +22,10 @@ _MOST_CPU_DEVICES = 16
 def prepare_runtime(*, disk_cache: bool = True) -> None:
     """Makes a device of each CPU core, and caches compilations, unless the user has set these.
 
-    XLA spreads one device's small operations badly over cores. Once JAX has started, its devices
-    are fixed, and stay as they are.
+    XLA spreads one device's small operations badly over cores. A GPU's memory is taken as needed,
+    so that processes can share one. Once JAX has started, its devices stay as they are.
     """
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     is_chosen = "device_count" in os.environ.get("XLA_FLAGS", "")
     if not is_chosen and _setting("jax_num_cpu_devices") < 0:
         with contextlib.suppress(RuntimeError):

@@ -11,21 +11,24 @@ from jax.sharding import Mesh
 
 from har_jax.data.recordings import DataSet
 from har_jax.errors import HarError, relying_on
+from har_jax.layers.context import DEVICE_AXIS
 from har_jax.layers.network import Network
-from har_jax.layers.platform import tuned_for_cpu
+from har_jax.layers.platform import prediction_jit, repeatable_jit, tuned_for_cpu
 from har_jax.training import devices
 from har_jax.training.options import TrainOptions
 from har_jax.training.state import TrainState
+from har_jax.training.step import train_step
 
 _SMALL_MODEL_PARAMETERS = 200_000
 _MODELS_PER_ACCELERATOR = 16
 _VALUES_PER_DISPATCH = 1 << 23  # On a CPU, each dispatch maps its working memory afresh.
 _MOST_STEPS_PER_DISPATCH = 128
+_ACCELERATOR_STEPS = 10  # Few, since an epoch's last dispatch takes them all, if only in vain.
 _VALUES_IN_CACHE = 160_000  # Of the widest layer.
 _FEWEST_ROWS = 8  # With fewer, adding up the gradients costs more than the cache saves.
 _CPU_COPY_BYTES = 1 << 28
 _CPU_EVAL_BATCH, _LARGEST_EVAL_BATCH, _PROBE_BATCH = 128, 2048, 32
-_EVAL_SHARE = 0.25  # Of a device's memory. The data set may take half, and training the rest.
+_SHARE = 0.25  # Of a device's memory, for training and for evaluation. The data set may take half.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,9 +62,10 @@ def choose_layout(
 ) -> Layout:
     """Lays out `models` trainings of batches shaped `[rows, length, channels]`."""
     rows, length, channels = shape
-    at_once = _models_at_once(state, options, models)
+    at_once = _models_at_once(state, shape, options, models)
     mesh = devices.make_mesh(models=at_once)
     steps = min(math.ceil(_VALUES_PER_DISPATCH / math.prod(shape)), _MOST_STEPS_PER_DISPATCH)
+    steps = steps if tuned_for_cpu() else min(steps, _ACCELERATOR_STEPS)
     if model.IS_PLAIN:
         steps = 1 if tuned_for_cpu() else steps
         if jax.process_count() > 1:
@@ -99,7 +103,7 @@ def eval_batch_size(model: Network, window: int, channels: int) -> int:
     """Returns how many windows one device classifies at once: a power of two that fits it."""
     if tuned_for_cpu() or not (limit := devices.memory_limit()):
         return _CPU_EVAL_BATCH
-    fitting = _EVAL_SHARE * limit / _bytes_per_window(model, window, channels)
+    fitting = _SHARE * limit / _bytes_per_window(model, window, channels)
     return min(2 ** int(math.log2(max(fitting, 1))), _LARGEST_EVAL_BATCH)
 
 
@@ -108,13 +112,31 @@ def _bytes_per_window(model: Network, window: int, channels: int) -> float:
     """Asks the compiler how much memory a small batch takes, without running it."""
     windows = jax.ShapeDtypeStruct((_PROBE_BATCH, window, channels), jnp.float32)
     variables = jax.eval_shape(model.init, jax.random.key(0), windows)
-    program = jax.jit(lambda variables, x: model.apply(variables, x).logits)  # type: ignore[union-attr]
+    program = prediction_jit(lambda variables, x: model.apply(variables, x).logits)  # type: ignore[union-attr]
     with relying_on("jax", "size batches without train.eval_batch_size"):
         memory: Any = program.lower(variables, windows).compile().memory_analysis()
         return memory.temp_size_in_bytes / _PROBE_BATCH + 4 * window * channels
 
 
-def _models_at_once(state: TrainState, options: TrainOptions, models: int) -> int:
+def _bytes_per_model(state: TrainState, shape: tuple[int, int, int], precision: str) -> int:
+    """Asks the compiler how much memory one model's step takes, and adds a dispatch's batches."""
+
+    def step(state: TrainState, windows: jax.Array) -> Any:
+        batch = windows, jnp.zeros(len(windows), int)
+        return train_step(state, batch, precision=precision, learning_rate=1.0)
+
+    # An objective may name the device axis itself.
+    program = repeatable_jit(jax.vmap(step, None, axis_name=DEVICE_AXIS, axis_size=1))
+    with relying_on("jax", "count the models that fit without train.models_at_once"):
+        compiled = program.lower(state, jax.ShapeDtypeStruct(shape, jnp.float32)).compile()
+        memory = compiled.memory_analysis()
+        held = memory.temp_size_in_bytes + memory.output_size_in_bytes
+    return held + 4 * math.prod(shape) * _ACCELERATOR_STEPS
+
+
+def _models_at_once(
+    state: TrainState, shape: tuple[int, int, int], options: TrainOptions, models: int
+) -> int:
     """Splitting a small model's batch gains little, so its folds or seeds share the devices."""
     if jax.process_count() > 1:
         return 1
@@ -123,7 +145,13 @@ def _models_at_once(state: TrainState, options: TrainOptions, models: int) -> in
     if sum(leaf.size for leaf in jax.tree.leaves(state.params)) > _SMALL_MODEL_PARAMETERS:
         return 1
     # A core is kept busy by one model, and is slowed by the larger arrays of several under vmap.
-    most = jax.device_count() * (1 if tuned_for_cpu() else _MODELS_PER_ACCELERATOR)
+    per_device = 1 if tuned_for_cpu() else _MODELS_PER_ACCELERATOR
+    if per_device > 1 and models > 1 and (limit := devices.memory_limit()):
+        fitting = int(_SHARE * limit / _bytes_per_model(state, shape, options.precision))
+        if not fitting:
+            return 1  # All the devices share its batch.
+        per_device = min(per_device, fitting)
+    most = jax.device_count() * per_device
     return math.ceil(models / math.ceil(models / most))
 
 

@@ -13,6 +13,7 @@ from har_jax.data.folds import Split
 from har_jax.data.recordings import DataSet
 from har_jax.data.wearables import SIGNED_PERMUTATIONS, Wearable
 from har_jax.data.windows import Windowing, cut_windows
+from har_jax.layers.platform import repeatable_jit
 from har_jax.models import mounting
 from har_jax.models.mounting import MountingNetwork
 
@@ -81,7 +82,7 @@ def _candidates() -> Float[np.ndarray, "n 11"]:
     return mounting.encode(np.concatenate([SIGNED_PERMUTATIONS, tilts, rotations, -rotations]))
 
 
-@functools.partial(jax.jit, static_argnums=5)
+@functools.partial(repeatable_jit, static_argnums=5)
 def _descend(
     weights: Weights,
     fixed: Weights,
@@ -109,6 +110,5 @@ def _descend(
         updates, moments = optimiser.update(jax.grad(loss)(weights, key), moments, weights)
         return (optax.apply_updates(weights, updates), moments), None
 
-    return jax.lax.scan(step, (weights, optimiser.init(weights)), jax.random.split(key, steps))[0][
-        0
-    ]
+    start = weights, optimiser.init(weights)
+    return jax.lax.scan(step, start, jax.random.split(key, steps))[0][0]

@@ -16,6 +16,7 @@ from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import DataSet
 from har_jax.data.samplers import Sampler
 from har_jax.layers.context import DEVICE_AXIS
+from har_jax.layers.platform import repeatable_jit, tuned_for_cpu
 from har_jax.objectives.classification import Classification
 from har_jax.training import devices
 from har_jax.training.devices import MODEL_AXIS
@@ -57,7 +58,7 @@ class Trainer:
             _initial_state, objective, make_optimiser(options), shape
         )
         # This also makes a model that cannot take the windows say so before a run is begun.
-        example = jax.eval_shape(self._create_state, 0)
+        example = _initial_state.eval_shape(*self._create_state.args, 0)
         self.layout = choose_layout(objective.model, example, shape, data, options, models)
         self._rows = Samples(data.signal, data.labels)
         self._resident = None
@@ -128,7 +129,10 @@ class Trainer:
         return counts, devices.place(plan, layout.mesh, _PER_ROW), fed, self._resident
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+# It runs once for each model, so optimising its code would take far longer than it saves.
+@functools.partial(
+    repeatable_jit, static_argnums=(0, 1, 2), compiler_options={"xla_backend_optimization_level": 0}
+)
 def _initial_state(objective: Any, optimiser: Any, shape: tuple[int, ...], seed: int) -> TrainState:
     return create_state(jax.random.key(seed), objective, optimiser, jnp.zeros(shape, jnp.float32))
 
@@ -155,7 +159,7 @@ def _compile(layout: Layout, length: int, precision: str) -> Any:
         out_specs=_PER_MODEL,
         check_vma=False,  # Gradients stay local until the step adds them up, as in pmap.
     )
-    return jax.jit(spread, donate_argnums=0)
+    return repeatable_jit(spread, donate_argnums=0)
 
 
 def _run_steps(
@@ -182,10 +186,16 @@ def _run_steps(
         state, losses = step(index, carry[0])
         return state, optax.tree.add(carry[1], losses)
 
+    def unless_done(index: jax.Array, carry: Any) -> Any:
+        return optax.tree.where(index < count, accumulate(index, carry), carry)
+
     start = state, optax.tree.zeros_like(jax.eval_shape(step, count, state)[1])
     if most_steps == 1:  # Without a loop, inside which XLA's CPU convolutions are very slow.
-        return optax.tree.where(count > 0, accumulate(jnp.int32(0), start), start)
-    return jax.lax.fori_loop(jnp.int32(0), count, accumulate, start)
+        return unless_done(jnp.int32(0), start)
+    if tuned_for_cpu():
+        return jax.lax.fori_loop(jnp.int32(0), count, accumulate, start)
+    # A GPU asks the host after every step whether to go on, unless the number of steps is fixed.
+    return jax.lax.fori_loop(np.int32(0), np.int32(most_steps), unless_done, start)
 
 
 def _stack(trees: Sequence[Any]) -> Any:

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -49,6 +50,15 @@ def test_chunks_change_nothing_and_wait_no_longer_than_stated(cuts, window):
     np.testing.assert_allclose(rows, smooth(ROWS, hmm), atol=1e-6)
     again = np.concatenate([smoother.push(ROWS), smoother.flush()])
     np.testing.assert_allclose(again, rows, atol=1e-6)
+
+
+@pytest.mark.parametrize("classes", [2, 30])  # Many classes are filtered a block at a time.
+def test_certain_rows_that_contradict_each_other_do_not_underflow(classes):
+    labels = np.tile(np.repeat([0, 1], 500), 10)
+    hmm = Hmm(1e9 * np.eye(classes), np.full(classes, 1 / classes), window=50)
+    rows = smooth(np.eye(classes, dtype=np.float32)[labels], hmm)
+    np.testing.assert_allclose(rows.sum(axis=1), 1, atol=1e-6)
+    np.testing.assert_array_equal(rows.argmax(axis=1)[250::500], labels[250::500])
 
 
 def test_transitions_are_counted_within_the_part():

@@ -8,10 +8,12 @@ import pytest
 from flax import linen as nn
 from jax.test_util import check_grads
 
+from har_jax.augmentation.beta import symmetric_beta
 from har_jax.layers.batch_norm import BatchNorm, normalised_blocks
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_over_time, max_pool
 from har_jax.layers.dropout import row_dropout
+from har_jax.layers.movement import trailing_mean
 from har_jax.layers.platform import target_platform
 from har_jax.layers.recurrent import GruScan, LstmScan, lstm_cell
 from har_jax.layers.scanning import scan_ahead
@@ -52,11 +54,29 @@ def assert_forms_agree(layer, *inputs, **constants):
         (53, 16, {"taps": 5}),  # In pieces.
         (24, 1, {"taps": 5}),
         (12, 16, {"taps": 5, "stride": 2}),
+        (14, 3, {"taps": 2, "stride": 3}),  # Samples that no tap reads.
         (9, 4, {"taps": 2, "width": 2}),
     ],
 )
 def test_convolution(time, inputs, options):
     assert_forms_agree(Convolution(6, init_scheme="pytorch", **options), noise(time, 2, 3, inputs))
+
+
+@pytest.mark.parametrize("platform", ["cpu", "gpu"])
+@pytest.mark.parametrize("length", [1, 4, 16])
+def test_the_trailing_mean(length, platform):
+    x = np.asarray(noise(11, 2, 3))
+    with target_platform(platform):
+        found = jax.jit(trailing_mean, static_argnums=1)(x, length)
+    expected = [x[max(t + 1 - length, 0) : t + 1].mean(axis=0) for t in range(11)]
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_a_fixed_number_of_tries_draws_what_jax_does():
+    draw = jax.jit(lambda a: (symmetric_beta(KEY, a, 5000), jax.random.beta(KEY, a, a, (5000,))))
+    for alpha in (0.05, 0.8, 1.0, 4.0):
+        found, expected = draw(alpha)
+        assert np.mean(abs(found - expected) > 1e-4) < 1e-3
 
 
 class Blocks(nn.Module):

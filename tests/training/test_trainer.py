@@ -4,17 +4,19 @@ import chex
 import jax
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 from jax.sharding import Mesh
 
 from har_jax.config.settings import nest, resolve
 from har_jax.data.folds import Split
 from har_jax.data.normalisation import fit_normalisation
 from har_jax.data.tfds.benchmarks import load_benchmark
+from har_jax.data.windows import Windowing
 from har_jax.experiments.fitting import make_trainer
 from har_jax.layers.context import DEVICE_AXIS
 from har_jax.layers.platform import target_platform
 from har_jax.training import devices, layout
-from har_jax.training.trainer import Epoch, _compile
+from har_jax.training.trainer import Epoch, _compile, _initial_state
 from tests import toy
 
 # Plain descent, since Adam would hide a gradient that is wrong by a factor.
@@ -128,3 +130,42 @@ def test_the_step_lowers_for_accelerators_without_cpu_tricks(values, precision):
     assert "optimization_barrier" not in text
     assert "jax.buffer_donor" in text or "tf.aliasing_output" in text
     assert ("xbf16>" in text) == (precision == "bfloat16")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["attend", "continuous_attention", "dharer", "recommended"])
+def test_a_gpu_need_not_wait_for_the_host_or_sum_by_atomics(method):
+    with target_platform("gpu"):
+        trainer, _ = prepare({"model.name": method})
+        shapes = _initial_state.eval_shape(*trainer._create_state.args, 0)
+        state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
+        data = trainer._data
+        split = Split.of_recordings(data, Windowing(24, 12), [1])
+        normalisation = fit_normalisation(data.signal, split.spans)
+        program = trainer.trace([Epoch(state, trainer.plan(state, split), normalisation, 0.1)])
+    found = [*equations(program.jaxpr)]
+    assert dict(program._params["compiler_options_kvs"]) == {"xla_gpu_deterministic_ops": True}
+    # Only a scan has a fixed length, and a deterministic scatter is a slow loop.
+    assert not {e.primitive.name for e in found} & {"while", "cond", "scatter-add"}
+    loops = [(e.params["length"], e.params["unroll"]) for e in found if e.primitive.name == "scan"]
+    assert loops[0] == (10, 1)
+    assert all(length == unroll for length, unroll in loops[1:]), loops
+
+
+def equations(jaxpr):
+    for equation in jaxpr.eqns:
+        yield equation
+        for inner in jaxprs_in_params(equation.params):
+            yield from equations(inner)
+
+
+@pytest.mark.slow
+def test_no_more_models_train_together_than_fit_the_memory(monkeypatch):
+    values, at_once = {"model.name": "convlstm", "model.hidden_size": 64}, []
+    gates = 4 * 24 * 18 * 4 * 64  # The bytes that the backward pass needs at the least.
+    for limit in (gates, 100 * gates, 10_000 * gates):
+        monkeypatch.setattr(devices, "memory_limit", lambda limit=limit: limit)
+        with target_platform("gpu"):
+            at_once.append(prepare(values, models=64)[0].layout.models)
+    assert (at_once[0], at_once[2]) == (1, 64)
+    assert 4 <= at_once[1] < 64
