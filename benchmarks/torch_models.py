@@ -1,5 +1,10 @@
 """The same methods as one would write them in PyTorch, on its fused convolutions and RNNs."""
 
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -11,6 +16,9 @@ class Method(nn.Module):
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
         return functional.cross_entropy(self(x), y)
 
+    def compile_training(self) -> None:
+        vars(self)["loss"] = torch.compile(self.loss)
+
 
 def _backbone() -> nn.Sequential:
     pairs = ((nn.Conv2d(inputs, 64, (5, 1)), nn.ReLU(inplace=True)) for inputs in (1, 64, 64, 64))
@@ -21,6 +29,7 @@ class Attend(Method):
     """Attend and Discriminate, with mixup and centre loss."""
 
     centres: Tensor
+    alpha: Tensor
 
     def __init__(self, channels: int, classes: int) -> None:
         super().__init__()
@@ -31,6 +40,7 @@ class Attend(Method):
         self.score, self.classifier = nn.Linear(128, 1), nn.Linear(128, classes)
         self.dropout = nn.Dropout(0.5)
         self.register_buffer("centres", torch.randn(classes, 128))
+        self.register_buffer("alpha", torch.tensor(0.8))
 
     def features(self, x: Tensor) -> Tensor:
         x = self.backbone(x[:, None]).permute(2, 0, 3, 1).contiguous()
@@ -43,8 +53,10 @@ class Attend(Method):
         return self.classifier(self.features(x))
 
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
-        ratio = torch.distributions.Beta(0.8, 0.8).sample(torch.Size([len(x), 1]))
-        ratio, partner = torch.maximum(ratio, 1 - ratio), torch.randperm(len(x))
+        ratio = torch.distributions.Beta(self.alpha, self.alpha, validate_args=False).sample(
+            torch.Size([len(x), 1])
+        )
+        ratio, partner = torch.maximum(ratio, 1 - ratio), torch.randperm(len(x), device=x.device)
         members = functional.one_hot(y, len(self.centres)).float()
         features = self.features(torch.lerp(x[partner], x, ratio[..., None]))
         logits = self.classifier(self.dropout(features))
@@ -75,9 +87,11 @@ class DeepConvLstm(Method):
 class ContinuousAttention(Method):
     """Sensor and temporal attention with both penalties. Each three channels are a sensor."""
 
+    groups: Tensor
+
     def __init__(self, channels: int, classes: int) -> None:
         super().__init__()
-        self.groups = torch.arange(channels) // 3
+        self.register_buffer("groups", torch.arange(channels) // 3)
         self.count = int(self.groups[-1]) + 1
         self.from_signal = nn.Linear(channels, channels, bias=False)
         self.from_previous = nn.Linear(self.count, channels, bias=False)
@@ -85,12 +99,18 @@ class ContinuousAttention(Method):
         self.lstm, self.bilinear = nn.LSTM(channels, 128), nn.Linear(128, 128, bias=False)
         self.classifier = nn.Linear(128, classes)
 
+    def attend(self, previous: Tensor, projected: Tensor) -> Tensor:
+        return self.to_energy(torch.tanh(self.from_previous(previous) + projected)).softmax(-1)
+
+    def compile_training(self) -> None:
+        """Compiles one step of the loop. All of them, unrolled, would take minutes."""
+        vars(self)["attend"] = torch.compile(self.attend)
+
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
         x = x.transpose(0, 1)
         weights = [x.new_zeros(x.shape[1], self.count)]
         for projected in self.from_signal(x):
-            energy = self.to_energy(torch.tanh(self.from_previous(weights[-1]) + projected))
-            weights.append(energy.softmax(-1))
+            weights.append(self.attend(weights[-1], projected))
         beta = torch.stack(weights[1:])
         states, _ = self.lstm(x * beta[..., self.groups])
         alpha = (self.bilinear(states[-1]) * states).sum(-1, keepdim=True).softmax(0)
@@ -146,7 +166,52 @@ class ConvLstmSelfAttention(Method):
         return self.classifier((weights.mT @ states).flatten(1))
 
 
+class UNet(Method):
+    """The default's U-Net at 50 Hz, with its augmentation and its class weights."""
+
+    def __init__(self, channels: int, classes: int) -> None:
+        super().__init__()
+        inputs = (2 * channels + channels // 3, 32, 48, 64, 64, 64, 64, 128, 128)
+        filters, strides = (32, 48, *[64] * 7), (2, 2, 2, 2, 1, 2, 1, 1, 1)
+        self.layers = nn.ModuleList(
+            nn.Sequential(
+                nn.Conv2d(i, f, (1, taps), (1, stride), (0, taps // 2)),
+                nn.BatchNorm2d(f),
+                nn.ReLU(inplace=True),
+            )
+            for i, f, stride, taps in zip(inputs, filters, strides, (9, *[5] * 8), strict=True)
+        )
+        self.dropout, self.classifier = nn.Dropout(0.1), nn.Linear(64, classes)
+
+    @staticmethod
+    def _posture(x: Tensor, length: int) -> Tensor:
+        total = functional.pad(x.cumsum(1), (0, 0, length, 0))
+        counts = torch.arange(1, x.shape[1] + 1, device=x.device).clamp(max=length)
+        return (total[:, length:] - total[:, :-length]) / counts[:, None]
+
+    def forward(self, x: Tensor) -> Tensor:
+        changes = x - self._posture(x, 64)
+        sizes = (changes.unflatten(2, (-1, 3)).square().sum(3) + 1e-6).sqrt()
+        outputs = [torch.cat([x, changes, sizes], 2)[:, None].permute(0, 3, 1, 2)]
+        for index, layer in enumerate(self.layers):
+            y = outputs[-1]
+            if finer := {7: 5, 8: 3}.get(index):
+                y = torch.cat([functional.interpolate(y, scale_factor=(1, 2)), outputs[finer]], 1)
+            outputs.append(layer(y))
+        logits = self.classifier(self.dropout(outputs[-1][:, :, 0].mT)).mT
+        return functional.interpolate(logits, x.shape[1], mode="linear")
+
+    def loss(self, x: Tensor, y: Tensor) -> Tensor:
+        spin = 0.12 * torch.randn(len(x), 3, 3, device=x.device)
+        x = (x.view(len(x), -1, 3) @ torch.linalg.matrix_exp(spin - spin.mT)).view_as(x)
+        factors = torch.exp(0.05 * torch.randn(len(x), 1, 1, device=x.device))
+        logits = self(torch.lerp(self._posture(x, 128), x, factors))
+        counts = functional.one_hot(y, logits.shape[1]).sum((0, 1)).clamp(min=1)
+        return functional.cross_entropy(logits, y, counts.rsqrt(), label_smoothing=0.02)
+
+
 BY_NAME = {
+    "recommended": UNet,
     "attend": Attend,
     "deep_conv_lstm": DeepConvLstm,
     "continuous_attention": ContinuousAttention,
@@ -155,9 +220,36 @@ BY_NAME = {
 }
 
 
+def device() -> str:
+    """Returns PyTorch's name for the hardware that JAX uses."""
+    name = {"cpu": "cpu", "gpu": "cuda"}.get(jax.default_backend())
+    if not name or (name == "cuda" and not torch.cuda.is_available()):
+        raise SystemExit(f"This PyTorch cannot use JAX's {jax.default_backend()}. Install another.")
+    return name
+
+
+def place(array: np.ndarray) -> Tensor:
+    """Copies samples or indices to the device."""
+    tensor = torch.from_numpy(array)
+    return (tensor if tensor.is_floating_point() else tensor.long()).to(device())
+
+
+def awaited(work: Callable[[], Any], *, tf32: bool) -> Callable[[], None]:
+    """Returns the work with a wait for the GPU. As in har-jax, only training may use TF32."""
+
+    def run() -> None:
+        torch.backends.cuda.matmul.allow_tf32 = torch.backends.cudnn.allow_tf32 = tf32
+        torch.backends.cudnn.benchmark = True
+        work()
+        if device() == "cuda":
+            torch.cuda.synchronize()
+
+    return run
+
+
 def create(name: str, channels: int, classes: int) -> Method:
-    """Returns a method in the memory layout that oneDNN's convolutions prefer."""
-    return BY_NAME[name](channels, classes).to(memory_format=torch.channels_last)
+    """Returns a method in the memory layout that oneDNN's and cuDNN's convolutions prefer."""
+    return BY_NAME[name](channels, classes).to(device(), memory_format=torch.channels_last)
 
 
 def make_optimiser(name: str, model: nn.Module) -> torch.optim.Optimizer:

@@ -1,26 +1,29 @@
-"""Train steps against PyTorch, from gathering a batch to the update, in float32."""
+"""Train steps against PyTorch, from gathering a batch to the update."""
 
-import argparse
-import statistics
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
-import torch
+import numpy as np
+from flax import linen as nn
 
 from benchmarks import harness, torch_models
-from har_jax.cli.text import format_table
 from har_jax.config.settings import parse_settings
 from har_jax.data.folds import Split
 from har_jax.data.normalisation import fit_normalisation
 from har_jax.experiments.fitting import make_trainer
 from har_jax.layers.network import Network
-from har_jax.training.devices import prepare_runtime
+from har_jax.layers.platform import repeatable_jit, tuned_for_cpu
+from har_jax.layers.recurrent import LstmScan
 from har_jax.training.trainer import Epoch
+
+_ACCELERATOR_STEPS = 100
+_HIDDEN = 128
 
 
 class Case(NamedTuple):
-    """A method at the sizes of one of its paper's benchmarks."""
+    """A method at the sizes of one of its paper's benchmarks, and the steps to time on a CPU."""
 
     method: str
     batch: int
@@ -37,14 +40,15 @@ CASES = {
     "attend_6": Case("attend", 256, 24, 6, 7, steps=12),
     "deep_conv_lstm": Case("deep_conv_lstm", 100, 24, 113, 18, steps=3),
     "continuous_attention": Case("continuous_attention", 64, 170, 52, 12, steps=30),
-    "dharer": Case("dharer", 240, 20, 45, 19, steps=8),
+    "dharer": Case("dharer", 240, 20, 45, 19, steps=3),
     "convlstm_self_attention": Case(
         "convlstm_self_attention", 32, 100, 3, 6, steps=200, options={"hard_gates": False}
     ),
+    "unet": Case("recommended", 64, 100, 6, 7, steps=20, options={"network": "sequence"}),
 }
 
 
-def measure(name: str, rounds: int, peak: float) -> Sequence[Any]:
+def measure(name: str, bench: harness.Bench) -> Iterator[harness.Row]:
     """Races one case."""
     case = CASES[name]
     data = harness.noise(60_000, case.channels, case.classes)
@@ -60,44 +64,69 @@ def measure(name: str, rounds: int, peak: float) -> Sequence[Any]:
     trainer = make_trainer(settings, network, data, case.window)
     split = Split.of_recordings(data, settings.data.windowing, range(len(data.recordings)))
     state = trainer.initial_state(0)
-    plan = trainer.plan(state, split).during(0, case.steps)
+    plan = trainer.plan(state, split).during(
+        0, case.steps if bench.is_small else _ACCELERATOR_STEPS
+    )
     epoch = Epoch(
         state, plan, fit_normalisation(data.signal, split.spans), settings.train.learning_rate
     )
 
-    model = torch_models.create(case.method, case.channels, case.classes)
-    optimiser = torch_models.make_optimiser(case.method, model)
-    signal, labels = torch.from_numpy(data.signal), torch.from_numpy(data.labels).long()
+    signal, labels = torch_models.place(data.signal), torch_models.place(data.labels)
+    rows = plan.start[..., None] + np.arange(case.window) if plan.rows is None else plan.rows
+    batches, clip_norm = torch_models.place(rows), settings.train.clip_norm
 
-    def theirs() -> None:
-        for starts in torch.from_numpy(plan.start).long():
-            x, y = (
-                signal[starts[:, None] + torch.arange(case.window)],
-                labels[starts + case.window - 1],
-            )
-            torch_models.train_step(model, optimiser, x, y, settings.train.clip_norm)
+    def rival(*, is_compiled: bool) -> Callable[[], None]:
+        model = torch_models.create(case.method, case.channels, case.classes)
+        optimiser = torch_models.make_optimiser(case.method, model)
+        if is_compiled:
+            model.compile_training()
 
-    result = harness.race(lambda: trainer.run([epoch], lambda *_: True), theirs, rounds)
-    per_device = harness.matmul_operations(trainer.trace([epoch]).jaxpr)
-    rate = per_device * trainer.layout.mesh.size * case.steps / statistics.median(result.ours)
-    return result.row(name, case.steps, rate / peak)
+        def train() -> None:
+            for batch in batches:
+                targets = labels[batch if network.PER_SAMPLE else batch[:, -1]]
+                torch_models.train_step(model, optimiser, signal[batch], targets, clip_norm)
+
+        return torch_models.awaited(train, tf32=True)
+
+    rivals = {"PyTorch": rival(is_compiled=False)}
+    rivals |= {"torch.compile": rival(is_compiled=True)} if bench.compiles else {}
+    operations = harness.matmul_operations(trainer.trace([epoch]).jaxpr) * trainer.layout.mesh.size
+    operations //= 1 if tuned_for_cpu() else trainer.layout.steps
+    ours = functools.partial(trainer.run, [epoch], lambda *_: True)
+    yield from bench.rows(f"step: {name}", ours, rivals, len(plan.start), operations)
 
 
-def main() -> None:
-    """Prints the seconds per step and their ratio for each case."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--rounds", type=int, default=7)
-    arguments = parser.parse_args()
-    prepare_runtime()
-    jax.config.update("jax_enable_compilation_cache", False)
-    peak = harness.matmul_peak()
-    print(
-        f"{jax.device_count()} devices, {torch.get_num_threads()} threads, {peak / 1e9:.0f} GFLOP/s"
-    )
-    rows = [measure(name, arguments.rounds, peak) for name in arguments.cases]
-    print(format_table(harness.HEADER, rows))
+def lstm_layer(bench: harness.Bench) -> Iterator[harness.Row]:
+    """Races the gradient of continuous attention's LSTM against cuDNN's, both called from JAX."""
+    if jax.default_backend() != "gpu":
+        return
+    from jax.experimental import rnn
 
+    _, batch, time, inputs, *_ = CASES["continuous_attention"]
+    key, sizes = jax.random.key(0), (inputs, _HIDDEN, 1)
+    x, zeros = jax.random.normal(key, (batch, time, inputs)), np.zeros((1, batch, _HIDDEN), "f")
+    layer = nn.Sequential([nn.Dense(4 * _HIDDEN), LstmScan()])
+
+    def scanned(variables: Any, x: jax.Array) -> jax.Array:
+        return layer.apply(variables, x.swapaxes(0, 1))[0].sum()
+
+    def fused(weights: jax.Array, x: jax.Array) -> jax.Array:
+        lengths = np.full(batch, time, np.int32)
+        return rnn.lstm(x, zeros, zeros, weights, lengths, *sizes, 0.0, False)[0].sum()  # type: ignore[arg-type]
+
+    def repeated(loss: Callable[..., jax.Array], weights: Any) -> Callable[[], Any]:
+        gradient = repeatable_jit(jax.grad(loss, (0, 1)))
+        return lambda: [gradient(weights, x) for _ in range(_ACCELERATOR_STEPS)]
+
+    ours = repeated(scanned, layer.init(key, x.swapaxes(0, 1)))
+    theirs = repeated(fused, rnn.init_lstm_weight(key, *sizes, False))
+    yield from bench.rows("an LSTM's gradient", ours, {"cuDNN": theirs}, _ACCELERATOR_STEPS)
+
+
+RACES: harness.Races = {
+    **{name: functools.partial(measure, name) for name in CASES},
+    "lstm_layer": lstm_layer,
+}
 
 if __name__ == "__main__":
-    main()
+    harness.main(RACES, __doc__)
