@@ -33,6 +33,7 @@ nav:
       - own_data.md
       - deploying.md
       - field.md
+      - events.md
       - export.md
       - report.md
       - runs.md

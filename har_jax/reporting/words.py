@@ -150,6 +150,8 @@ def _gathered(texts: Mapping[str, list[str]]) -> dict[str, str]:
 
 
 def _subjects(names: list[str]) -> str:
+    if not names:
+        return "nobody"
     if len(names) > 6:
         return f"{len(names)} subjects"
     return f"subject{'s' * (len(names) > 1)} {abridge(names)}"

@@ -43,7 +43,8 @@ def is_finished(history: History, options: TrainOptions) -> bool:
 def _merit(entry: dict[str, Any], options: TrainOptions) -> float:
     if options.select_by == "loss":
         return -entry["validation_loss"]
-    return entry["epoch" if options.select_by == "epoch" else "validation_macro_f1"]
+    # An estimator has one epoch, and with few labels no validation score.
+    return entry["epoch"] if options.select_by == "epoch" else entry.get("validation_macro_f1", 0)
 
 
 def _stagnation(history: History, options: TrainOptions) -> list[int]:
