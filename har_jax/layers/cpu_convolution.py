@@ -11,9 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-_TAPS, _TILE = 5, 4
+_TAPS, _TILE = (3, 4, 5), 4
 _POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)  # And infinity. Small points keep the rounding small.
-_SHORT = 32  # The longest sequence to transform with one matrix, whose size grows as its square.
 _FEWEST_INPUTS = 16  # With fewer, the transforms cost more than they save.
 
 
@@ -24,8 +23,8 @@ def convolve_by_matmul(
 ) -> Float[Array, "steps batch columns filters"]:
     """Returns the unpadded convolution over time and channels, with `stride` in time."""
     taps, width, inputs, filters = kernel.shape
-    if (taps, stride) == (_TAPS, 1) and inputs >= _FEWEST_INPUTS and x.dtype == jnp.float32:
-        return _toom_cook(x, kernel) if len(x) <= _SHORT else _in_pieces(x, kernel)
+    if -(-taps // stride) in _TAPS and stride * inputs >= _FEWEST_INPUTS and x.dtype == jnp.float32:
+        return _toom_cook(x, kernel, stride)
     patches = _unfold_time(_unfold_channels(x, width), taps, stride)
     y = _project(patches.reshape(-1, patches.shape[-1]), kernel.reshape(-1, filters))
     return y.reshape(*patches.shape[:-1], filters)
@@ -58,59 +57,55 @@ def _unfold_channels(x: Array, width: int) -> Array:
 def _unfold_time(x: Array, taps: int, stride: int) -> Array:
     """The same for steps. The stride is an axis, since a strided slice has a slow gradient."""
     steps = (len(x) - taps) // stride + 1
-    phases = jnp.pad(x, ((0, -len(x) % stride), (0, 0), (0, 0), (0, 0)))
-    phases = phases.reshape(-1, stride, *x.shape[1:])
+    phases = _with_length(x, len(x) + -len(x) % stride).reshape(-1, stride, *x.shape[1:])
     shifted = [phases[k // stride : k // stride + steps, k % stride] for k in range(taps)]
     return jnp.concatenate(shifted, axis=-1)
 
 
 def _toom_cook(
-    x: Float[Array, "time batch channels inputs"], kernel: Float[Array, "5 width inputs filters"]
-) -> Float[Array, "time-4 batch columns filters"]:
-    """F(4, 5): four outputs of a five-tap filter from 8 matmuls, where the direct sum takes 20."""
-    (time, *rest), (_, width, inputs, filters) = x.shape, kernel.shape
-    to_points, kernel_to_points, from_points = _transforms(time)
-    points = len(kernel_to_points)
-    signal = _transform(to_points, x.reshape(time, -1)).reshape(-1, *rest)
-    signal = _unfold_channels(signal, width)
-    weights = (kernel_to_points @ kernel.reshape(_TAPS, -1)).reshape(points, -1, filters)
-    products = _project(signal.reshape(points, -1, width * inputs), weights)
-    y = _transform(from_points, products.reshape(len(to_points), -1))
-    return y.reshape(-1, *signal.shape[1:3], filters)
+    x: Float[Array, "time batch channels inputs"],
+    kernel: Float[Array, "taps width inputs filters"],
+    stride: int,
+) -> Float[Array, "steps batch columns filters"]:
+    """F(4, 5) or F(4, 3): four outputs from 8 or 6 matmuls, where the direct sum takes 20 or 12.
+
+    The samples of one stride count as further inputs of a single step.
+    """
+    (time, batch, channels, _), (size, width, inputs, filters) = x.shape, kernel.shape
+    steps, taps = (time - size) // stride + 1, -(-size // stride)
+    tiles, points = -(-steps // _TILE), taps + _TILE - 1
+    to_points, kernel_to_points, from_points = _transforms(taps)
+
+    x = _with_length(x, (tiles + 1) * _TILE * stride)
+    x = x.reshape(tiles + 1, _TILE, stride, batch * channels, inputs).transpose(1, 0, 3, 2, 4)
+    x = x.reshape(_TILE, tiles + 1, -1)
+    overlapping = jnp.concatenate([x[:, :-1], x[: taps - 1, 1:]]).reshape(points, -1)
+    signal = _transform(to_points, overlapping).reshape(points, -1, channels, stride * inputs)
+    signal = _unfold_channels(signal, width).reshape(points, -1, width * stride * inputs)
+
+    kernel = _with_length(kernel, taps * stride).reshape(taps, stride, width, -1).swapaxes(1, 2)
+    weights = (kernel_to_points @ kernel.reshape(taps, -1)).reshape(points, -1, filters)
+    y = _transform(from_points, _project(signal, weights).reshape(points, -1))
+    return (
+        y.reshape(_TILE, tiles, -1)
+        .swapaxes(0, 1)
+        .reshape(_TILE * tiles, batch, -1, filters)[:steps]
+    )
 
 
-def _in_pieces(
-    x: Float[Array, "time batch channels inputs"], kernel: Float[Array, "5 width inputs filters"]
-) -> Float[Array, "time-4 batch columns filters"]:
-    """Treats overlapping pieces of a long sequence as further windows of the batch."""
-    time, batch, *rest = x.shape
-    overlap, length = _TAPS - 1, _SHORT // 2
-    count = -(-(time - overlap) // length)
-    x = jnp.pad(x.reshape(time, -1), ((0, (count + 1) * length - time), (0, 0)))
-    x = x.reshape(count + 1, length, -1).swapaxes(0, 1)
-    pieces = jnp.concatenate([x[:, :-1], x[:overlap, 1:]])
-    y = _toom_cook(pieces.reshape(length + overlap, count * batch, *rest), kernel)
-    joined = y.reshape(length, count, -1).swapaxes(0, 1).reshape(-1, batch, *y.shape[2:])
-    return joined[: time - overlap]
+def _with_length(x: Array, length: int) -> Array:
+    """Cuts the first of four axes short, or fills it with zeros."""
+    return jnp.pad(x[:length], ((0, max(length - len(x), 0)), (0, 0), (0, 0), (0, 0)))
 
 
 @functools.cache
-def _transforms(time: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns the signal, kernel and output transforms for all the tiles of a sequence."""
-    points = len(_POINTS) + 1
+def _transforms(taps: int) -> list[np.ndarray]:
+    """Returns the transforms of a tile's samples, of the kernel, and of their products."""
+    points = taps + _TILE - 1
 
     def evaluation(terms: int) -> np.ndarray:
-        return np.vstack([np.vander(_POINTS, terms, increasing=True), np.eye(terms)[-1]])
+        finite = np.vander(_POINTS[: points - 1], terms, increasing=True)
+        return np.vstack([finite, np.eye(terms)[-1]])
 
-    steps = time - _TAPS + 1
-    tiles = -(-steps // _TILE)
-    to_points = np.zeros((points, tiles, _TILE * (tiles + 1)))
-    from_points = np.zeros((_TILE * tiles, points, tiles))
-    for tile, first in enumerate(range(0, steps, _TILE)):
-        to_points[:, tile, first : first + points] = np.linalg.inv(evaluation(points)).T
-        from_points[first : first + _TILE, :, tile] = evaluation(_TILE).T
-    return (
-        to_points.reshape(points * tiles, -1)[:, :time].astype(np.float32),
-        evaluation(_TAPS).astype(np.float32),
-        from_points.reshape(-1, points * tiles)[:steps].astype(np.float32),
-    )
+    matrices = np.linalg.inv(evaluation(points)).T, evaluation(taps), evaluation(_TILE).T
+    return [matrix.astype(np.float32) for matrix in matrices]

@@ -23,7 +23,7 @@ from tests import toy
 pytestmark = pytest.mark.accelerator
 
 # Plain descent, since Adam would magnify the rounding of a gradient near zero.
-COMMON = {"data.rate": 12, "data.window": 12, "data.test_subjects": "d", "train.epochs": 2}
+COMMON = {"data.rate": 12, "data.window": 8, "data.test_subjects": "d", "train.epochs": 2}
 COMMON |= {"train.batch_size": 8, "train.steps_per_epoch": 13, "train.optimiser": "sgd"}
 COMMON |= {"train.select_by": "epoch", "train.learning_rate": 0.01}
 METHODS = {
@@ -47,10 +47,12 @@ from tests.accelerator.test_accelerator import SIGNAL, forms, train
 """
 
 
-def forms():
+def forms(platform="gpu"):
     devices.prepare_runtime()
-    is_cpu = jax.default_backend() == "cpu"
-    return target_platform("gpu") if is_cpu else contextlib.nullcontext()
+    if jax.default_backend() != "cpu":
+        return contextlib.nullcontext()
+    jax.config.update("jax_disable_most_optimizations", True)  # Compiling is most of the wait.
+    return target_platform(platform)
 
 
 def train(method, workdir, changes=None):
@@ -88,7 +90,7 @@ def run(request, tmp_path_factory):
 def test_training_and_prediction_equal_the_cpus(run, tmp_path):
     method, workdir = run
     elsewhere(
-        f"train({method!r}, {str(tmp_path / 'run')!r})\n"
+        f"with forms('cpu'): train({method!r}, {str(tmp_path / 'run')!r})\n"
         f"rows = har_jax.load({str(workdir)!r}).predict_proba(SIGNAL, smooth=False)\n"
         f"numpy.save({str(tmp_path / 'rows')!r}, rows)",
         JAX_PLATFORMS="cpu",

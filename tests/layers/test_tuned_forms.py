@@ -51,7 +51,7 @@ def assert_forms_agree(layer, *inputs, **constants):
     [
         (20, 16, {"taps": 5}),  # Whole tiles.
         (11, 16, {"taps": 5, "width": 3}),  # A short last tile.
-        (53, 16, {"taps": 5}),  # In pieces.
+        (53, 8, {"taps": 9, "stride": 2, "width": 2}),
         (24, 1, {"taps": 5}),
         (12, 16, {"taps": 5, "stride": 2}),
         (14, 3, {"taps": 2, "stride": 3}),  # Samples that no tap reads.
