@@ -13,11 +13,13 @@ from har_jax.layers.convolution import Convolution, relu, require_window
 from har_jax.layers.dropout import row_dropout
 from har_jax.layers.initialisers import Scheme, initialisers
 from har_jax.layers.matmul import matmul_by_rows
+from har_jax.layers.platform import tuned_for_cpu
 from har_jax.layers.prototypes import PrototypeHead
 from har_jax.layers.recurrent import LstmScan
 from har_jax.options import Count, Fraction
 
 _MLP_WIDTH = 64
+_MANY_ROWS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -184,17 +186,32 @@ class Network(nn.Module):
     @nn.nowrap
     def gate_inputs(self, x: Array, hidden: int, name: str, *, gates: int = 4) -> Array:
         """Projects the inputs of an LSTM of `hidden` units, or with three gates of a GRU."""
+        return self._gate_layer(hidden, name, gates)(x)
+
+    @nn.nowrap
+    def _gate_layer(self, hidden: int, name: str, gates: int) -> nn.Dense:
         inits = initialisers(self.init_scheme, hidden)
         if self.init_scheme == "keras" and gates == 4:  # Keras starts with the forget gate open.
             inits["bias_init"] = nn.initializers.constant(np.repeat([0, 1, 0, 0], hidden))
-        return nn.Dense(gates * hidden, dot_general=matmul_by_rows, name=f"{name}_input", **inits)(
-            x
-        )
+        return nn.Dense(gates * hidden, dot_general=matmul_by_rows, name=f"{name}_input", **inits)
 
     @nn.nowrap
-    def lstm(self, x: Array, hidden: int, name: str, **stream: Any) -> tuple[Array, Array]:
+    def lstm(
+        self, x: Array, hidden: int, name: str, *, hard_gates: bool = False, **stream: Any
+    ) -> tuple[Array, Array]:
         """Applies a new LSTM layer, and returns its states and carry."""
-        return LstmScan(self.init_scheme, name=name)(self.gate_inputs(x, hidden, name), **stream)
+        scan, project = (
+            LstmScan(self.init_scheme, hard_gates, name=name),
+            self._gate_layer(hidden, name, 4),
+        )
+        if not (tuned_for_cpu() and x.shape[1] >= _MANY_ROWS and x.shape[2] <= hidden):
+            return scan(project(x), **stream)
+        # Narrow inputs are projected in each step, since all the steps' gates outgrow the cache.
+        project(x[:1])  # Only to make its weights.
+        weights = project.variables["params"]
+        projection = jnp.vstack([weights["kernel"], weights["bias"]])
+        x = jnp.pad(x, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+        return scan(x, projection=projection, **stream)
 
     @nn.nowrap
     def _classify(self, features: Array, context: Context) -> Array:

@@ -4,13 +4,15 @@ Each takes its inputs already projected, since one large matmul over all steps b
 inside every step.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Bool, Float
 
-from har_jax.layers.gated_scan import State, gated_scan
+from har_jax.layers.gated_scan import Activation, State, gated_scan
 from har_jax.layers.initialisers import Scheme, initialisers
 
 
@@ -50,7 +52,7 @@ class GruScan(nn.Module):
             return (candidate + 0.5 * (1 + update) * (state[0] - candidate),)
 
         initial = (jnp.zeros((batch, hidden), projected.dtype),)
-        return gated_scan(cell, kernel, drive, of_candidate, initial)[0]
+        return gated_scan(cell, Activation(), kernel, drive, of_candidate, initial)[0]
 
 
 class LstmScan(nn.Module):
@@ -75,18 +77,25 @@ class LstmScan(nn.Module):
     @nn.compact
     def __call__(
         self,
-        projected: Float[Array, "steps batch gates"],
+        projected: Float[Array, "steps batch width"],
         carry: Float[Array, "batch state"] | None = None,
         valid: Bool[Array, "steps batch"] | None = None,
+        projection: Float[Array, "width gates"] | None = None,
     ) -> tuple[Float[Array, "steps batch hidden"], Float[Array, "batch state"]]:
-        """Returns every hidden state, and the carry after each row's last valid step."""
-        _, batch, gates = projected.shape
+        """Returns every hidden state, and the carry after each row's last valid step.
+
+        Inputs that have not been projected yet come with their `projection`.
+        """
+        batch, gates = (
+            projected.shape[1],
+            (projected if projection is None else projection).shape[-1],
+        )
         hidden = gates // 4
         scheme = "orthogonal" if self.init_scheme == "keras" else self.init_scheme
         kernel = self.param("kernel", initialisers(scheme, hidden)["kernel_init"], (hidden, gates))
 
         def cell(gates: Array, old: State, is_valid: Array | None) -> State:
-            new = lstm_cell(gates, old[1], hard=self.hard_gates)
+            new = _advance(gates, old[1])
             if is_valid is None:
                 return new
             return jax.tree.map(lambda a, b: jnp.where(is_valid > 0, a, b), new, old)
@@ -94,22 +103,46 @@ class LstmScan(nn.Module):
         mask = None if valid is None else valid[..., None].astype(projected.dtype)
         carry = jnp.zeros((batch, 2 * hidden)) if carry is None else carry
         initial = tuple(jnp.split(carry.astype(projected.dtype), 2, axis=-1))
-        states, final = gated_scan(cell, kernel, projected, mask, initial)
+        kernel = kernel if projection is None else jnp.concatenate([kernel, projection])
+        activation = Activation(
+            *(functools.partial(f, hard=self.hard_gates) for f in (_squash, _slope))
+        )
+        states, final = gated_scan(cell, activation, kernel, projected, mask, initial)
         return states, jnp.concatenate(final, axis=-1)
 
 
 def lstm_cell(
     gates: Float[Array, "batch gates"], cell: Float[Array, "batch hidden"], *, hard: bool = False
 ) -> tuple[Float[Array, "batch hidden"], Float[Array, "batch hidden"]]:
-    """Returns the next hidden state and cell, given the gates' summed inputs.
+    """Returns the next hidden state and cell, given the gates' summed inputs."""
+    return _advance(_squash(gates, hard=hard), cell)
 
-    All gates pass through one tanh, as sigmoid(x) = (1 + tanh(x / 2)) / 2. XLA's CPU code does not
-    vectorise a loop that holds several.
+
+def _is_candidate(gates: Array) -> np.ndarray:
+    return np.repeat([False, False, True, False], gates.shape[1] // 4)[None]
+
+
+def _squash(gates: Array, *, hard: bool) -> Array:
+    """Passes all gates through one tanh, as sigmoid(x) = (1 + tanh(x / 2)) / 2.
+
+    XLA's CPU code does not vectorise a loop that holds several.
     """
-    is_candidate = np.repeat([False, False, True, False], cell.shape[-1])[None]
+    is_candidate = _is_candidate(gates)
     squashed = jnp.tanh(gates * np.where(is_candidate, 1, 0.5).astype(gates.dtype))
     if hard:  # Keras 2's clip(0.2 x + 0.5, 0, 1). JAX's hard sigmoid has another slope.
         squashed = jnp.where(is_candidate, squashed, _saturate(0.4 * gates))
+    return squashed
+
+
+def _slope(squashed: Array, *, hard: bool) -> Array:
+    is_candidate = _is_candidate(squashed)
+    slope = (1 - squashed**2) * np.where(is_candidate, 1, 0.5).astype(squashed.dtype)
+    if hard:
+        slope = jnp.where(is_candidate, slope, 0.4 * (abs(squashed) < 1).astype(slope.dtype))
+    return slope
+
+
+def _advance(squashed: Array, cell: Array) -> tuple[Array, Array]:
     admit, forget, candidate, emit = jnp.split(squashed, 4, axis=-1)
     cell = 0.5 * ((1 + forget) * cell + (1 + admit) * candidate)
     return 0.5 * (1 + emit) * jnp.tanh(cell), cell

@@ -11,7 +11,6 @@ from har_jax.layers.context import Context
 from har_jax.layers.initialisers import initialisers
 from har_jax.layers.matmul import matmul_by_rows
 from har_jax.layers.network import Encoding, Network
-from har_jax.layers.recurrent import LstmScan
 from har_jax.models.method import Method
 from har_jax.options import Count
 
@@ -40,10 +39,10 @@ class ConvLstm(Network):
         if self.init_as_convolution:
             inits["kernel_init"] = _as_convolution(inits["kernel_init"])
         convolve = nn.Dense(self.filters, dot_general=matmul_by_rows, name="convolution", **inits)
-        return Encoding(self.gate_inputs(convolve(signal), self.hidden_size, "lstm"))
+        return Encoding(convolve(signal))
 
-    def summarise(self, steps: Float[Array, "time batch gates"], context: Context) -> Encoding:
-        states, _ = LstmScan(self.init_scheme, self.hard_gates, name="lstm")(steps)
+    def summarise(self, steps: Float[Array, "time batch filters"], context: Context) -> Encoding:
+        states, _ = self.lstm(steps, self.hidden_size, "lstm", hard_gates=self.hard_gates)
         if not self.self_attention:
             return Encoding(states[-1])
         keys = jnp.tanh(self.dense(states, self.attention_size, "attention_keys", use_bias=False))

@@ -17,6 +17,7 @@ from har_jax.layers.movement import trailing_mean
 from har_jax.layers.platform import target_platform
 from har_jax.layers.recurrent import GruScan, LstmScan, lstm_cell
 from har_jax.layers.scanning import scan_ahead
+from har_jax.models.convlstm import ConvLstm
 
 KEY = jax.random.key(0)
 
@@ -116,6 +117,14 @@ def test_lstm_with_a_carry_and_padding(hard_gates):
     assert_forms_agree(
         LstmScan("pytorch", hard_gates), 2 * noise(6, 3, 16), noise(3, 8), valid=valid
     )
+
+
+@pytest.mark.parametrize("hard_gates", [False, True])
+def test_an_lstm_that_projects_narrow_inputs_in_each_step(hard_gates):
+    network = ConvLstm(
+        3, hidden_size=4, hard_gates=hard_gates, init_scheme="pytorch", self_attention=False
+    )
+    assert_forms_agree(network, 9 * noise(8, 5, 2))
 
 
 def test_max_pool():
