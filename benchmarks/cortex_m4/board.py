@@ -1,12 +1,15 @@
-"""Cross-compiles an exported library, and runs windows through it under QEMU."""
+"""Cross-compiles an exported library, and runs signals through it under QEMU."""
 
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
+
+from har_jax.inference.events import Found
 
 _HERE = Path(__file__).parent
 _COMPILE = (
@@ -27,19 +30,28 @@ class Measurement(NamedTuple):
 
     Attributes:
         ram: Its variables, one stream's state, and the deepest that the stack went.
-        instructions: The mean for pushing a whole window, and answering once.
+        instructions: The mean for pushing one sample.
+        longest: The most instructions that one push took.
+        probabilities: Each answer, for all the signals in turn.
+        labels: Each sample's, if it is a sequence network.
+        events: Those of each signal.
         symbols: The names that were linked.
     """
 
     flash: int
     ram: int
     instructions: float
-    probabilities: Float[np.ndarray, "batch classes"]
+    longest: int
+    probabilities: Float[np.ndarray, "answers classes"]
+    labels: Int[np.ndarray, " samples"]
+    events: list[list[Found]]
     symbols: list[str]
 
 
-def measure(library: Path, windows: Float[np.ndarray, "batch time channels"]) -> Measurement:
-    """Measures the folder that `har-jax export --format=c` wrote, on up to 12 MB of windows."""
+def measure(
+    library: Path, signals: Sequence[np.ndarray], classes: int, hop: int = 1
+) -> Measurement:
+    """Measures the folder that `har-jax export --format=c` wrote, on signals of up to 4 MB each."""
     with tempfile.TemporaryDirectory() as folder:
 
         def run(command: str, *arguments: str | Path) -> str:
@@ -52,18 +64,31 @@ def measure(library: Path, windows: Float[np.ndarray, "batch time channels"]) ->
         def build(name: str, *more: str | Path) -> np.ndarray:
             """Returns the bytes of flash and of RAM."""
             sources = (_HERE / "firmware.c", *more, "-T", _HERE / "board.ld", "-lm")
-            run(
-                _COMPILE, f"-DWINDOWS={len(windows)}", "-I", library.resolve(), *sources, "-o", name
-            )
+            run(_COMPILE, f"-DHAR_HOP={hop}", "-I", library.resolve(), *sources, "-o", name)
             text, data, zeros = map(int, run("arm-none-eabi-size", name).split("\n")[1].split()[:3])
             return np.array([text + data, data + zeros])
 
         with_model = build("model.elf", "-DWITH_MODEL", library.resolve() / "har_model.c")
         flash, variables = (with_model - build("empty.elf")).tolist()
-        windows.astype("<f4").tofile(Path(folder, "samples"))
-        run(_EMULATE)
-        results = np.fromfile(Path(folder, "results"), "<u4")
         symbols = run("arm-none-eabi-nm --format=just-symbols model.elf").split()
-    (ticks, stack), rows = results[:2].tolist(), results[2:].view("<f4").reshape(len(windows), -1)
-    instructions = _INSTRUCTIONS_PER_TICK * ticks / len(windows)
-    return Measurement(flash, variables + stack, instructions, rows, symbols)
+        results, rows, labels, events = [], [], [], []
+        for signal in signals:
+            samples = np.uint32(len(signal)).tobytes() + signal.astype("<f4").tobytes()
+            Path(folder, "samples").write_bytes(samples)
+            run(_EMULATE)
+            results.append(np.fromfile(Path(folder, "results"), "<u4").astype(int))
+            rows.append(np.fromfile(Path(folder, "rows"), "<f4").reshape(-1, classes))
+            labels.append(np.fromfile(Path(folder, "labels"), "<i4"))
+            told = np.fromfile(Path(folder, "events"), "<i4, <i4, <i4, <i4, <i4, <f4").tolist()
+            events.append([Found(*places, label, peak) for label, _, *places, peak in told])
+    ticks, longest, stack = np.transpose(results)
+    return Measurement(
+        flash,
+        variables + int(stack.max()),
+        _INSTRUCTIONS_PER_TICK * ticks.sum() / sum(map(len, signals)),
+        _INSTRUCTIONS_PER_TICK * int(longest.max()),
+        np.concatenate(rows),
+        np.concatenate(labels),
+        events,
+        symbols,
+    )

@@ -1,5 +1,5 @@
-/* Pushes windows through a model, and writes the answers, the time and the stack's depth to a file.
- * QEMU loads the windows and the variables itself. Without WITH_MODEL, this is the empty baseline. */
+/* Pushes a signal through a model, and writes the answers, the time and the stack's depth to files.
+ * QEMU loads the signal and the variables itself. Without WITH_MODEL, this is the empty baseline. */
 
 #include <stdint.h>
 
@@ -10,8 +10,11 @@
 #define TIMER_CONTROL REGISTER(0x40000000)
 #define TIMER_VALUE REGISTER(0x40000004)
 #define TIMER_RELOAD REGISTER(0x40000008)
-#define SAMPLES ((const float *)0x21000000)
-#define RESULTS ((uint32_t *)0x21C00000)
+#define COUNT (*(const uint32_t *)0x21000000)
+#define SAMPLES ((const float *)0x21000004)
+#define ROWS ((float *)0x21400000)
+#define LABELS ((int32_t *)0x21E00000)
+#define EVENTS ((har_detection *)0x21F00000)
 #define PAINT 0xA5A5A5A5u
 #define PAINTED_WORDS 16384
 
@@ -24,18 +27,37 @@ static uint32_t ask_host(uint32_t operation, const void *arguments) {
     return r0;
 }
 
-__attribute__((noinline)) static void answer(float *probabilities) {
+static void save(const char *name, uint32_t letters, const void *first, const void *end) {
+    const uint32_t opening[] = {(uint32_t)name, WRITE_BINARY, letters};
+    const uint32_t file = ask_host(HOST_OPEN, opening);
+    const uint32_t contents[] = {file, (uint32_t)first, (uint32_t)end - (uint32_t)first};
+    ask_host(HOST_WRITE, contents);
+}
+
+static float *row = ROWS;
+static int32_t *label = LABELS;
+static har_detection *event = EVENTS;
+static uint32_t results[3]; /* The ticks of all pushes and of the longest, and the stack's depth. */
+static const char *volatile name;
+
+__attribute__((noinline)) static void answer(void) {
 #ifdef WITH_MODEL
     static har_state state;
-    const float *sample = SAMPLES;
-    for (int window = 0; window < WINDOWS; ++window, probabilities += HAR_CLASSES) {
-        har_reset(&state);
-        for (int answered = 0; !answered; sample += HAR_CHANNELS) {
-            answered = har_push(&state, sample, probabilities);
-        }
+    name = har_class_names[COUNT % HAR_CLASSES]; /* Real firmware links these too. */
+    har_reset(&state);
+    for (uint32_t t = 0; t < COUNT || har_pending(&state); ++t) {
+        const uint32_t before = TIMER_VALUE;
+        if (har_push(&state, t < COUNT ? SAMPLES + t * HAR_CHANNELS : 0, row)) row += HAR_CLASSES;
+        const uint32_t ticks = before - TIMER_VALUE;
+        results[0] += ticks;
+        if (ticks > results[1]) results[1] = ticks;
+#ifdef HAR_LABEL_DELAY
+        if (har_label(&state) != HAR_NO_LABEL) *label++ = har_label(&state);
+#endif
+        while (har_event(&state, event)) event += event->is_over;
     }
 #else
-    *probabilities = 0;
+    name = 0;
 #endif
 }
 
@@ -48,15 +70,14 @@ void start(void) {
 
     TIMER_RELOAD = TIMER_VALUE = UINT32_MAX;
     TIMER_CONTROL = 1;
-    answer((float *)RESULTS + 2);
-    RESULTS[0] = UINT32_MAX - TIMER_VALUE;
+    answer();
     while (depth && top[-depth] == PAINT) --depth;
-    RESULTS[1] = 4 * depth;
+    results[2] = 4 * depth;
 
-    const uint32_t name[] = {(uint32_t) "results", WRITE_BINARY, 7};
-    const uint32_t file = ask_host(HOST_OPEN, name);
-    const uint32_t contents[] = {file, (uint32_t)RESULTS, 4 * (2 + WINDOWS * HAR_CLASSES)};
-    ask_host(HOST_WRITE, contents);
+    save("results", 7, results, results + 3);
+    save("rows", 4, ROWS, row);
+    save("labels", 6, LABELS, label);
+    save("events", 6, EVENTS, event);
     ask_host(HOST_EXIT, (void *)FINISHED);
 }
 

@@ -52,6 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Writes the files, and prints what they take and how closely they agree."""
     from har_jax.errors import abridge
     from har_jax.experiments.exporting import OPTION_NAMES, ExportOptions, carry_out
+    from har_jax.readers.read.sampling_rate import settable_rate
 
     options = ExportOptions(**{name: getattr(arguments, name) for name in OPTION_NAMES})
     model, written, is_sequence, is_whole, notes = carry_out(
@@ -66,8 +67,9 @@ def run(arguments: argparse.Namespace) -> None:
         takes, rows, runner = f"windows        [batch, {model.window}", "batch, ", "ONNX Runtime"
     if is_sequence:
         takes, rows = "signal         [time", "time, "
+    rate = settable_rate(description.rate_hz) if options.format == "c" else description.rate_hz
     channels = [f"{c.name} ({c.unit})" if c.unit else c.name for c in description.channels]
-    print(f"  {takes}, {len(channels)}] at {description.rate_hz:g} Hz: {abridge(channels)}")
+    print(f"  {takes}, {len(channels)}] at {rate:g} Hz: {abridge(channels)}")
     print(f"  probabilities  [{rows}{len(model.classes)}]: {abridge(model.classes)}")
     for line in notes:
         print(line)
@@ -76,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     original = "har-jax predict" if is_whole else "that form of the model"
     if options.int8 and options.format == "c":
-        original = "the 8-bit model in ONNX Runtime"
+        original = f"the 8-bit model in {'NumPy' if is_sequence else 'ONNX Runtime'}"
     elif options.int8:
         runner = "Before quantising, ONNX Runtime"
     units = "samples" if is_sequence else "windows"
@@ -86,3 +88,5 @@ def run(arguments: argparse.Namespace) -> None:
         f"{count - written.real:,} generated {units}"
         f"{f', apart from {ties} on which rounding decides' if ties else ''}."
     )
+    if written.events is not None:
+        print(f"It finds the same events there as Python does: {written.events} in all.")

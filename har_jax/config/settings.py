@@ -137,11 +137,13 @@ def parse_settings(config: Config, method: Method | None = None) -> Settings:
         values = {**defaults.get(key, {}), **config.pop(key)}
         return options.parse(classes[key], values, f"{key}.")
 
+    data, model = parse_data(config.pop("data")), section("model")
+    defaults["train"] = {**method.train, **method.form(model, data.score_per).train}
     return Settings(
-        data=parse_data(config.pop("data")),
+        data=data,
         method_name=name,
         method=method,
-        model=section("model"),
+        model=model,
         objective=section("objective"),
         train=TrainOptions(**section("train")),
         pipeline=PipelineOptions(**section("pipeline")),

@@ -12,13 +12,17 @@ from jaxtyping import Float
 
 from har_jax.data.normalisation import Normalisation
 from har_jax.data.recordings import Description
+from har_jax.deployment.c.running import Answers
 from har_jax.deployment.sequences import chunk_step
 from har_jax.errors import HarError
 from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.classifier import CalibratedClassifier, Classifier, Probabilities, Signal
 from har_jax.inference.estimator_classifier import EstimatorClassifier
+from har_jax.inference.events import Detector
+from har_jax.inference.novelty import UNKNOWN_NAME
 from har_jax.inference.smoothing import Hmm, smooth
 from har_jax.inference.streaming import Stream
+from har_jax.training.calibration import EventRule
 
 Windows = Float[np.ndarray, "batch time channels"]
 
@@ -28,7 +32,9 @@ BATCH_SIZES = (1, 2, 13, 48)
 _MOST_TIES = 2
 _MOST_VOTES = 4  # Of trees that single precision sends another way, for one window.
 _MOST_ROUNDED = 0.25  # The share of rows in which a threshold or an 8-bit value may round apart.
-_QUANTISED_ALLOWANCE = 0.2
+_QUANTISED_ALLOWANCE, _QUANTISED_TOLERANCE = 0.2, 0.01
+_SIXTEEN_BIT_SLACK = 50  # With 8-bit weights, rows wait for their labels in 16 bits.
+_REFUSAL = "so nothing was written. Run it with har-jax predict, and please report this."
 _NOVELTY_SLACK = 20
 _NUDGES = 64
 _NUDGE = 1e-6  # About what float32 loses on the way through a network.
@@ -84,8 +90,8 @@ def probe_signals(classifier: Classifier, scale: Normalisation) -> list[Signal]:
     return [probes[:length] for length in lengths]
 
 
-def check_sequences(
-    model: onnx.ModelProto,
+def check_stream(
+    found: Probabilities,
     classifier: Classifier,
     description: Description,
     signals: Sequence[Signal],
@@ -93,7 +99,7 @@ def check_sequences(
     """Refuses rows that are not those of the classifier's stream."""
     stream = Stream(classifier, description)
     expected = [rows for signal in signals for rows in stream.run(signal)]
-    differences = _differences(run_onnx(model, signals), np.concatenate(expected))
+    differences = _differences(found, np.concatenate(expected))
     return _agreement(differences, _tree_allowance(classifier), "samples")
 
 
@@ -132,6 +138,34 @@ def check_quantised(found: Probabilities, expected: Probabilities) -> Agreement:
     return _agreement(_differences(found, expected), _QUANTISED_ALLOWANCE, "windows")
 
 
+def check_quantised_stream(found: Probabilities, expected: Probabilities) -> Agreement:
+    """Does the same along a stream, where one such value moves many rows a little."""
+    differences = _differences(found, expected)
+    _agreement(differences, _QUANTISED_ALLOWANCE, "samples", _QUANTISED_TOLERANCE)
+    return Agreement(len(differences), float(differences.max()), 0)
+
+
+def check_labels(
+    answers: Sequence[Answers], hmm: Hmm | None, description: Description, *, is_quantised: bool
+) -> None:
+    """Refuses labels that do not follow from the C's own probabilities and novelty."""
+    unknown = [*description.classes, UNKNOWN_NAME].index(UNKNOWN_NAME)
+    tolerance = TOLERANCE * (_SIXTEEN_BIT_SLACK if is_quantised else 1)
+    for rows, labels, _, smoothed, novelty in answers:
+        differences = _differences(smoothed, smooth(rows, hmm) if hmm else rows)
+        differences[labels != np.where(novelty > 1, unknown, smoothed.argmax(axis=1))] = 1
+        _agreement(differences, 0, "labels", tolerance)
+
+
+def check_events(answers: Sequence[Answers], rules: Sequence[EventRule]) -> int | None:
+    """Refuses events that do not follow from the C's own probabilities, and counts them."""
+    for each in answers:
+        expected = Detector(rules).push(each.probabilities, is_last=True)
+        if sorted(each.events) != sorted(expected):
+            raise HarError(f"The C finds other events than the trained model, {_REFUSAL}")
+    return sum(len(each.events) for each in answers) if rules else None
+
+
 def _tree_allowance(classifier: Classifier) -> float:
     """In single precision, a feature now and then falls on the other side of a threshold."""
     if isinstance(classifier, CalibratedClassifier):
@@ -143,14 +177,16 @@ def _tree_allowance(classifier: Classifier) -> float:
     return 0.0
 
 
-def _agreement(differences: Float[np.ndarray, " n"], allowance: float, units: str) -> Agreement:
+def _agreement(
+    differences: Float[np.ndarray, " n"], allowance: float, units: str, tolerance: float = TOLERANCE
+) -> Agreement:
     """Excuses a few rows that differ by no more than the allowance."""
-    is_astray = differences > TOLERANCE
-    if differences.max() > max(allowance, TOLERANCE) or is_astray.mean() > _MOST_ROUNDED:
+    is_astray = differences > tolerance
+    if differences.max() > max(allowance, tolerance) or is_astray.mean() > _MOST_ROUNDED:
         raise HarError(
             f"The exported model differs from the trained one by up to {differences.max():.1e} on "
-            f"{is_astray.sum()} of {len(differences)} {units}, where {TOLERANCE:.0e} is allowed, "
-            "so nothing was written. Run it with har-jax predict, and please report this."
+            f"{is_astray.sum()} of {len(differences)} {units}, where {tolerance:.0e} is allowed, "
+            f"{_REFUSAL}"
         )
     return Agreement(len(differences), float(differences[~is_astray].max()), int(is_astray.sum()))
 

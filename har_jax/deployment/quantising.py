@@ -16,7 +16,6 @@ import onnx
 from jaxtyping import Int
 
 from har_jax import files
-from har_jax.deployment.checking import run_onnx
 from har_jax.deployment.graph import NETWORK
 from har_jax.errors import HarError, relying_on
 from har_jax.metrics.scores import confusion_matrix, headline_scores
@@ -93,9 +92,8 @@ def _make_weights_unsigned(graph: onnx.GraphProto) -> None:
             tensor.CopyFrom(onnx.numpy_helper.from_array(shifted.astype(np.uint8), tensor.name))
 
 
-def validation_f1(model: onnx.ModelProto, examples: Examples) -> float:
-    """Returns a model's macro-F1 on the validation examples, as ONNX Runtime computes it."""
-    rows = run_onnx(model, examples.validation)
+def macro_f1(rows: np.ndarray, examples: Examples) -> float:
+    """Scores a model's probabilities for the validation examples."""
     confusion = confusion_matrix(examples.labels, rows.argmax(axis=1), rows.shape[1])
     return headline_scores(confusion, true_only=examples.true_only)["macro_f1"]
 

@@ -26,9 +26,12 @@ def with_smoothing(model: onnx.ModelProto, hmm: Hmm) -> onnx.ModelProto:
         <int64 hmm_zero = {{0}}, int64 hmm_down = {{-1}}, int64 hmm_block = {{{hmm.block}}},
          int64 hmm_delay = {{{hmm.delay}}}, int64[1] hmm_first = {{0}}, int64[1] hmm_last = {{-1}},
          int64[4] hmm_pads = {{0, 0, {hmm.delay}, 0}}, float hmm_one = {{1}},
+         int64[1] hmm_hold = {{{hmm.hold}}}, int64 hmm_up = {{1}},
          int64[1] hmm_stop = {{{-hmm.block - 1}}}, int64[2] hmm_rows = {{-1, {classes}}}>
         {{
-            hmm_floored = Max(unsmoothed, hmm_floor)
+            hmm_length = Shape<end = 1>(unsmoothed)
+            hmm_distinct = Slice(unsmoothed, hmm_first, hmm_length, hmm_first, hmm_hold)
+            hmm_floored = Max(hmm_distinct, hmm_floor)
             hmm_likelihoods = Div(hmm_floored, hmm_priors)
             hmm_evidence = Pow(hmm_likelihoods, hmm_power)
             hmm_end, hmm_past = Scan(hmm_start, hmm_evidence) <num_scan_inputs = 1, body =
@@ -39,7 +42,7 @@ def with_smoothing(model: onnx.ModelProto, hmm: Hmm) -> onnx.ModelProto:
                     hmm_next = MatMul(hmm_belief, hmm_onward)
                 }}>
 
-            hmm_shape = Shape<end = 1>(unsmoothed)
+            hmm_shape = Shape<end = 1>(hmm_distinct)
             hmm_count = Squeeze(hmm_shape)
             hmm_blocks = Range(hmm_zero, hmm_count, hmm_block)
             hmm_steps = Range(hmm_delay, hmm_zero, hmm_down)
@@ -66,7 +69,11 @@ def with_smoothing(model: onnx.ModelProto, hmm: Hmm) -> onnx.ModelProto:
             hmm_both = Mul(hmm_past, hmm_future)
             hmm_tempered = Pow(hmm_both, hmm_coolness)
             hmm_mass = ReduceSum(hmm_tempered, hmm_last)
-            {OUTPUT} = Div(hmm_tempered, hmm_mass)
+            hmm_settled = Div(hmm_tempered, hmm_mass)
+            hmm_samples = Squeeze(hmm_length)
+            hmm_times = Range(hmm_zero, hmm_samples, hmm_up)
+            hmm_owners = Div(hmm_times, hmm_hold)
+            {OUTPUT} = Gather(hmm_settled, hmm_owners)
         }}""")
     smoothed = onnx.ModelProto()
     smoothed.CopyFrom(model)

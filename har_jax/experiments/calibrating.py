@@ -86,7 +86,7 @@ def _on_validation(
     labels, stretches = zip(*predict_stretches(classifier, data, split, unit), strict=True)
     truth = np.concatenate(labels)
     temperature = fit_temperature(np.concatenate(stretches), truth)
-    hmm = Hmm(transitions, priors, classifier.window, row_stride(split, unit))
+    hmm = Hmm(transitions, priors, classifier.window, row_stride(split, unit), hold=classifier.hold)
     smoothed = [smooth(temper(rows, temperature), hmm) for rows in stretches]
 
     def merit(probabilities: Sequence[Probabilities]) -> float:

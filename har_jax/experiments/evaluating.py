@@ -65,7 +65,7 @@ def read_for_run(run: RunDirectory, data: Source, read_options: dict[str, Any]) 
     if isinstance(data, DataSet):
         return run.reader().data(data)
     options = dataclasses.replace(run.settings.data, name=name or run.settings.data.name)
-    return load_data(options, stored=run.reading)
+    return load_data(options, stored=run.reading, rate_hz=run.rate_hz)
 
 
 def _score_other_data(run: RunDirectory, data: DataSet) -> Results:

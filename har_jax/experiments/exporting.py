@@ -14,10 +14,12 @@ from har_jax import files
 from har_jax.errors import HarError, HarWarning, unknown_name, warn
 from har_jax.experiments.export_data import FoldData
 from har_jax.files import AnyPath, PathLike
+from har_jax.inference.blending import BlendedClassifier
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.mounting import MountingTracker
 from har_jax.inference.networks import NetworkClassifier
 from har_jax.inference.streaming import checked_signal
+from har_jax.readers.read.sampling_rate import settable_rate
 from har_jax.readers.recordings import Source, is_path
 from har_jax.runs.aliases import Aliases
 from har_jax.runs.directory import REFIT, RunDirectory
@@ -34,6 +36,12 @@ Format = Literal["onnx", "c"]
 _PACKAGES = {"onnx": ("onnx", "onnxruntime"), "c": ("onnx", "onnxruntime", "emx_onnx_cgen")}
 _BATCH = 64
 _MOST_LOSS = 0.01  # Of macro-F1, to quantisation.
+_DECISIONS = ("temperature", "smoothed_temperature", "smooths", "event_rules")
+_ALONE = "This is the network alone, since trees and the discriminant have no C form."
+_BORROWED = (
+    "Without validation data, it keeps the temperature, smoothing and any event rules that were "
+    "chosen for the whole model."
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -62,8 +70,8 @@ def export(workdir: PathLike | TrainedModel, output: PathLike, **options: Any) -
 
     The ONNX file has the form in which the model was scored. The sequence form maps a raw `signal`
     `[time, channels]` to `probabilities` `[time, classes]`, as `predict_proba` does. The window
-    form maps raw `windows` `[batch, time, channels]` to `[batch, classes]`. ONNX needs the `export`
-    extra, and C the `c` extra.
+    form maps raw `windows` `[batch, time, channels]` to `[batch, classes]`. C has the same two
+    forms, of a network alone. ONNX needs the `export` extra, and C the `c` extra.
 
     Args:
         workdir: A run directory, whose model is chosen as by `load`. Or a model in memory.
@@ -116,6 +124,19 @@ class Exported(NamedTuple):
     notes: list[str]
 
 
+class _Form(NamedTuple):
+    """What is to be written. If it `is_alone`, the model is the network of a blend."""
+
+    model: TrainedModel
+    is_sequence: bool
+    is_alone: bool
+
+    def smooths(self, options: ExportOptions) -> bool:
+        return self.is_sequence and (
+            self.model.smooths if options.smooth is None else options.smooth
+        )
+
+
 def carry_out(
     source: PathLike | TrainedModel, output: PathLike, options: ExportOptions
 ) -> Exported:
@@ -131,11 +152,14 @@ def carry_out(
     if isinstance(source, TrainedModel):
         if options.int8:
             raise HarError("int8 needs the training data, so pass a run directory, not a model.")
+        form = _choose_form(source, options)
         matrix = None if options.mounting is None else _mounting(source, [options.mounting])
-        return _write(source, path, options, None, {"method": source.method}, matrix)
+        exported = _write(form, path, options, None, {"method": source.method}, matrix)
+        exported.notes.extend([f"{_ALONE} {_BORROWED}"] if form.is_alone else [])
+        return exported
     fold, seed = job = choose_job(run := RunDirectory(source), options.fold, options.seed)
     model = read_model(run, fold, seed)
-    is_sequence = _is_sequence(model, options)  # Before the data is read.
+    form = _choose_form(model, options)  # Before the data is read.
     logger.info("Exporting %s from fold %s, seed %d.", model.method, fold, seed)
     own, origin = (
         _read_data(run, job, options),
@@ -146,20 +170,24 @@ def carry_out(
         matrix = _mounting(
             model, (each.signal for each in run.reader().stretches(options.mounting))
         )
-    exported = _write(model, path, options, own, origin, matrix)
+    notes = []
+    if form.is_alone:
+        form, notes = _recalibrated(form, run, job, own, options)
+    elif _was_scored_on_streams(model) and not form.is_sequence:
+        notes = [_score_in_words(run, job, own, "context")]
+    elif model.smooths and not form.smooths(options):
+        notes = [_score_in_words(run, job, own, "smoothing")]
+    exported = _write(form, path, options, own, origin, matrix)
     if model.mounting_networks and matrix is None:
         exported.notes.append(
             "It needs sensors worn as in training. For others, pass --mounting=FILE."
         )
-    if _was_scored_on_streams(model) and not is_sequence:
-        exported.notes.append(_score_in_words(run, job, own, "context"))
-    elif model.smooths and not exported.is_whole:
-        exported.notes.append(_score_in_words(run, job, own, "smoothing"))
+    exported.notes.extend(notes)
     return exported
 
 
 def _write(
-    model: TrainedModel,
+    form: _Form,
     path: AnyPath,
     options: ExportOptions,
     own: FoldData | None,
@@ -168,35 +196,69 @@ def _write(
 ) -> Exported:
     from har_jax.deployment.writing import Stages, write_c, write_onnx
 
-    is_sequence, is_c = _is_sequence(model, options), options.format == "c"
-    smooths = is_sequence and (model.smooths if options.smooth is None else options.smooth)
-    if options.smooth and not is_sequence:
-        raise HarError("Only the sequence form of ONNX can smooth. Leave out --smooth.")
+    model, is_sequence, is_c = form.model, form.is_sequence, options.format == "c"
     inputs: dict[str, Any] = {"recordings": own.recordings() if own else []}
     if own and options.int8:
         batch = 1 if is_c else _BATCH
         inputs["examples"] = own.sequence_examples() if is_sequence else own.window_examples(batch)
-    is_plain, scorer = options.sequence is not None or options.windows, None
-    if (novelty := model.novelty_model) and (
-        not is_plain if options.unknown is None else options.unknown
-    ):
-        scorer = novelty.on_streams if is_sequence else novelty.on_windows
-    stages = Stages(mounting, model.hmm() if smooths else None, scorer)
-    inputs |= {"overwrite": options.overwrite, "stages": stages}
+    is_plain, smooths = options.sequence is not None or options.windows, form.smooths(options)
+    has_unknown = not is_plain if options.unknown is None else options.unknown
+    novelty = model.novelty_model if has_unknown else None
+    stages = Stages(mounting, model.hmm() if smooths else None, novelty, model.event_rules)
+    inputs |= {"overwrite": options.overwrite, "stages": stages, "sequence": is_sequence}
     arguments = (path, model.calibrated, model.description, model.normalisation, origin)
     # XLA's TPU and GPU products are coarser by default than the check allows.
     with jax.default_matmul_precision("highest"):
         if is_c:
             written = write_c(*arguments, prefix=options.prefix, **inputs)
         else:
-            written = write_onnx(*arguments, sequence=is_sequence, **inputs)
+            written = write_onnx(*arguments, **inputs)
     if written.scores and (loss := written.scores[0] - written.scores[1]) > _MOST_LOSS:
         warn(f"8 bits cost this model {100 * loss:.1f} points. If it fits, leave out --int8.")
     if not written.agreement.windows:
         warn("The C was not checked, since no C compiler was found. Install one, or set CC.")
     is_whole = smooths == model.smooths and is_sequence == _was_scored_on_streams(model)
-    notes = ["Its novelty is above 1 where the activity is unknown."] if scorer else []
-    return Exported(model, written, is_sequence, is_whole, notes + _costs_in_words(written))
+    notes = _costs_in_words(written, "sample" if is_sequence else "answer")
+    if novelty and not (is_c and is_sequence):
+        notes.insert(0, "Its novelty is above 1 where the activity is unknown.")
+    if is_c and (rate := settable_rate(model.rate_hz)) != model.rate_hz:
+        notes.append(f"It was trained at {model.rate_hz:g} Hz. Set the sensor to {rate:g} Hz.")
+    return Exported(model, written, is_sequence, is_whole and not form.is_alone, notes)
+
+
+def _recalibrated(
+    form: _Form,
+    run: RunDirectory,
+    job: tuple[str, int],
+    own: FoldData | None,
+    options: ExportOptions,
+) -> tuple[_Form, list[str]]:
+    """Gives a blend's network the decisions that suit it alone, and says what it then scores."""
+    if not (own and own.fold.validation.count and form.model.calibration):
+        return form, [f"{_ALONE} {_BORROWED} Its own score is unknown."]
+    scored = _network_alone(read_model(run, *run.scored_job(*job)))
+    scored = own.recalibrated(scored, run.settings)
+    assert scored.calibration
+    chosen = {key: getattr(scored.calibration, key) for key in _DECISIONS}
+    calibration = dataclasses.replace(form.model.calibration, **chosen)
+    form = form._replace(model=dataclasses.replace(form.model, calibration=calibration))
+    as_written = dataclasses.replace(scored.calibration, smooths=form.smooths(options))
+    scored = dataclasses.replace(scored, calibration=as_written)
+    if _was_scored_on_streams(scored) and not form.is_sequence:
+        score, events = own.lone_window_score(scored), {}
+    else:
+        score, events = own.test_scores(scored)
+    whole = run.test_scores(*job)
+    beside = f", and the run's {whole['macro_f1']:.3f}" if whole else ""
+    return form, [
+        f"{_ALONE} Its temperature, smoothing and any event rules were chosen again, on the "
+        f"validation data. Its test macro-F1 is {score:.3f}{beside}.",
+        *(
+            f"Of {x['events']} test events of {name}, it catches {x['caught']}, with "
+            f"{x['false_alarms']} false alarms in {x['hours']:.2g} hours."
+            for name, x in events.items()
+        ),
+    ]
 
 
 def _mounting(model: TrainedModel, signals: Iterable[Any]) -> np.ndarray:
@@ -206,6 +268,7 @@ def _mounting(model: TrainedModel, signals: Iterable[Any]) -> np.ndarray:
     tracker, channels = MountingTracker(model.mounting_networks), len(model.channels)
     for signal in signals:
         tracker.add(checked_signal(signal, model.description))
+        tracker.skip_gap()
     matrix = np.eye(channels, dtype=np.float32)
     for network in model.mounting_networks:
         _, mounting, is_settled = tracker.wearings[name := network.wearable.name][-1]
@@ -219,17 +282,22 @@ def _mounting(model: TrainedModel, signals: Iterable[Any]) -> np.ndarray:
     return matrix
 
 
-def _costs_in_words(written: "Written") -> list[str]:
-    """Returns a line on the size of a C library, and one on the scores of a quantised model."""
+def _costs_in_words(written: "Written", unit: str) -> list[str]:
+    """Returns lines on the size of a C library, and one on the scores of a quantised model."""
     lines = []
     if cost := written.cost:
         lines += [
-            f"Flash: about {(cost.weights + cost.code) / 1024:.1f} KB, of which "
+            f"Flash: about {cost.flash / 1024:.1f} KB, of which "
             f"{cost.weights / 1024:.1f} KB are weights. RAM: about {cost.ram / 1024:.1f} KB, with "
-            f"one stream and the stack. {cost.multiply_adds:,} multiply-adds for each answer."
+            f"one stream and the stack. {cost.multiply_adds:,} multiply-adds for each {unit}."
+        ]
+    if written.costs and len(written.costs) > 1:
+        lines += [
+            f"  {name:<10} {part.flash / 1024:5.1f} KB of flash, {part.ram / 1024:4.1f} KB of RAM"
+            for name, part in written.costs.items()
         ]
     if cost := written.novelty_cost:
-        flash, ram = (cost.weights + cost.code) / 1024, cost.ram / 1024
+        flash, ram = cost.flash / 1024, cost.ram / 1024
         lines += [
             f"Novelty, if you call it: about {flash:.1f} KB more flash, and {ram:.1f} KB of RAM."
         ]
@@ -264,33 +332,43 @@ def _checked_path(output: PathLike, options: ExportOptions) -> AnyPath:
     check_prefix(options.prefix)
     if path.suffix.lower() in (".onnx", ".c", ".h") or path.is_file():
         raise HarError(f"--format=c writes several files, so {path} will not do. Pass a folder.")
-    if options.sequence:
-        raise HarError("C has no sequence form. Leave out --sequence, and push samples to it.")
     return path
 
 
-def _is_sequence(model: TrainedModel, options: ExportOptions) -> bool:
-    """Returns the form to write: the one that was scored, unless a flag asks for the other."""
-    classifier, is_c = model.classifier, options.format == "c"
-    if is_c and not isinstance(classifier, NetworkClassifier):
+def _choose_form(model: TrainedModel, options: ExportOptions) -> _Form:
+    """Returns the form that was scored, unless a flag asks for the other."""
+    from har_jax.deployment.c.stack import can_stream
+
+    is_c, on_streams = options.format == "c", _was_scored_on_streams(model)
+    if is_alone := is_c and isinstance(model.classifier, BlendedClassifier):
+        model = _network_alone(model)
+    if is_c and not isinstance(model.classifier, NetworkClassifier):
         raise HarError(
             f"This {model.method} model has scikit-learn estimators, and only networks export to "
             "C. Train with --method=tiny, which is made for that, or export it as ONNX."
         )
-    if options.sequence and not classifier.field:
+    has_sequence = can_stream(model.classifier) if is_c else bool(model.classifier.field)
+    if options.sequence and not has_sequence:
         raise HarError(
             f"This {model.method} model has no sequence form. Export it without --sequence, or "
-            "train unet or recommended with --config.data.score_per=sample."
+            "train tiny, unet or recommended with --config.data.score_per=sample."
         )
-    if options.sequence is not None or options.windows or not _was_scored_on_streams(model):
-        return bool(options.sequence)
-    if is_c or not classifier.field:
+    is_asked = options.sequence is not None or options.windows
+    is_sequence = bool(options.sequence) if is_asked else on_streams
+    if is_sequence and not has_sequence:
         raise HarError(
             f"{model.method} was scored along whole recordings, but in {options.format.upper()} it "
             "can see only one window at a time, which makes it another model. Pass --windows to "
             "write that and see its score, or train with --config.data.score_per=window."
         )
-    return True
+    if options.smooth and not is_sequence:
+        raise HarError("Only the sequence form can smooth. Leave out --smooth.")
+    return _Form(model, is_sequence, is_alone)
+
+
+def _network_alone(model: TrainedModel) -> TrainedModel:
+    assert isinstance(model.classifier, BlendedClassifier)
+    return dataclasses.replace(model, classifier=model.classifier.network)
 
 
 def _was_scored_on_streams(model: TrainedModel) -> bool:

@@ -20,7 +20,7 @@ from har_jax.inference.mounting import best_other, totals
 from har_jax.inference.novelty import Novelty
 from har_jax.inference.scoring import as_trained_data, validation_scores
 from har_jax.models.mounting import MountingNetwork
-from har_jax.models.novelty import NoveltyFeatures
+from har_jax.models.novelty import CLUSTERS_PER_CLASS, NoveltyFeatures
 from har_jax.readers.naming import accelerometers, vector_axes
 from har_jax.training.job import Job
 from har_jax.training.mounting import fit_mounting
@@ -33,6 +33,7 @@ _SLOWEST_RATE_HZ = 5  # Slower rows show no movement that has a direction.
 _LEAST_DOUBT, _DOUBT_QUANTILE, _MOST_BLOCKS = 3.0, 0.97, 4096
 _MOST_LOSS = 0.01  # Of validation macro-F1, to the mounting.
 _MOST_WINDOWS = 5000
+_FRUGAL_CLUSTERS = 40  # Over all classes, for a microcontroller's flash.
 _LOOKAHEAD_SECONDS = 4.0  # For a method that sets none.
 
 
@@ -108,6 +109,7 @@ def with_novelty(
     groups = np.unique([c.sensor for c in data.description.channels], return_inverse=True)[1]
     variances = data.signal[fold.train.windows].var(axis=0, dtype=float)
     scales = np.sqrt(np.bincount(groups, variances))[groups]
+    frugal = int(np.clip(_FRUGAL_CLUSTERS // len(model.classes), 2, CLUSTERS_PER_CLASS))
     features = NoveltyFeatures(
         num_classes=1,
         sensor_groups=tuple(groups.tolist()),
@@ -115,6 +117,7 @@ def with_novelty(
         window=model.window,
         lookahead=_LOOKAHEAD_SECONDS if lookahead is None else lookahead,
         rate_hz=model.rate_hz,
+        clusters=frugal if model.classifier.hold > 1 else CLUSTERS_PER_CLASS,
     )
     novelty = NoveltyFitter(features, data, fold).fit()
     thresholds = thresholds or (novelty.stream_threshold, novelty.window_threshold)
@@ -148,7 +151,10 @@ class NoveltyFitter:
 
         kept, middle = (self._labels != without).all(axis=1), self._features.window // 2
         clusters = fit_clusters(
-            self._training[kept], self._labels[kept, middle], len(self._features.scales)
+            self._training[kept],
+            self._labels[kept, middle],
+            len(self._features.scales),
+            self._features.clusters,
         )
         plain, thresholds = Novelty(self._features, clusters), list[float]()
         for scorer in (plain.on_windows, plain.on_streams):

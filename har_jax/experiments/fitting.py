@@ -217,17 +217,14 @@ class Fitter:
         if stages.mounting:
             model = with_mounting(model, data, job)
             data = as_trained_data(model, data, fold.validation)
-        options = {"has_priors": self._learns_priors(), "may_smooth": stages.smoothing}
+        options = {
+            "has_priors": learns_priors(self._settings, self._model),
+            "may_smooth": stages.smoothing,
+        }
         model = calibrate(model, data, fold, job.borrowed, **options)
         if stages.unknown:
             model = with_novelty(model, data, job, self._settings.model.get("lookahead"))
         return model
-
-    def _learns_priors(self) -> bool:
-        """Prototypes and class weights keep a model from learning how common each class is."""
-        if isinstance(self._model, FeatureModel):
-            return not self._model.WEIGHS_CLASSES
-        return self._model.head != "prototypes" and not self._settings.objective.get("balance")
 
     def _scores(self, classifier: Classifier, job: Job) -> dict[str, float]:
         """Scores the validation split, and the test split if `train.track_test` asks for it."""
@@ -262,6 +259,13 @@ class Fitter:
     def title(self, job: Job) -> str:
         seed = f", seed {job.seed}" if self._settings.num_seeds > 1 else ""
         return f"{job.fold.name}{seed}{', trial' if job.is_trial else ''}"
+
+
+def learns_priors(settings: Settings, model: Network | FeatureModel) -> bool:
+    """Prototypes and class weights keep a model from learning how common each class is."""
+    if isinstance(model, FeatureModel):
+        return not model.WEIGHS_CLASSES
+    return model.head != "prototypes" and not settings.objective.get("balance")
 
 
 def make_trainer(

@@ -157,7 +157,7 @@ def _evidence(run: RunDirectory) -> tuple[Evidence | None, list[str]]:
 
 
 def _gather(run: RunDirectory) -> Evidence:
-    data = load_data(run.settings.data, stored=run.reading)
+    data = load_data(run.settings.data, stored=run.reading, rate_hz=run.rate_hz)
     return gather_evidence(run, data, run.folds(data))
 
 

@@ -75,7 +75,7 @@ def train(
     if isinstance(data, DataSet):
         data = with_events(data, settings.data.events)
     else:
-        data = load_data(settings.data, None if is_path(data) else data, run.reading)
+        data = load_data(settings.data, None if is_path(data) else data, run.reading, run.rate_hz)
     if not run.is_begun:
         refuse_copies(data)
         refuse_unnamed_instants(data)

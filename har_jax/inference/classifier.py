@@ -23,11 +23,13 @@ class Classifier(abc.ABC):
         per_sample: Whether it labels the samples of a stream directly, through `advance`.
         block: How many samples `advance` must have at once, unless the stream ends sooner.
         field: The samples on which a label depends, if it labels samples and they are bounded.
+        hold: As in `Network.hold`.
     """
 
     window: int
     per_sample = False
     block = 1
+    hold = 1
     field: ReceptiveField | None = None
 
     @property
@@ -84,7 +86,7 @@ class CalibratedClassifier(Classifier):
     def __post_init__(self) -> None:
         inner = self.inner
         self.window, self.per_sample, self.block = inner.window, inner.per_sample, inner.block
-        self.field = inner.field
+        self.field, self.hold = inner.field, inner.hold
 
     def classify(self, signal: Signal, starts: Int[np.ndarray, " n"]) -> Probabilities:
         return temper(self.inner.classify(signal, starts), self.temperature)

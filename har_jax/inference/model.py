@@ -102,9 +102,9 @@ class TrainedModel:
                 "This run has no transitions to smooth with. Repeat its train command, which adds "
                 "them without training again."
             )
-        return Hmm(
-            fitted.transitions, fitted.priors, self.window, stride, fitted.smoothed_temperature
-        )
+        hold = self.classifier.hold if stride == 1 else 1
+        temperature = fitted.smoothed_temperature
+        return Hmm(fitted.transitions, fitted.priors, self.window, stride, temperature, hold)
 
     def predict_proba(
         self, signal: ArrayLike, *, smooth: bool | None = None

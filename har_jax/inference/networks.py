@@ -38,7 +38,7 @@ class NetworkClassifier(Classifier):
     ) -> None:
         self.window, self.per_sample = window, model.PER_SAMPLE
         self.block = 1 if model.CAUSAL else _STREAM_BLOCK
-        self.field = model.receptive_field()
+        self.field, self.hold = model.receptive_field(), model.hold()
         self.model, self.normalisation = model, normalisation
         self.snapshots, self._batch_size = list(snapshots), batch_size
 

@@ -9,6 +9,7 @@ from har_jax.metrics.calibration import temper
 from har_jax.training.calibration import Priors, Transitions, to_any_other_class
 
 _LOOK_AHEAD = 8  # Windows.
+_HELD_LOOK_AHEAD = 24  # Steps, which is about 4 s for `tiny`. A microcontroller has room for those.
 FLOOR = 1e-6  # No single prediction may rule a class out.
 
 
@@ -23,6 +24,8 @@ class Hmm:
         window: The samples behind each row.
         stride: The samples from one row to the next.
         temperature: Calibrates the smoothed rows.
+        hold: How many successive rows are equal. If several, they count as one from here on, and
+            each is settled by itself after a short look-ahead.
     """
 
     counts: Transitions
@@ -30,21 +33,27 @@ class Hmm:
     window: int
     stride: int = 1
     temperature: float = 1.0
+    hold: int = 1
 
     @property
     def rows_per_window(self) -> float:
         """How many rows share a sample. Together they count as one observation."""
-        return max(self.window / self.stride, 1)
+        return max(self.window / (self.stride * self.hold), 1)
 
     @property
     def block(self) -> int:
         """How many rows are settled together."""
-        return round(self.rows_per_window)
+        return round(self.rows_per_window) if self.hold == 1 else 1
+
+    @property
+    def ahead(self) -> int:
+        """How many blocks follow one before it is settled."""
+        return _LOOK_AHEAD if self.hold == 1 else _HELD_LOOK_AHEAD
 
     @property
     def delay(self) -> int:
         """The most rows that can follow a row before it is settled."""
-        return (_LOOK_AHEAD + 1) * self.block - 1
+        return (self.ahead + 1) * self.block - 1
 
     @property
     def start(self) -> Priors:
@@ -62,7 +71,8 @@ class Hmm:
         counts = (
             self.counts + average * np.eye(len(self.counts)) + to_any_other_class(len(self.counts))
         )
-        return np.linalg.matrix_power(counts / counts.sum(axis=1, keepdims=True), self.stride)
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        return np.linalg.matrix_power(shares, self.stride * self.hold)
 
 
 def smooth(probabilities: Probabilities, hmm: Hmm) -> Probabilities:
@@ -85,27 +95,38 @@ class Smoother:
 
     def __init__(self, hmm: Hmm) -> None:
         self._hmm, self._transitions = hmm, hmm.transitions()
-        self._block, self._ahead, self.delay = hmm.block, _LOOK_AHEAD * hmm.block, hmm.delay
+        self._block, self._ahead, self.delay = (
+            hmm.block,
+            hmm.ahead * hmm.block,
+            hmm.delay * hmm.hold,
+        )
         self._restart()
 
     def push(self, probabilities: Probabilities) -> Probabilities:
         """Takes the next rows, and returns the smoothed rows that are now settled."""
-        likelihoods = np.maximum(probabilities, FLOOR) / self._hmm.priors[None]
+        distinct = probabilities[-self._waiting % self._hmm.hold :: self._hmm.hold]
+        self._waiting += len(probabilities)
+        likelihoods = np.maximum(distinct, FLOOR) / self._hmm.priors[None]
         evidence = likelihoods ** (1 / self._hmm.rows_per_window)
         self._evidence = np.concatenate([self._evidence, evidence])
-        return self._settle(max(len(self._evidence) - self._ahead, 0) // self._block)
+        return self._held(self._settle(max(len(self._evidence) - self._ahead, 0) // self._block))
 
     def flush(self) -> Probabilities:
         """Returns the rest. The next row begins a new stretch."""
         count = len(self._evidence)
         # Equal evidence for every class is the same as none.
-        self._evidence = np.pad(self._evidence, ((0, self.delay), (0, 0)), constant_values=1)
-        rows = self._settle(-(-count // self._block))[:count]
+        self._evidence = np.pad(self._evidence, ((0, self._hmm.delay), (0, 0)), constant_values=1)
+        rows = self._held(self._settle(-(-count // self._block)))
         self._restart()
         return rows
 
+    def _held(self, settled: Probabilities) -> Probabilities:
+        rows = settled.repeat(self._hmm.hold, axis=0)[: self._waiting]
+        self._waiting -= len(rows)
+        return rows
+
     def _restart(self) -> None:
-        self._expected = self._hmm.start
+        self._expected, self._waiting = self._hmm.start, 0
         self._evidence = np.empty((0, len(self._transitions)))
 
     def _settle(self, blocks: int) -> Probabilities:
@@ -128,7 +149,7 @@ class Smoother:
         """Returns how well each class explains the rows ahead, for all the blocks at once."""
         rows = np.empty((blocks, self._block, len(self._transitions)))
         future = np.ones_like(rows[:, 0])
-        for step in reversed(range(self.delay)):
+        for step in reversed(range(self._hmm.delay)):
             future = (
                 future * self._evidence[step + 1 :: self._block][:blocks]
             ) @ self._transitions.T

@@ -12,7 +12,7 @@ from har_jax.layers.context import Context
 from har_jax.layers.platform import tuned_for_cpu
 
 _MOMENTUM = 0.9
-_EPSILON = 1e-5
+EPSILON = 1e-5
 _WINDOWS_IN_CACHE = 12
 
 Activations = Float[Array, "time batch channels filters"]
@@ -42,7 +42,7 @@ class BatchNorm(nn.Module):
             variance = jnp.maximum(squares / count - mean**2, 0)
             if not self.is_initializing():
                 running.value += (1 - _MOMENTUM) * (jnp.stack([mean, variance]) - running.value)
-        gain = scale * jax.lax.rsqrt(variance + _EPSILON)
+        gain = scale * jax.lax.rsqrt(variance + EPSILON)
         shift = bias - mean * gain
 
         def normalise(x: Array) -> Array:

@@ -163,6 +163,15 @@ class Network(nn.Module):
         return samples - field.after
 
     @nn.nowrap
+    def hold(self) -> int:
+        """Returns how many samples share each row, if the later stages are to be as frugal.
+
+        They then fit a microcontroller: rows are smoothed a step at a time, and novelty has fewer
+        clusters.
+        """
+        return 1
+
+    @nn.nowrap
     def sequence_length(self) -> int | None:
         """Returns the default length of a `PER_SAMPLE` network's batches, if not the window."""
         return None

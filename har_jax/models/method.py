@@ -139,7 +139,8 @@ class Method:
             probabilities are averaged with its own.
         create: Makes the model from those keys, if calling its class does not.
         variant: Returns, for the `model.*` values and `data.score_per`, any method with the same
-            keys whose model, objective, sampler and companion take the place of these.
+            keys whose model, objective, sampler and companion take the place of these. Its `train`
+            defaults are put over these.
 
     Examples:
         >>> from har_jax.models.tinyhar import TinyHar

@@ -15,6 +15,7 @@ from har_jax.models.features import Features, Windows
 from har_jax.models.method import FeatureModel
 
 NOISE = 0.004  # As a share of a sensor's standard deviation. Less movement than this is rest.
+CLUSTERS_PER_CLASS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +27,7 @@ class NoveltyFeatures(FeatureModel):
     Attributes:
         scales: The standard deviation of each channel's sensor in the training data.
         lookahead: In seconds.
+        clusters: The most that are fitted for each class.
     """
 
     EXPORTS_FLOAT32 = True
@@ -34,6 +36,7 @@ class NoveltyFeatures(FeatureModel):
     window: int = 1
     lookahead: float = 0.0
     rate_hz: float = BASE_RATE_HZ
+    clusters: int = CLUSTERS_PER_CLASS
 
     def placement(self, window: int) -> Placement:
         return Placement.centred(window, self.rate_hz, self.lookahead)

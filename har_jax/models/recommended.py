@@ -149,9 +149,14 @@ class FeatureBlend(FeatureModel):
         return self.convolutions if self.discriminant else 0
 
 
-def _for_streams(keys: Mapping[str, Any], unit: ScoringUnit) -> Method | None:
+def labels_streams(keys: Mapping[str, Any], unit: ScoringUnit) -> bool:
+    """Tells whether `model.network` asks for the sequence network."""
     suits_streams = unit == "sample" and keys["head"] != "prototypes"
-    if keys["network"] == "sequence" or (keys["network"] == "auto" and suits_streams):
+    return keys["network"] == "sequence" or (keys["network"] == "auto" and suits_streams)
+
+
+def _for_streams(keys: Mapping[str, Any], unit: ScoringUnit) -> Method | None:
+    if labels_streams(keys, unit):
         return Method(
             RecommendedUNet, Segmentation, SplicedSequences, companion=FeatureBlend.beside
         )

@@ -20,7 +20,7 @@ from har_jax.readers.notes import Notes, check_limit
 from har_jax.readers.read.cells import NULL_NAMES, UNLABELLED, Names
 from har_jax.readers.read.resampling import SAME_RATE, Repairs, Signal, rate_ratio, regularise
 from har_jax.readers.read.rows import Series
-from har_jax.readers.read.sampling_rate import LONGEST_HOLE
+from har_jax.readers.read.sampling_rate import LONGEST_HOLE, settable_rate
 
 _LEAST_NULL = 0.01  # Less than this share is the slack between intervals, and no class.
 
@@ -102,7 +102,8 @@ def describe(everything: Sequence[Series], options: DataOptions, notes: Notes) -
     elif unlabelled:
         notes.tell(f"The {unlabelled:,} rows without a label are left out.")
     classes = (*null, *(name for name in counts if name not in null))
-    rate = options.resample or usual_rate(everything)
+    usual = usual_rate(everything)
+    rate = options.resample or (usual if options.rate else settable_rate(usual))
     return Description(rate, everything[0].channels, classes, 0 if null else None)
 
 

@@ -20,6 +20,7 @@ from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import NULL_NAMES, UNLABELLED, Names
 from har_jax.readers.read.resampling import Repairs
 from har_jax.readers.read.rows import Series
+from har_jax.readers.read.sampling_rate import settable_rate
 from har_jax.readers.recordings import Source, is_bare_array, is_path, read_source
 
 
@@ -52,16 +53,21 @@ def read_checked(
 
 
 def load_data(
-    options: DataOptions, source: Source = None, stored: Mapping[str, Any] | None = None
+    options: DataOptions,
+    source: Source = None,
+    stored: Mapping[str, Any] | None = None,
+    rate_hz: float = 0.0,
 ) -> DataSet:
     """Reads the benchmark or path that `options` names, or else the data in `source`.
 
-    `stored` is the description that a run has of this data.
+    `stored` is the description that a run has of this data, and `rate_hz` its sampling rate.
     """
-    return with_events(_read_data(options, source, stored), options.events)
+    return with_events(_read_data(options, source, stored, rate_hz), options.events)
 
 
-def _read_data(options: DataOptions, source: Source, stored: Mapping[str, Any] | None) -> DataSet:
+def _read_data(
+    options: DataOptions, source: Source, stored: Mapping[str, Any] | None, rate_hz: float
+) -> DataSet:
     if not is_own(options.name):
         from har_jax.data.tfds.benchmarks import load_benchmark  # Own files need nothing of TFDS.
 
@@ -80,6 +86,8 @@ def _read_data(options: DataOptions, source: Source, stored: Mapping[str, Any] |
         options.name if source is None else source, options, notes, stored
     )
     description = assembling.describe(everything, options, notes)
+    if rate_hz and settable_rate(rate_hz) == description.rate_hz:
+        description = dataclasses.replace(description, rate_hz=rate_hz)
     return assembling.assemble(
         everything, description, reading.to_json(), options, notes, Repairs()
     )

@@ -104,8 +104,16 @@ class RunDirectory:
     @property
     def reading(self) -> dict[str, Any]:
         """The description of its own files, as in `har.toml`, once the run has begun."""
-        is_stored = (self.path / "run.json").exists() and self.is_begun
-        return self.manifest["data"]["reading"] if is_stored else {}
+        return self.manifest["data"]["reading"] if self._is_stored else {}
+
+    @property
+    def rate_hz(self) -> float:
+        """The sampling rate of its data, or zero until the run has begun."""
+        return self.description.rate_hz if self._is_stored else 0.0
+
+    @property
+    def _is_stored(self) -> bool:
+        return (self.path / "run.json").exists() and self.is_begun
 
     @property
     def fold_names(self) -> list[str]:

@@ -56,6 +56,13 @@ _FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
     },
     2: {
         _EVERY_METHOD: {f"pipeline.{key}": False for key in ("smoothing", "mounting", "unknown")},
+        "tiny": {
+            "model.network": "window",
+            "train.steps_per_epoch": 1200,
+            "train.batch_size": 64,
+            "train.learning_rate": 1e-2,
+            "train.weight_decay": 0.0,
+        },
         "convlstm": {"model.init_as_convolution": False},
         "convlstm_self_attention": {"model.init_as_convolution": False},
     },

@@ -6,11 +6,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from har_jax.data.folds import evenly
-from har_jax.models.novelty import Clusters
+from har_jax.models.novelty import CLUSTERS_PER_CLASS, Clusters
 
 MOST_LOST = 0.025  # Of the validation people's trained activities: 3 %, less room for chance.
 
-_CLUSTERS_PER_CLASS, _WINDOWS_PER_CLUSTER, _ROUNDS = 8, 10, 6
+_WINDOWS_PER_CLUSTER, _ROUNDS = 10, 6
 _SHRINKAGE = 0.02
 _MOST_SAMPLES = 50_000
 
@@ -18,7 +18,9 @@ Features = Float[np.ndarray, "windows features"]
 Labels = Int[np.ndarray, " windows"]
 
 
-def fit_clusters(features: Features, labels: Labels, channels: int) -> Clusters:
+def fit_clusters(
+    features: Features, labels: Labels, channels: int, most: int = CLUSTERS_PER_CLASS
+) -> Clusters:
     """Fits on `NoveltyFeatures`, whose first `channels` are means and whose others are energies."""
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-2
     standard = (features - mean) / scale
@@ -31,13 +33,15 @@ def fit_clusters(features: Features, labels: Labels, channels: int) -> Clusters:
     least[:channels] = np.finfo(np.float32).min
     arrays = least, mean, whitening / scale[:, None], np.empty((0, len(mean)))
     least, mean, whitening, centres = (x.astype(np.float32) for x in arrays)
-    return with_examples(Clusters(least, mean, whitening, centres), features, labels)
+    return with_examples(Clusters(least, mean, whitening, centres), features, labels, most)
 
 
-def with_examples(clusters: Clusters, features: Features, labels: Labels) -> Clusters:
-    """Returns the clusters with further centres for each class of these windows."""
+def with_examples(
+    clusters: Clusters, features: Features, labels: Labels, most: int = CLUSTERS_PER_CLASS
+) -> Clusters:
+    """Returns the clusters with up to `most` further centres for each class of these windows."""
     points = clusters.whiten(features)
-    centres = [clusters.centres, *(_k_means(points[labels == k]) for k in np.unique(labels))]
+    centres = [clusters.centres, *(_k_means(points[labels == k], most) for k in np.unique(labels))]
     return dataclasses.replace(clusters, centres=np.concatenate(centres, dtype=np.float32))
 
 
@@ -52,11 +56,11 @@ def threshold(distances: Float[np.ndarray, " windows"], labels: Labels) -> float
     )
 
 
-def _k_means(points: Features) -> Features:
+def _k_means(points: Features, most: int) -> Features:
     """Starts from windows that are spread over the recordings, and so over the people."""
     from scipy.cluster.vq import vq
 
-    count = int(np.clip(len(points) // _WINDOWS_PER_CLUSTER, 1, _CLUSTERS_PER_CLASS))
+    count = int(np.clip(len(points) // _WINDOWS_PER_CLUSTER, 1, most))
     centres = points[np.linspace(0, len(points) - 1, count).astype(int)]
     for _ in range(_ROUNDS):
         nearest = vq(points, centres)[0]

@@ -100,7 +100,7 @@ def test_a_per_sample_method_asks_before_it_exports_lone_windows(tmp_path, capsy
         ("m.onnx", ["--seed=9"], "Unknown seed '9'"),
         ("m.onnx", ["--format=c"], "Pass a folder"),
         ("file", ["--format=c"], "Pass a folder"),
-        ("model", ["--format=c", "--sequence"], "C has no sequence form"),
+        ("model", ["--format=c", "--sequence"], "has no sequence form"),
         ("model", ["--format=c", "--prefix=2 b"], "cannot begin a name in C"),
         ("m.onnx", ["--prefix=wrist"], "only for --format=c"),
         ("m.onnx", ["--sequence", "--windows"], "Pass one of them"),

@@ -25,7 +25,9 @@ def test_every_stored_result_opens():
 
 
 def test_a_result_of_the_default_method_is_not_run_again(tmp_path):
-    (run,) = plan(Request(TABLES["tiny"], tmp_path, RESULTS, ["watch", "recommended"]))
+    (run,) = plan(
+        Request(TABLES["tiny"], tmp_path, RESULTS, ["per window", "watch", "recommended"])
+    )
     stored = json.loads(migrations.result_path(RESULTS, run.experiment).read_text())
     assert (stored["config"]["model.filters"], run.config["model.filters"]) == (48, 64)
     assert run.is_done

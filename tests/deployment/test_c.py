@@ -66,8 +66,12 @@ struct {
     bool available() { int next = getchar(); return ungetc(next, stdin) != EOF; }
     float parseFloat() { float value; return scanf("%f,", &value) == 1 ? value : 0; }
     void readStringUntil(char end) { while (getchar() != end) {} }
+    void print(const char *text) { printf("%s", text); }
     void println(const char *text) { puts(text); }
 } Serial;
+enum { LOW, HIGH, OUTPUT, LED_BUILTIN };
+void pinMode(int, int) {}
+void digitalWrite(int, int level) { printf("LED %d\\n", level); }
 #include "model.ino"
 int main() { for (setup(); Serial.available();) loop(); }
 """

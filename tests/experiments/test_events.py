@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from sklearn.metrics import f1_score
 
 import har_jax
 from har_jax import HarError
@@ -19,6 +20,7 @@ from har_jax.data.protocols import make_folds
 from har_jax.data.recordings import DataSet, Description, Recording, sensor
 from har_jax.data.samplers import SplicedSequences
 from har_jax.data.windows import Windowing
+from har_jax.deployment.c.running import run_c
 from har_jax.experiments.event_rules import EventTrack, choose_rule
 from tests.originals import table_text, write
 
@@ -198,3 +200,24 @@ def test_no_detection_reaches_from_one_recording_into_the_next():
     track = EventTrack(data, everything(data), 1, probabilities)
     _, matches = track.apply(choose_rule(track, 1, 99))
     assert track.rows(matches.false_alarms).tolist() == [3000]
+
+
+@pytest.mark.slow
+def test_c_has_the_defaults_network_with_a_rule_and_a_score_of_its_own(folder, tmp_path, capsys):
+    keys = ["model.filters=8", "train.epochs=1", "train.steps_per_epoch=60", "train.batch_size=8"]
+    command = [word for word in TRAIN if "method" not in word] + [f"--config.{k}" for k in keys]
+    workdir = f"--workdir={tmp_path / 'run'}"
+    assert main([*command, f"--data={folder}", workdir, "--events=fall", "--no-refit"]) == 0
+    assert main(["export", workdir, "--format=c", f"--output={tmp_path / 'c'}"]) == 0
+    printed = capsys.readouterr().out
+    assert "the network alone" in printed
+    assert "chosen again, on the validation data" in printed
+
+    data = har_jax.load_dataset(folder, events="fall")
+    tested = [each for each in data.recordings if each.subject in ("p4", "p5")]
+    answers = run_c(tmp_path / "c", [each.signal for each in tested])
+    truth, labels = (np.concatenate([x.labels for x in side]) for side in (tested, answers))
+    assert f"test macro-F1 is {f1_score(truth, labels, average='macro'):.3f}" in printed
+    alarms = [[round(event.alarm / RATE / 5) * 5 for event in each.events] for each in answers]
+    assert alarms == [[20, 50, 80], [20, 65, 80]]
+    assert "Of 6 test events of fall, it catches 5, with 1 false alarms" in printed

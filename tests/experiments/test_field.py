@@ -18,6 +18,7 @@ from har_jax.cli import main
 from har_jax.config.settings import nest
 from har_jax.data.recordings import Channel, sensor
 from har_jax.data.wearables import Wearable
+from har_jax.deployment.c.running import run_c
 from har_jax.experiments.field_stages import find_wearables
 from har_jax.training import mounting as mounting_training
 
@@ -276,6 +277,14 @@ def test_c_takes_a_mounting_gives_the_novelty_and_an_enrolled_activity_is_known(
         comments="",
     )
     flags = [f"--workdir={run}", "--format=c", f"--mounting={tmp_path / 'a.csv'}"]
+    assert main(["export", *flags, f"--output={tmp_path / 'stream'}"]) == 0
+    signal = recording(9, [*TRAINED, "jog"])[0].astype(np.float32)
+    (streamed,) = run_c(tmp_path / "stream", [worn(signal, "upside down")])
+    labels = model.labeller().push(signal, is_last=True).indices
+    np.testing.assert_array_equal(streamed.labels, labels)
+    assert model.label_names()[labels[-1]] == "unknown"
+
+    flags += ["--windows", "--unknown"]
     assert main(["export", *flags, f"--output={tmp_path}"]) == 0
     (tmp_path / "main.c").write_text("""#include <stdio.h>
         #include "har_model.h"

@@ -51,6 +51,22 @@ def test_chunks_change_nothing_and_wait_no_longer_than_stated(cuts, window):
     np.testing.assert_allclose(again, rows, atol=1e-6)
 
 
+@given(cuts=st.lists(st.integers(0, 198), max_size=8))
+def test_held_rows_are_smoothed_a_step_at_a_time(cuts):
+    smoother, rows = Smoother(Hmm(COUNTS, PRIORS, window=16, hold=4)), []
+    held = ROWS[:50].repeat(4, axis=0)[:198]
+    for chunk, pushed in zip(np.split(held, sorted(cuts)), [*sorted(cuts), 198], strict=True):
+        rows.extend(smoother.push(chunk))
+        assert pushed - len(rows) <= smoother.delay == 96
+    rows.extend(smoother.flush())
+    # A step's answer is that of a recording which ends 24 steps later.
+    strided = Hmm(COUNTS, PRIORS, window=16, stride=4)
+    for step in (0, 5, 49):
+        expected = smooth(ROWS[: min(step + 25, 50)], strided)[step]
+        np.testing.assert_allclose(rows[4 * step : 4 * step + 2], [expected] * 2, atol=1e-6)
+    assert len(rows) == 198
+
+
 def test_transitions_are_counted_within_the_part():
     data = toy.numbered_data([(1, "", 10, 0), (1, "", 6, 1), (2, "", 50, 2)])
     data.labels[7:10] = 2

@@ -10,6 +10,8 @@ import pytest
 import har_jax
 from har_jax.cli import main
 from har_jax.config.settings import OWN_DATA_METHOD
+from har_jax.readers import assembling
+from har_jax.readers.read.sampling_rate import settable_rate
 from har_jax.runs.directory import RunDirectory
 from tests.readers.files import text, write
 
@@ -121,3 +123,38 @@ def test_inspect_and_the_defaults(moved, capsys, monkeypatch):
     ]:
         assert main(["inspect", *arguments]) == 1
         assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("measured", "settable"),
+    [
+        (49.56, 50),
+        (47.9, 50),
+        (51.7, 52),
+        (103.1, 104),
+        (12.6, 12.5),
+        (51.2, 51.2),
+        (45, 45),
+        (1, 1),
+    ],
+)
+def test_a_rate_near_a_sensors_setting_becomes_that(measured, settable):
+    assert settable_rate(measured) == settable
+
+
+def test_a_slow_clock_trains_at_its_setting_and_a_run_keeps_its_own_rate(tmp_path, monkeypatch):
+    for phase, subject in enumerate("abc"):
+        for level, activity in enumerate(("sit", "walk")):
+            times = np.arange(400) / 49.56
+            columns = signal(level, phase / 7 + times).T
+            path = tmp_path / f"data/{subject}/{activity}/1.csv"
+            write(path, text(f"time,{HEADER}", times, *columns))
+    assert har_jax.load_dataset(tmp_path / "data").description.rate_hz == 50
+    config = FOREST | {"data": {"name": str(tmp_path / "data")}}
+    config["pipeline"] = {"mounting": False, "unknown": False}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(assembling, "settable_rate", float)
+        results = har_jax.train(config, tmp_path / "run", report=False, refit=False)
+    assert har_jax.load(tmp_path / "run").rate_hz == 49.56
+    assert har_jax.evaluate(tmp_path / "run") == results
+    assert har_jax.train(config, tmp_path / "run", report=False, refit=False) == results

@@ -18,6 +18,16 @@ _FUNCTION = re.compile(
 )
 _HELPER = re.compile(r"^static inline \w+ (\w+)\(.*?\n\}\n", re.S | re.M)
 _CONSTANT = re.compile(rf"^const EMX_UNUSED {_ARRAY} = (\{{.*?\}});", re.S | re.M)
+# An 8-bit convolution checks its bounds for every product, unless the loop over inputs is inside.
+_QUANTISED_LOOPS = re.compile(
+    r"( +for \(idx_t ic = .*\n.*ic_global = .*\n)((?:.*(?:idx_t [ki]d\d|if \(id\d).*\n)+)"
+    r"( +const int32_t input_value)"
+)
+# It also calls three functions to round and clamp each output.
+_REQUANTISING = re.compile(
+    r"float rounded = nearbyintf\(scaled\) \+ (.*);(\n +).*maximum.*\n.*minimum.*UINT8_MAX\);"
+)
+_CLAMP = "rounded = rounded < 0 ? 0 : rounded > UINT8_MAX ? UINT8_MAX : rounded;"
 _HEXADECIMAL = re.compile(r"(-?0x[\da-f.]+p[+-]?\d+)f")
 
 
@@ -80,6 +90,8 @@ def generate(model: onnx.ModelProto) -> Program:
             ) from error
         # It rounds floats as doubles, which gives the same.
         source = source.replace("= ref_scalar_f64_nearbyint(", "= nearbyintf(")
+        source = _QUANTISED_LOOPS.sub(r"\2\1\3", source)
+        source = _REQUANTISING.sub(r"float rounded = scaled + \1 + 0.5f;\2" + _CLAMP, source)
         return _parse(_HEXADECIMAL.sub(_as_decimal, source))
 
 

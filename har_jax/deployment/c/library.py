@@ -1,39 +1,36 @@
-"""The header, the source file and the Arduino sketch of a model."""
+"""The header, the source file and the Arduino sketch of a model, put together from its parts."""
 
+import math
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jinja2
-import onnx
+import numpy as np
 
 from har_jax.data.recordings import Description
-from har_jax.deployment.c.generating import Array, Call, generate
-from har_jax.deployment.c.memory import item_size, plan_memory
-from har_jax.deployment.translation import OUTPUT
+from har_jax.deployment.c.memory import item_size
 from har_jax.errors import HarError
+from har_jax.inference.novelty import UNKNOWN_NAME
+from har_jax.readers.read.sampling_rate import settable_rate
+from har_jax.training.calibration import EventRule
 from har_jax.version import VERSION
 
-# Fitted to builds for a Cortex-M4 with -Os, the C library's share included.
-_FIXED_CODE, _CODE_PER_FUNCTION, _CODE_PER_CALL, _STACK = 1200, 70, 20, 300
+_EVENT_CODE, _RULE_BYTES = 300, 16
+_DETECTION_BYTES = 24
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("har_jax.deployment.c"),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    keep_trailing_newline=True,
-)
+Member = tuple[Any, ...]  # Of a C struct: its type, its name, and any lengths.
 
 
 class Cost(NamedTuple):
-    """What a model needs of a microcontroller, in bytes.
+    """What a model, or a part of it, needs of a microcontroller, in bytes.
 
     Attributes:
         weights: Its constant arrays.
         code: An estimate, for a Cortex-M4.
         ram: Its working memory, one stream's state, and an allowance for the stack.
-        multiply_adds: Those of the convolutions and matrix products, for one answer.
+        multiply_adds: Those of its matrix products: for a window, or for a sequence's sample.
     """
 
     weights: int
@@ -41,22 +38,51 @@ class Cost(NamedTuple):
     ram: int
     multiply_adds: int
 
+    @property
+    def flash(self) -> int:
+        return self.weights + self.code
 
-class Library(NamedTuple):
-    """The text of a model's files."""
 
-    prefix: str
-    header: str
-    source: str
-    sketch: str
-    cost: Cost
-    novelty: str = ""
-    novelty_cost: Cost | None = None
+class Part(NamedTuple):
+    """What one stage adds to a library.
+
+    Attributes:
+        values: For the templates.
+        constants: Its arrays, by their names in C.
+        members: What it adds to a stream's state.
+        structs: The types of those that C lacks.
+        further: Its cost beside those arrays and members.
+    """
+
+    values: dict[str, Any]
+    constants: Mapping[str, Any]
+    members: Sequence[Member]
+    structs: Mapping[str, Sequence[Member]]
+    further: Cost
 
     @property
-    def files(self) -> dict[str, str]:
-        texts = zip(file_names(self.prefix), (self.source, self.header, self.novelty), strict=True)
-        return {name: text for name, text in texts if text}
+    def cost(self) -> Cost:
+        weights = self.further.weights + sum(each.nbytes for each in self.constants.values())
+        ram = self.further.ram + self._size(self.members)
+        return self.further._replace(weights=weights, ram=ram)
+
+    def _size(self, members: Sequence[Member]) -> int:
+        sizes = {"int": 4, "detection": _DETECTION_BYTES}
+        return sum(
+            math.prod(lengths) * self._size(self.structs[kind])
+            if kind in self.structs
+            else int(math.prod(lengths)) * (sizes.get(kind) or item_size(kind))
+            for kind, _, *lengths in members
+        )
+
+
+class Library(NamedTuple):
+    """The text of a model's files by their names, its sketch, and the cost of each part."""
+
+    prefix: str
+    files: dict[str, str]
+    sketch: str
+    costs: dict[str, Cost]
 
 
 def file_names(prefix: str) -> tuple[str, str, str]:
@@ -74,66 +100,58 @@ def check_prefix(prefix: str) -> None:
 
 
 def make_library(
-    model: onnx.ModelProto,
+    parts: Mapping[str, Part],
+    rules: Sequence[EventRule],
     description: Description,
     window: int,
     origin: Mapping[str, str],
     prefix: str,
-    novelty: onnx.ModelProto | None = None,
+    novelty: Part | None = None,
 ) -> Library:
-    """Returns the library of a model that takes one window, and of any that gives its novelty."""
-    layers, cost = _layers(model)
-    cost = cost._replace(ram=cost.ram + 4 * (window * len(description.channels) + 1))
+    """Returns the library of a window model's or a stream's parts, and of any windows' novelty."""
+    parts = {**parts, **({"events": _events_part(rules)} if rules else {})}
+    is_stream, classes = "delay" in parts["network"].values, description.classes
     values = {
         "prefix": prefix,
         "PREFIX": prefix.upper(),
         "version": VERSION,
         "origin": string_literal(", ".join(f"{key} {value}" for key, value in origin.items())),
         "window": window,
-        "rate": f"{float(description.rate_hz)!r}f",
+        # A window model's events are Python's only if it answers at every sample.
+        "hop": 1 if rules and not is_stream else max(window // 2, 1),
+        "rate": f"{settable_rate(description.rate_hz)!r}f",
         "null_class": -1 if description.null_class is None else description.null_class,
-        "classes": [*map(string_literal, description.classes)],
+        "unknown": [*classes, UNKNOWN_NAME].index(UNKNOWN_NAME),
+        "classes": [*map(string_literal, classes)],
         "channels": [*map(string_literal, description.channel_names)],
         "units": [string_literal(channel.unit) for channel in description.channels],
+        "is_stream": is_stream,
+        "has_unknown": "unknown" in parts,
         "has_novelty": bool(novelty),
+        "rules": [],
+        "constants": {
+            name: _constant(array)
+            for part in parts.values()
+            for name, array in part.constants.items()
+        },
+        "structs": _structs([*parts.values()], prefix),
     }
-    names = ("model.h.jinja", "model.c.jinja", "sketch.ino.jinja")
-    header, source, sketch = (_TEMPLATES.get_template(n).render(values | layers) for n in names)
-    if not novelty:
-        return Library(prefix, header, source, sketch, cost)
-    layers, further = _layers(novelty)
-    text = _TEMPLATES.get_template("novelty.c.jinja").render(values | layers)
-    return Library(prefix, header, source, sketch, cost, text, further)
+    for part in parts.values():
+        values |= part.values
+    source, header, further = file_names(prefix)
+    files = {
+        source: render("stream.c" if is_stream else "window.c", values),
+        header: render("model.h", values),
+    }
+    if novelty:
+        files[further] = render("novelty.c", values | novelty.values)
+    costs = {name: part.cost for name, part in parts.items()}
+    return Library(prefix, files, render("sketch.ino", values), costs)
 
 
-def _layers(model: onnx.ModelProto) -> tuple[dict[str, Any], Cost]:
-    """Returns the values for layers.c.jinja, and their cost without a stream's state."""
-    program = generate(model)
-    calls, pools = plan_memory(program, OUTPUT)
-    functions = _needed(program.functions, {call.function for call in calls})
-    if any(re.search(r"\b(double|malloc)\b", function) for function in functions):
-        raise HarError(
-            "This model needs double precision or a heap, which its C library must do without. "
-            "Export it as ONNX, or train it with --method=tiny."
-        )
-    used = {array.name for call in calls for array in call.inputs}
-    constants = {name: held for name, held in program.constants.items() if name in used}
-    cost = Cost(
-        weights=sum(item_size(kind) * len(values) for kind, values in constants.values()),
-        code=_FIXED_CODE + _CODE_PER_FUNCTION * len(functions) + _CODE_PER_CALL * len(calls),
-        ram=sum(item_size(kind) * length for kind, length in pools.items()) + _STACK,
-        multiply_adds=sum(map(_multiply_adds, calls)),
-    )
-    values = {
-        "constants": [
-            (kind, name, len(literals), _wrapped(literals))
-            for name, (kind, literals) in constants.items()
-        ],
-        "pools": pools,
-        "functions": functions,
-        "statements": [*map(_statement, calls)],
-    }
-    return values, cost
+def literal(value: float) -> str:
+    """Returns the nearest float32 as C source. Nine digits give it exactly."""
+    return f"{np.float32(value):.8e}f"
 
 
 def string_literal(text: str) -> str:
@@ -146,35 +164,46 @@ def string_literal(text: str) -> str:
     )
 
 
-def _statement(call: Call) -> str:
-    def argument(array: Array, qualifier: str) -> str:
-        rows = "".join(f"[{size}]" for size in array.shape[1:])
-        return f"({qualifier}{array.type} {f'(*){rows}' if rows else '*'}){array.name}"
-
-    arguments = [argument(x, "const ") for x in call.inputs]
-    arguments += [argument(x, "") for x in call.outputs]
-    return f"{call.function}({', '.join(arguments)});"
+def _events_part(rules: Sequence[EventRule]) -> Part:
+    rows = [(rule.label, literal(rule.threshold), rule.shortest, rule.merge) for rule in rules]
+    detector = [("int32_t", "count"), ("detection", "open"), ("detection", "news", 2)]
+    further = Cost(_RULE_BYTES * len(rules), _EVENT_CODE, 0, 0)
+    members = [("detector", "detectors", len(rules))]
+    return Part({"rules": rows}, {}, members, {"detector": detector}, further)
 
 
-def _needed(functions: Mapping[str, str], called: set[str]) -> list[str]:
-    """Returns the definitions of these functions and of those that they call, in order."""
-    names, needed = set(called), []
-    for name, definition in reversed([*functions.items()]):
-        if name in names:
-            names.update(re.findall(r"(\w+)\(", definition))
-            needed.append(definition)
-    return needed[::-1]
+def _structs(parts: Sequence[Part], prefix: str) -> dict[str, list[str]]:
+    """Returns the declarations in each of the parts' structs, and last in a stream's state."""
+    structs = {name: members for part in parts for name, members in part.structs.items()}
+    structs["state"] = [member for part in parts for member in part.members]
+    own = {kind: f"{prefix}_{kind}" for kind in (*structs, "detection")}
+    return {
+        struct: [
+            f"{own.get(kind, kind)} {name}{''.join(f'[{length}]' for length in lengths)}"
+            for kind, name, *lengths in members
+        ]
+        for struct, members in structs.items()
+    }
+
+
+def _constant(array: np.ndarray) -> tuple[str, list[str]]:
+    if array.dtype == np.float32:
+        return "float", [*map(literal, array.flat)]
+    return f"{array.dtype}_t", [*map(str, array.flat)]
+
+
+def render(name: str, values: Mapping[str, Any]) -> str:
+    """Returns the text of a template."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("har_jax.deployment.c"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return templates.get_template(f"{name}.jinja").render(values, wrapped=_wrapped)
 
 
 def _wrapped(literals: list[str]) -> str:
-    lines = (", ".join(literals[first : first + 5]) for first in range(0, len(literals), 5))
+    count = 90 // (max(map(len, literals)) + 2)
+    lines = (", ".join(literals[first : first + count]) for first in range(0, len(literals), count))
     return textwrap.indent(",\n".join(lines), "    ")
-
-
-def _multiply_adds(call: Call) -> int:
-    if call.operator == "MatMul":
-        return call.outputs[0].size * call.inputs[0].shape[-1]
-    if call.operator in ("Conv", "QLinearConv"):
-        kernel = call.inputs[1 if call.operator == "Conv" else 3]
-        return call.outputs[0].size * kernel.size // kernel.shape[0]
-    return 0

@@ -8,6 +8,12 @@ from jaxtyping import Float
 
 LONGEST_HOLE = 0.5  # Seconds. A longer one is a gap, unless it is only a few samples.
 POSSIBLE_RATES = (1 / 4000, 10_000)  # From hourly totals to vibration and muscle signals.
+# What the common accelerometers, watches and phones can be set to.
+_SETTABLE_RATES = np.array(
+    [first * 2**k for first in (10, 12.5, 13, 15, 16) for k in range(8)] + [125, 250, 500, 1000]
+)
+_CLOCK_ERROR = 0.05
+_BINARY_RATES = 12.8 * 2 ** np.arange(5)  # Whole fractions of a watch crystal's 32,768 Hz.
 _FEW_SAMPLES = 4
 _SAMPLE_STEPS = 1 << 20
 _LATE = 1.75  # How many of its usual pauses a rough clock may be late before samples count as lost.
@@ -65,6 +71,14 @@ def infer_clock(seconds: Float[np.ndarray, " rows"]) -> Clock | None:
     clock = _uneven_clock(steps, clock) or clock
     is_coarse = clock.kind == "rough" and clock.pause >= 2 * clock.period
     return None if is_coarse and len(advances) < (2 if clock.pause < 1.5 else 4) else clock
+
+
+def settable_rate(rate: float) -> float:
+    """Returns the rate that a sensor was set to, if its clock is only a little off; else `rate`."""
+    if (abs(_BINARY_RATES / rate - 1) < 0.001).any():
+        return float(rate)
+    errors = abs(_SETTABLE_RATES / rate - 1)
+    return float(_SETTABLE_RATES[errors.argmin()] if errors.min() <= _CLOCK_ERROR else rate)
 
 
 def usual_step(times: np.ndarray) -> float:

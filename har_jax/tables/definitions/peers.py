@@ -47,28 +47,32 @@ _ARENA = (
 _ARENA_SECONDS = 3
 
 
-def _on_stream(data: str, method: str, **options: Any) -> Experiment:
+def on_stream(data: str, method: str, **options: Any) -> Experiment:
+    """Returns a method on the window that a user's files would get."""
     settings = _DEFAULT_WINDOW | options.pop("settings", {})
     return Experiment(data, method, settings=settings, **options)
 
 
-def _recommended(data: str) -> Experiment:
-    return _on_stream(data, "recommended", settings={"num_seeds": 3, "train.models_at_once": 1})
+def recommended_on_stream(data: str) -> Experiment:
+    """Returns the default's runs, which several tables share."""
+    return on_stream(data, "recommended", settings={"num_seeds": 3, "train.models_at_once": 1})
 
 
 def _stream_row(scored: str, label: str) -> Row:
     data = _STREAMS[label]
-    peers = [_on_stream(data, method, script=_SCRIPT) for method in _PEERS.values()]
-    return Row([scored, label], [Cell(e, _SCORES[scored]) for e in (_recommended(data), *peers)])
+    peers = [on_stream(data, method, script=_SCRIPT) for method in _PEERS.values()]
+    return Row(
+        [scored, label], [Cell(e, _SCORES[scored]) for e in (recommended_on_stream(data), *peers)]
+    )
 
 
 def _lookahead_row(label: str) -> Row:
     data = _STREAMS[label]
     shorter = [
-        _on_stream(data, "recommended", variant={"model.lookahead": seconds})
+        on_stream(data, "recommended", variant={"model.lookahead": seconds})
         for seconds in _LOOKAHEADS.values()
     ]
-    return Row([label], [Cell(e, "macro_f1") for e in (*shorter, _recommended(data))])
+    return Row([label], [Cell(e, "macro_f1") for e in (*shorter, recommended_on_stream(data))])
 
 
 def _arena_row(task: _ArenaSet) -> Row:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from har_jax.tables.definitions.peers import on_stream, recommended_on_stream
 from har_jax.tables.table import Cell, Experiment, Quoted, Row, Table
 
 
@@ -30,6 +31,7 @@ _VALIDATION = {
     "utd_mhad/thigh": ("3 7", "8"),
     "watch": ("3 7 8", "9 10"),
 }
+_TINY_STREAMS = {"HAPT": "hapt", "tug": "tug", "watch, spliced": "watch/spliced"}
 _ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "whole": ("recommended", {}),
     "no network": ("feature_blend", {}),
@@ -69,7 +71,12 @@ def _tiny_row(label: str, data: str) -> Row:
     windows, seeds = {"data.score_per": "window"}, {"num_seeds": 3}
     methods = ("tiny", "recommended")
     experiments = (Experiment(data, method, variant=windows, settings=seeds) for method in methods)
-    return Row([label], [Cell(experiment, "macro_f1") for experiment in experiments])
+    return Row(["per window", label], [Cell(experiment, "macro_f1") for experiment in experiments])
+
+
+def _tiny_stream_row(label: str, data: str) -> Row:
+    experiments = (on_stream(data, "tiny"), recommended_on_stream(data))
+    return Row(["per sample", label], [Cell(experiment, "macro_f1") for experiment in experiments])
 
 
 TABLES = (
@@ -97,10 +104,13 @@ TABLES = (
     Table(
         "tiny",
         "The network for microcontrollers, against the recommended method",
-        "Macro-F1 on the same windows of each data set's fixed test subjects, as mean ± standard "
-        "deviation over seeds.",
-        ["data"],
+        "Macro-F1 on each data set's fixed test subjects, unsmoothed, as mean ± standard deviation "
+        "over seeds.",
+        ["score", "data"],
         ["tiny", "recommended"],
-        [_tiny_row(label, label.lower()) for label in ("watch", "HAPT", "tug")],
+        [
+            *(_tiny_stream_row(label, data) for label, data in _TINY_STREAMS.items()),
+            *(_tiny_row(label, label.lower()) for label in ("watch", "HAPT", "tug")),
+        ],
     ),
 )
