@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -65,6 +66,15 @@ def test_held_rows_are_smoothed_a_step_at_a_time(cuts):
         expected = smooth(ROWS[: min(step + 25, 50)], strided)[step]
         np.testing.assert_allclose(rows[4 * step : 4 * step + 2], [expected] * 2, atol=1e-6)
     assert len(rows) == 198
+
+
+@pytest.mark.parametrize("classes", [2, 30])  # Many classes are filtered a block at a time.
+def test_certain_rows_that_contradict_each_other_do_not_underflow(classes):
+    labels = np.tile(np.repeat([0, 1], 500), 10)
+    hmm = Hmm(1e9 * np.eye(classes), np.full(classes, 1 / classes), window=50)
+    rows = smooth(np.eye(classes, dtype=np.float32)[labels], hmm)
+    np.testing.assert_allclose(rows.sum(axis=1), 1, atol=1e-6)
+    np.testing.assert_array_equal(rows.argmax(axis=1)[250::500], labels[250::500])
 
 
 def test_transitions_are_counted_within_the_part():

@@ -8,13 +8,16 @@ import pytest
 from flax import linen as nn
 from jax.test_util import check_grads
 
+from har_jax.augmentation.beta import symmetric_beta
 from har_jax.layers.batch_norm import BatchNorm, normalised_blocks
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, max_over_time, max_pool
 from har_jax.layers.dropout import row_dropout
+from har_jax.layers.movement import trailing_mean
 from har_jax.layers.platform import target_platform
 from har_jax.layers.recurrent import GruScan, LstmScan, lstm_cell
 from har_jax.layers.scanning import scan_ahead
+from har_jax.models.convlstm import ConvLstm
 
 KEY = jax.random.key(0)
 
@@ -49,14 +52,32 @@ def assert_forms_agree(layer, *inputs, **constants):
     [
         (20, 16, {"taps": 5}),  # Whole tiles.
         (11, 16, {"taps": 5, "width": 3}),  # A short last tile.
-        (53, 16, {"taps": 5}),  # In pieces.
+        (53, 8, {"taps": 9, "stride": 2, "width": 2}),
         (24, 1, {"taps": 5}),
         (12, 16, {"taps": 5, "stride": 2}),
+        (14, 3, {"taps": 2, "stride": 3}),  # Samples that no tap reads.
         (9, 4, {"taps": 2, "width": 2}),
     ],
 )
 def test_convolution(time, inputs, options):
     assert_forms_agree(Convolution(6, init_scheme="pytorch", **options), noise(time, 2, 3, inputs))
+
+
+@pytest.mark.parametrize("platform", ["cpu", "gpu"])
+@pytest.mark.parametrize("length", [1, 4, 16])
+def test_the_trailing_mean(length, platform):
+    x = np.asarray(noise(11, 2, 3))
+    with target_platform(platform):
+        found = jax.jit(trailing_mean, static_argnums=1)(x, length)
+    expected = [x[max(t + 1 - length, 0) : t + 1].mean(axis=0) for t in range(11)]
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_a_fixed_number_of_tries_draws_what_jax_does():
+    draw = jax.jit(lambda a: (symmetric_beta(KEY, a, 5000), jax.random.beta(KEY, a, a, (5000,))))
+    for alpha in (0.05, 0.8, 1.0, 4.0):
+        found, expected = draw(alpha)
+        assert np.mean(abs(found - expected) > 1e-4) < 1e-3
 
 
 class Blocks(nn.Module):
@@ -96,6 +117,14 @@ def test_lstm_with_a_carry_and_padding(hard_gates):
     assert_forms_agree(
         LstmScan("pytorch", hard_gates), 2 * noise(6, 3, 16), noise(3, 8), valid=valid
     )
+
+
+@pytest.mark.parametrize("hard_gates", [False, True])
+def test_an_lstm_that_projects_narrow_inputs_in_each_step(hard_gates):
+    network = ConvLstm(
+        3, hidden_size=4, hard_gates=hard_gates, init_scheme="pytorch", self_attention=False
+    )
+    assert_forms_agree(network, 9 * noise(8, 5, 2))
 
 
 def test_max_pool():
