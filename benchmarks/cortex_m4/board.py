@@ -80,7 +80,7 @@ def measure(
             rows.append(np.fromfile(Path(folder, "rows"), "<f4").reshape(-1, classes))
             labels.append(np.fromfile(Path(folder, "labels"), "<i4"))
             told = np.fromfile(Path(folder, "events"), "<i4, <i4, <i4, <i4, <i4, <f4").tolist()
-            events.append([Found(*places, label, peak) for label, _, *places, peak in told])
+            events.append([Found._make([*places, label, peak]) for label, _, *places, peak in told])
     ticks, longest, stack = np.transpose(results)
     return Measurement(
         flash,

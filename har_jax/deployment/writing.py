@@ -25,6 +25,7 @@ from har_jax.deployment.quantising import Examples, macro_f1, quantise
 from har_jax.deployment.sequences import SIGNAL, translate_sequence
 from har_jax.deployment.smoothing import with_smoothing
 from har_jax.deployment.translation import INPUT, OUTPUT, translate
+from har_jax.errors import warn
 from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier, Signal
 from har_jax.inference.novelty import Novelty
@@ -191,6 +192,8 @@ def write_c(
     sketch = folder / f"{files.absolute(folder).name}.ino"  # Arduino wants the folder's name.
     if not sketch.exists():
         files.write_text(sketch, library.sketch)
+    elif stages.event_rules and f"{prefix}_event".encode() not in sketch.read_bytes():
+        warn(f"{sketch} was kept, and raises no alarm. Call {prefix}_event in it, or delete it.")
     return written._replace(costs=library.costs)
 
 

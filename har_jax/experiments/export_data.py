@@ -60,8 +60,11 @@ class FoldData(NamedTuple):
         """Chooses the fold's temperatures, smoothing and event rules again, as training does."""
         data, fold = self
         has_priors = learns_priors(settings, settings.build(data.description))
-        options = {"has_priors": has_priors, "may_smooth": settings.stages.smoothing}
-        model = calibrate(model, as_trained_data(model, data, fold.validation), fold, **options)
+        rotated, may_smooth = (
+            as_trained_data(model, data, fold.validation),
+            settings.stages.smoothing,
+        )
+        model = calibrate(model, rotated, fold, has_priors=has_priors, may_smooth=may_smooth)
         if not data.events:
             return model
         return with_event_rules(model, data, Job(fold, 0), settings.pipeline.false_alarms_per_hour)

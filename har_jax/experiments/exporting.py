@@ -170,7 +170,7 @@ def carry_out(
         matrix = _mounting(
             model, (each.signal for each in run.reader().stretches(options.mounting))
         )
-    notes = []
+    notes: list[str] = []
     if form.is_alone:
         form, notes = _recalibrated(form, run, job, own, options)
     elif _was_scored_on_streams(model) and not form.is_sequence:
@@ -234,7 +234,8 @@ def _recalibrated(
     options: ExportOptions,
 ) -> tuple[_Form, list[str]]:
     """Gives a blend's network the decisions that suit it alone, and says what it then scores."""
-    if not (own and own.fold.validation.count and form.model.calibration):
+    is_held_out = not run.settings.train.include_validation
+    if not (own and own.fold.validation.count and is_held_out and form.model.calibration):
         return form, [f"{_ALONE} {_BORROWED} Its own score is unknown."]
     scored = _network_alone(read_model(run, *run.scored_job(*job)))
     scored = own.recalibrated(scored, run.settings)
@@ -244,8 +245,9 @@ def _recalibrated(
     form = form._replace(model=dataclasses.replace(form.model, calibration=calibration))
     as_written = dataclasses.replace(scored.calibration, smooths=form.smooths(options))
     scored = dataclasses.replace(scored, calibration=as_written)
+    events: dict[str, dict[str, Any]] = {}
     if _was_scored_on_streams(scored) and not form.is_sequence:
-        score, events = own.lone_window_score(scored), {}
+        score = own.lone_window_score(scored)
     else:
         score, events = own.test_scores(scored)
     whole = run.test_scores(*job)

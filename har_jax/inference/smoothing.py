@@ -169,7 +169,7 @@ class Smoother:
 
     def _backward(self, evidence: Blocks) -> Blocks:
         """Returns how well each class explains the rows ahead, for all but the last blocks."""
-        rows = np.empty_like(evidence[..., self._hmm.ahead:])
+        rows = np.empty_like(evidence[..., self._hmm.ahead :])
         future = np.ones_like(rows[0])
         for ahead in range(self._hmm.ahead, -1, -1):
             future /= future.sum(axis=0)[None]

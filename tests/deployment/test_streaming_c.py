@@ -14,7 +14,7 @@ from har_jax.deployment.c.running import find_compiler, run_c, run_windows
 from har_jax.deployment.c.stack import Stack
 from har_jax.deployment.quantising import Examples
 from har_jax.deployment.writing import Stages, write_c
-from har_jax.errors import HarError
+from har_jax.errors import HarError, HarWarning
 from har_jax.inference.events import Detector
 from har_jax.inference.model import TrainedModel
 from har_jax.inference.novelty import Novelty
@@ -168,7 +168,9 @@ def test_the_sketch_raises_alarms_and_prints_labels(tiny):
 
 def test_eight_bits_follow_the_floats_and_a_mounting_is_undone(tiny, tmp_path):
     model, mounting = tiny[0], np.eye(6, dtype="f")[[1, 2, 0, 4, 5, 3]]
-    written = write(model, tmp_path, mounting, examples=Examples([LONG], [SIGNAL], LABELS))
+    (tmp_path / f"{tmp_path.name}.ino").write_text("// An earlier sketch.")
+    with pytest.warns(HarWarning, match="raises no alarm"):
+        written = write(model, tmp_path, mounting, examples=Examples([LONG], [SIGNAL], LABELS))
     (found,) = run_c(tmp_path, [LONG @ mounting.T])
     assert abs(found.probabilities - model.predict_proba(LONG, smooth=False)).mean() < 0.003
     assert np.mean(np.take(model.label_names(), found.labels) == model.label(LONG)) > 0.95

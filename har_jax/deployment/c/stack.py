@@ -159,5 +159,5 @@ def in_16_bits(values: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _inputs(model: UNet, standard: Signal) -> jax.Array:
+def _inputs(model: UNet, standard: jax.Array) -> jax.Array:
     return model.inputs(standard[:, None])[:, 0]

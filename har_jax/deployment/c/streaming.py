@@ -56,7 +56,9 @@ def _network_part(stack: Stack, mounting: Matrix | None) -> Part:
     rings = [0, *np.cumsum([0, *sizes[1:-2]]), 0]
     kernels = [_rows(stage.kernel, is_int8) for stage in stages]
 
-    table = [[0] * (2 + 2 * is_int8) + [widths[0], pool, 0, 0, 0, 0, 0, slots[0], 0]]
+    table: list[list[Any]] = [
+        [0] * (2 + 2 * is_int8) + [widths[0], pool, 0, 0, 0, 0, 0, slots[0], 0]
+    ]
     for index, (layer, _, gain, bias) in enumerate(stages):
         units = [literal(in_16_bits(x)[1]) for x in (gain, bias)] if is_int8 else []
         table.append(
@@ -65,7 +67,7 @@ def _network_part(stack: Stack, mounting: Matrix | None) -> Part:
                 *(sum(widths[1 : index + 1]), layer.filters, *timings[index + 1]),
                 *((layer.taps - 1 - layer.ahead) * layer.period, layer.period, layer.taps),
                 *(rings[index + 1], slots[index + 1], 0 if layer.skip is None else layer.skip + 1),
-            ]  # type: ignore[arg-type]
+            ]
         )
     constants = {
         "channel_means": np.float32(stack.normalisation.mean),
@@ -78,7 +80,7 @@ def _network_part(stack: Stack, mounting: Matrix | None) -> Part:
     else:
         constants["biases"] = np.float32(np.hstack([each.bias for each in stages]))
     if posture:
-        constants["sensors"] = np.int16(groups)
+        constants["sensors"] = np.array(groups, np.int16)
     if mounting is not None:
         constants["mounting"] = np.float32(mounting)
     input_type, step_type = ("int16_t", "uint8_t") if is_int8 else ("float", "float")

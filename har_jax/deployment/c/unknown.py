@@ -35,7 +35,7 @@ def unknown_part(novelty: Novelty, label_delay: int, *, int8: bool) -> Part:
         "span_lead": placement.window - 1 - placement.ahead,
         "first_with_span": placement.window - 1 - placement.lookahead,
         "noise": literal(NOISE),
-        "threshold": literal(min(novelty.stream_threshold, np.finfo(np.float32).max)),
+        "threshold": literal(min(novelty.stream_threshold, float(np.finfo(np.float32).max))),
     }
     sums = [
         ("uint8_t", "is_open"),
