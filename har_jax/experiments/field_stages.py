@@ -33,7 +33,7 @@ _SLOWEST_RATE_HZ = 5  # Slower rows show no movement that has a direction.
 _LEAST_DOUBT, _DOUBT_QUANTILE, _MOST_BLOCKS = 3.0, 0.97, 4096
 _MOST_LOSS = 0.01  # Of validation macro-F1, to the mounting.
 _MOST_WINDOWS = 5000
-_FRUGAL_CLUSTERS = 40  # Over all classes, for a microcontroller's flash.
+_FRUGAL_CLUSTERS = 36  # Over all classes, for a microcontroller's flash.
 _LOOKAHEAD_SECONDS = 4.0  # For a method that sets none.
 
 

@@ -115,9 +115,10 @@ class Stack:
             taken = np.concatenate([units[source] for source in sources(index, layer)])
             scaled = kernel * taken[None, :, None] / units[index + 1][None, None]
             wanted = abs(scaled).max(axis=(0, 1)) / _MOST_INT8
-            gain = np.maximum(np.multiply(*in_16_bits(wanted)), in_16_bits(wanted)[1])
-            whole = np.rint(scaled / gain[None, None]).clip(-_MOST_INT8, _MOST_INT8)
-            bias = np.multiply(*in_16_bits(bias / units[index + 1]))
+            unit = in_units(wanted, np.uint8)[1]  # Rounded up, so that no weight is clipped.
+            gain = np.ceil(wanted / unit).clip(1, _MOST_UINT8) * unit
+            whole = np.rint(scaled / gain[None, None])
+            bias = np.multiply(*in_units(bias / units[index + 1], np.int16))
             stages.append(Stage(layer, whole, gain, bias))
         return dataclasses.replace(self, stages=stages, input_gain=float(input_gain))
 
@@ -152,10 +153,10 @@ def sources(index: int, layer: Layer) -> list[int]:
     return [index] if layer.skip is None else [index, layer.skip + 1]
 
 
-def in_16_bits(values: np.ndarray) -> tuple[np.ndarray, float]:
-    """Returns whole numbers, and the unit in which they give the values."""
-    unit = float(abs(values).max() or 1) / _MOST_INT16
-    return np.rint(values / unit), unit
+def in_units(values: np.ndarray, kind: type[np.integer]) -> tuple[np.ndarray, float]:
+    """Returns whole numbers of this kind, and the unit in which they give the values."""
+    unit = float(abs(values).max() or 1) / np.iinfo(kind).max
+    return np.rint(values / unit).astype(kind), unit
 
 
 @functools.partial(jax.jit, static_argnums=0)

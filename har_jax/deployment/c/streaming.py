@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from har_jax.deployment.c.library import Cost, Part, literal
-from har_jax.deployment.c.stack import Stack, in_16_bits, sources
+from har_jax.deployment.c.stack import Stack, in_units, sources
 from har_jax.deployment.c.unknown import unknown_part
 from har_jax.deployment.field import Matrix
 from har_jax.inference.novelty import Novelty
@@ -14,7 +14,7 @@ from har_jax.inference.smoothing import FLOOR, Hmm
 from har_jax.models.unet import MAGNITUDE_FLOOR
 
 # Fitted to builds for a Cortex-M4 with -Os, the C library's share included.
-_NETWORK_CODE, _SMOOTHING_CODE, _STACK = 2200, 900, 200
+_NETWORK_CODE, _SMOOTHING_CODE, _STACK = 2050, 700, 230
 _LAYER_BYTES = 32
 
 
@@ -55,12 +55,14 @@ def _network_part(stack: Stack, mounting: Matrix | None) -> Part:
     sizes = np.multiply(slots, widths)
     rings = [0, *np.cumsum([0, *sizes[1:-2]]), 0]
     kernels = [_rows(stage.kernel, is_int8) for stage in stages]
+    gains = [in_units(stage.gain, np.uint8) for stage in stages]
+    biases = [in_units(stage.bias, np.int16) for stage in stages]
 
     table: list[list[Any]] = [
         [0] * (2 + 2 * is_int8) + [widths[0], pool, 0, 0, 0, 0, 0, slots[0], 0]
     ]
-    for index, (layer, _, gain, bias) in enumerate(stages):
-        units = [literal(in_16_bits(x)[1]) for x in (gain, bias)] if is_int8 else []
+    for index, (layer, *_) in enumerate(stages):
+        units = [literal(each[index][1]) for each in (gains, biases)] if is_int8 else []
         table.append(
             [
                 *(sum(kernel.size for kernel in kernels[:index]), *units),
@@ -75,8 +77,8 @@ def _network_part(stack: Stack, mounting: Matrix | None) -> Part:
         "weights": np.concatenate(kernels, axis=None),
     }
     if is_int8:
-        constants["gains"] = np.int16(np.hstack([in_16_bits(each.gain)[0] for each in stages]))
-        constants["biases"] = np.int16(np.hstack([in_16_bits(each.bias)[0] for each in stages]))
+        constants["gains"] = np.hstack([whole for whole, _ in gains])
+        constants["biases"] = np.hstack([whole for whole, _ in biases])
     else:
         constants["biases"] = np.float32(np.hstack([each.bias for each in stages]))
     if posture:

@@ -9,7 +9,7 @@ from har_jax.deployment.c.library import Cost, Part, literal
 from har_jax.inference.novelty import Novelty
 from har_jax.models.novelty import NOISE
 
-_CODE = 1500  # As in streaming.py.
+_CODE = 1300  # As in streaming.py.
 
 
 def unknown_part(novelty: Novelty, label_delay: int, *, int8: bool) -> Part:
