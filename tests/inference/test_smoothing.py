@@ -52,6 +52,22 @@ def test_chunks_change_nothing_and_wait_no_longer_than_stated(cuts, window):
     np.testing.assert_allclose(again, rows, atol=1e-6)
 
 
+@given(cuts=st.lists(st.integers(0, 198), max_size=8))
+def test_held_rows_are_smoothed_a_step_at_a_time(cuts):
+    smoother, rows = Smoother(Hmm(COUNTS, PRIORS, window=16, hold=4)), []
+    held = ROWS[:50].repeat(4, axis=0)[:198]
+    for chunk, pushed in zip(np.split(held, sorted(cuts)), [*sorted(cuts), 198], strict=True):
+        rows.extend(smoother.push(chunk))
+        assert pushed - len(rows) <= smoother.delay == 96
+    rows.extend(smoother.flush())
+    # A step's answer is that of a recording which ends 24 steps later.
+    strided = Hmm(COUNTS, PRIORS, window=16, stride=4)
+    for step in (0, 5, 49):
+        expected = smooth(ROWS[: min(step + 25, 50)], strided)[step]
+        np.testing.assert_allclose(rows[4 * step : 4 * step + 2], [expected] * 2, atol=1e-6)
+    assert len(rows) == 198
+
+
 @pytest.mark.parametrize("classes", [2, 30])  # Many classes are filtered a block at a time.
 def test_certain_rows_that_contradict_each_other_do_not_underflow(classes):
     labels = np.tile(np.repeat([0, 1], 500), 10)
