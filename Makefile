@@ -27,7 +27,7 @@ test: $(VENV)/.dev
 	$(PYTEST) --dist=loadfile
 
 test-slow: $(VENV)/.dev
-	$(PYTEST) -m "slow or packaging"
+	$(PYTEST) -m "slow or minor or packaging"
 
 # Under $(PYTHON) if that has Flax and pytest, as on a GPU machine. tests/conftest.py is left out,
 # since it hides the accelerator.

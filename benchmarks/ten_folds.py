@@ -80,9 +80,9 @@ def measure(bench: harness.Bench) -> Iterator[harness.Row]:
             scores = [torch_fold(settings, data, fold, Path(workdir, fold.name)) for fold in folds]
         accuracy["PyTorch"] = np.mean(scores)
 
-    # PyTorch has nothing to compile, and takes too long to repeat.
+    # PyTorch has nothing to compile, and takes too long for every round.
     rivals = {"PyTorch": torch_models.awaited(theirs, tf32=True)}
-    yield from bench._replace(rounds=1).rows(
+    yield from bench._replace(rounds=-(-bench.rounds // 3)).rows(
         f"ten folds of {_EPOCHS} epochs", ours, rivals, warms_rivals=False
     )
     print("Ten folds' accuracy:", ", ".join(f"{side} {x:.3f}" for side, x in accuracy.items()))

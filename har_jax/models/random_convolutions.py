@@ -7,10 +7,11 @@ standardised instead, so there is nothing to fit or store. Stored runs rely on t
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-from har_jax.layers.platform import prediction_jit
+from har_jax.layers.platform import prediction_jit, tuned_for_cpu
 from har_jax.models.features import Features, Windows, centre
 
 PER_KERNEL = 2  # Features.
@@ -21,6 +22,7 @@ _MOST_STEPS = 64  # A longer window is downsampled by averaging.
 _MOST_CHANNELS = 9  # That one kernel adds up.
 _THRESHOLD_SPREAD = 0.8
 _COMPILED_BATCH = 128  # From so many windows on, compiling pays: XLA is three times as fast.
+_IN_CACHE = 8  # Windows whose responses fit a CPU's cache.
 _STEEPNESS = 4  # A ramp stands in for the threshold, so that rounding cannot change a feature much.
 
 
@@ -54,7 +56,10 @@ def _summaries(signal: Windows, kernels: int) -> Features:
     return xp.hstack(columns)
 
 
-_compiled = prediction_jit(_summaries, static_argnums=1)
+@functools.partial(prediction_jit, static_argnums=1)
+def _compiled(signal: Array, kernels: int) -> Features:
+    pieces = signal.reshape(-1, _IN_CACHE if tuned_for_cpu() else len(signal), *signal.shape[1:])
+    return jax.lax.map(lambda piece: _summaries(piece, kernels), pieces).reshape(len(signal), -1)
 
 
 def _standardised(windows: Windows, sensor_groups: tuple[int, ...]) -> Any:

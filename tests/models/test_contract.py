@@ -28,7 +28,10 @@ CASES = {name: {"model.name": name} for name in METHODS} | {
     "attend with prototypes": {"model.name": "attend", "model.head": "prototypes"},
     "lstm_s with prototypes": {"model.name": "lstm_s", "model.head": "prototypes"},
 }
-QUICK = ("lstm_s", "svm", "random_forest")
+MINOR = ("lstm", "convlstm", "attention_conv_lstm", "blstm_s", "ensemble_lstm", "dense_labeling")
+MINOR += ("mc_cnn", "multi_agent", "chen_xue_cnn", "tinyhar", "lstm_s with prototypes")
+MARKS = dict.fromkeys(CASES, pytest.mark.slow) | dict.fromkeys(MINOR, pytest.mark.minor)
+MARKS |= dict.fromkeys(("lstm_s", "svm", "random_forest"), ())
 SIGNAL = toy.rhythms(np.repeat([1, 0, 2], 100), np.random.default_rng(3))
 
 
@@ -61,9 +64,7 @@ def small_config(case):
     return nest(values | QUICKER.get(case, {}) | CASES[case])
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[] if case in QUICK else pytest.mark.slow) for case in CASES]
-)
+@pytest.mark.parametrize("case", [pytest.param(case, marks=MARKS[case]) for case in CASES])
 def test_trains_learns_resumes_restores_and_predicts(case, tmp_path, monkeypatch):
     config, unbroken, broken = small_config(case), tmp_path / "unbroken", tmp_path / "broken"
     results = har_jax.train(config, unbroken)
