@@ -7,9 +7,11 @@ from typing import Annotated, Any, Literal
 from har_jax.data.views import ScoringUnit, View
 from har_jax.data.windows import Windowing, WindowRule
 from har_jax.errors import HarError
-from har_jax.options import Natural, NonNegative, Rule
+from har_jax.options import Natural, NonNegative, Positive, Rule
 
-Protocol = Literal["holdout", "loso", "subject_kfold", "loto", "snow", "fnow", "whar_arena"]
+Protocol = Literal[
+    "holdout", "loso", "subject_kfold", "loto", "snow", "fnow", "whar_arena", "few_labels"
+]
 
 IN_MEMORY = "<memory>"  # The name of data that was passed from Python.
 
@@ -56,11 +58,13 @@ class DataOptions(ReadOptions):
         score_per: Test on every `sample`, or on the windows at `stride`.
         folds: How many folds `subject_kfold`, `loto`, `snow` and `fnow` make, and the most that
             `whar_arena` does.
+        label_seconds: How much of each class `few_labels` trains on.
         split_seed: Seeds those folds. It is apart from `seed`, so that runs share their folds.
         validation_subjects: Replace the fixed holdout's own.
         test_subjects: Likewise.
         resample: The rate to bring a user's data to; zero for the one that most of it has.
         unlabelled: Whether its samples without a label form a Null class, or are left out.
+        events: The classes that are detected as events, such as falls.
     """
 
     name: str
@@ -70,12 +74,14 @@ class DataOptions(ReadOptions):
     score_per: ScoringUnit = "sample"
     protocol: Protocol = "holdout"
     folds: Annotated[int, Rule("at least 2", lambda value: value >= 2)] = 10
+    label_seconds: Positive = 30.0
     split_seed: Natural = 0
     validation_subjects: tuple[str, ...] = ()
     test_subjects: tuple[str, ...] = ()
     allow_partial: bool = False
     resample: NonNegative = 0.0
     unlabelled: Literal["auto", "null", "drop"] = "auto"
+    events: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.window and not (self.stride or is_own(self.name)):
@@ -85,6 +91,11 @@ class DataOptions(ReadOptions):
             object.__setattr__(self, "score_per", "window")
         if self.protocol == "fnow":
             object.__setattr__(self, "stride", self.window)
+        if self.events and self.score_per == "window":
+            raise HarError(
+                "Events are found along a stream, but this run is scored per window. Set "
+                "data.score_per=sample, with a data.protocol that keeps recordings whole."
+            )
 
     @property
     def windowing(self) -> Windowing:

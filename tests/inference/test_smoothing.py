@@ -52,7 +52,7 @@ def test_chunks_change_nothing_and_wait_no_longer_than_stated(cuts, window):
     np.testing.assert_allclose(again, rows, atol=1e-6)
 
 
-@pytest.mark.parametrize("classes", [2, 30])  # Many classes are filtered a block at a time.
+@pytest.mark.parametrize("classes", [2, 30, 45])  # Many classes are filtered a block at a time.
 def test_certain_rows_that_contradict_each_other_do_not_underflow(classes):
     labels = np.tile(np.repeat([0, 1], 500), 10)
     hmm = Hmm(1e9 * np.eye(classes), np.full(classes, 1 / classes), window=50)
