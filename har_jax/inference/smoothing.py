@@ -12,7 +12,8 @@ from har_jax.training.calibration import Priors, Transitions, to_any_other_class
 _LOOK_AHEAD = 8  # Windows.
 _HELD_LOOK_AHEAD = 24  # Steps, which is about 4 s for `tiny`. A microcontroller has room for those.
 FLOOR = 1e-6  # No single prediction may rule a class out.
-_MOST_CLASSES_AT_ONCE = 24  # A block's matrix costs their cube.
+_MOST_CLASSES_AT_ONCE = 40  # A block's matrix costs their cube.
+_VALUES_IN_CACHE = 1 << 15
 
 Blocks = Float[np.ndarray, "rows classes blocks"]
 
@@ -146,8 +147,9 @@ class Smoother:
     def _forward(self, evidence: Blocks) -> Blocks:
         """Returns the weights of the classes given the rows so far."""
         _, classes, blocks = evidence.shape
-        if blocks > 1 and classes > _MOST_CLASSES_AT_ONCE:
-            return np.dstack([*map(self._forward, np.dsplit(evidence, blocks))])
+        most = _VALUES_IN_CACHE // classes**2 if classes <= _MOST_CLASSES_AT_ONCE else 1
+        if blocks > most:
+            return np.dstack([*map(self._forward, np.dsplit(evidence, range(most, blocks, most)))])
         starts = [self._expected]
         for matrix in self._matrices(evidence[..., :-1]) if blocks > 1 else ():
             starts.append((following := matrix @ starts[-1]) / following.sum())
