@@ -35,9 +35,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 3
 REFIT = "refit"  # The name of the model that is trained on all data, in the place of a fold's.
 
-# These keys suit a run to a machine, and change no result.
-_MACHINE_KEYS = ("train.eval_batch_size",)
-_CHANGEABLE_KEYS = (*_MACHINE_KEYS, "pipeline.false_alarms_per_hour")  # They change no weight.
+# A run may go on under other values of these, since they change no weight.
+_CHANGEABLE_KEYS = ("train.eval_batch_size", "pipeline.false_alarms_per_hour")
 _WINDOW_KEYS = ("data.window", "data.stride")
 _PACKAGES = "jax jaxlib flax optax orbax-checkpoint numpy scikit-learn tensorflow-datasets"
 
@@ -280,7 +279,7 @@ def default_workdir(settings: Settings) -> Path:
     names = {"data": {"name": settings.data.name}, "model": {"name": settings.method_name}}
     defaults = flatten(resolve(names).to_dict())
     changes = sorted(flatten(settings.to_dict()).items() - defaults.items())
-    changes = [(key, value) for key, value in changes if key not in _MACHINE_KEYS]
+    changes = [(key, value) for key, value in changes if key not in _CHANGEABLE_KEYS]
     digest = hashlib.sha256(repr([settings.data.name, changes]).encode()).hexdigest()[:6]
     name = settings.data.name
     data = re.sub(r"\W+", "_", Path(name).stem if is_own(name) else name.replace(NAME_SUFFIX, ""))

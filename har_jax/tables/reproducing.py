@@ -47,9 +47,11 @@ def _finish(request: Request, run: Run) -> Result:
     directory = RunDirectory(run.directory)
     clock = request.workdir / "seconds" / f"{run.directory.name}.json"
     directory.accept(run.settings)
-    if not directory.results_path.exists():
+    # Experiments that differ only in their rate of false alarms share a directory.
+    if not directory.results_path.exists() or run.settings.data.events:
         with _timed(clock):
             train(run.settings.to_dict(), run.directory, report=False)
+        directory = RunDirectory(run.directory)
     scores = run.scores
     if run.held and run.has_result:  # Another table's scores stay.
         scores |= run.held.folds[0].keys() - {"name", "seed", "epochs", "best_epoch"}

@@ -21,7 +21,12 @@ from typing import Any
 
 import numpy as np
 
+from har_jax import files
+from har_jax.data.folds import Fold
+from har_jax.data.recordings import DataSet
 from har_jax.errors import HarError
+from har_jax.experiments.event_scores import score_events
+from har_jax.experiments.exporting import ExportOptions, carry_out
 from har_jax.inference.scoring import as_trained_data, by_span, smoothed_scores, validation_scores
 from har_jax.metrics.bouts import bout_f1
 from har_jax.metrics.scores import SCORE_NAMES, class_scores
@@ -43,7 +48,7 @@ def fold_scores(run: RunDirectory, wanted: Collection[str]) -> list[dict[str, An
     scores: list[dict[str, float]] = [{} for _ in tested]
     if not all(name.startswith("validation_") for name in wanted):
         scores = [_test_scores(run, entry) for entry in tested]
-    for kind in ("validation_", "smoothed_", "bout_", "unrotated_"):
+    for kind in ("validation_", "smoothed_", "bout_", "unrotated_", "c_"):
         if any(name.startswith(kind) for name in wanted):
             further = _further_scores(run, kind)
             scores = [known | more for known, more in zip(scores, further, strict=True)]
@@ -111,6 +116,20 @@ def picked_on_test(accuracies: Sequence[float]) -> dict[str, float]:
     }
 
 
+def _c_scores(run: RunDirectory, data: DataSet, fold: Fold, seed: int) -> dict[str, float]:
+    """Streams the test recordings through the compiled export, whose check covers its events."""
+    from har_jax.deployment.c.running import run_c
+
+    spans = fold.test.spans[np.diff(fold.test.spans)[:, 0] >= fold.windowing.window]
+    with files.scratch_folder() as folder:
+        options = ExportOptions(fold=fold.name, seed=seed, format="c", int8=True)
+        model = carry_out(run.path, folder, options).model
+        answers = run_c(folder, [data.signal[start:stop] for start, stop in spans])
+    columns = [rule.label for rule in model.event_rules]
+    rows = np.concatenate([each.probabilities[:, columns] for each in answers])
+    return _event_scores([x.entry for x in score_events(model, data, fold.test, rows).values()])
+
+
 def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
     """Yields the scores that need the data again, in the order of the run's results."""
     if kind == "validation_" and run.settings.train.include_validation:
@@ -131,6 +150,8 @@ def _further_scores(run: RunDirectory, kind: str) -> Iterator[dict[str, float]]:
             scores = {"macro_f1": entry["macro_f1"]}
             if as_trained_data(model, data, fold.test) is not data:
                 scores = validation_scores(model.classifier, data, fold.test, unit)
+        elif kind == "c_":
+            scores = _c_scores(run, data, fold, seed)
         elif kind == "smoothed_":
             scores = smoothed_scores(read_model(run, name, seed), data, fold.test, unit)
         else:  # The history scores single epochs, but a model may be an ensemble of several.

@@ -1,6 +1,6 @@
 """Detectors of events, on people who are unseen in training."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from har_jax.tables.table import Cell, Experiment, Row, Table
 
@@ -8,18 +8,10 @@ _SCRIPT = "benchmarks/peers.py"
 _TRANSITIONS = (
     "STAND_TO_SIT", "SIT_TO_STAND", "SIT_TO_LIE", "LIE_TO_SIT", "STAND_TO_LIE", "LIE_TO_STAND",
 )  # fmt: skip
-# The data set, the protocol, and the keys that say what is detected.
-_TASKS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "WEDA-FALL": ("weda_fall", "subject_kfold", {"data.events": ["fall"], "data.folds": 5}),
-    "Daphnet": (
-        "daphnet",
-        "holdout",
-        {"data.events": ["Freeze"], "pipeline.false_alarms_per_hour": 10.0},
-    ),
-    "HAPT": ("hapt", "holdout", {"data.events": _TRANSITIONS}),
-}
 _METHODS = {
     "recommended": ("recommended", ""),
+    "tiny": ("tiny", ""),
+    "tiny in 8-bit C": ("tiny", ""),
     "extra trees": ("extra_trees", _SCRIPT),
     "magnitude threshold": ("magnitude_threshold", _SCRIPT),
 }
@@ -31,32 +23,52 @@ _SCORES = {
 }
 
 
-def _row(task: str, label: str, method: str, script: str = "", prefix: str = "") -> Row:
-    data, protocol, variant = _TASKS[task]
-    settings: dict[str, Any] = {"data.window": 0, "data.stride": 0}
-    if data == "daphnet":
-        settings["data.allow_partial"] = True
-    experiment = Experiment(data, method, protocol, "", variant, settings, script)
-    return Row([task, label], [Cell(experiment, prefix + score) for score in _SCORES.values()])
+class _Task(NamedTuple):
+    label: str
+    data: str
+    protocol: str
+    variant: dict[str, Any]
+    rates: tuple[float, ...]
 
 
-def _rows(task: str) -> list[Row]:
-    rows = [_row(task, label, *method) for label, method in _METHODS.items()]
-    if task == "WEDA-FALL":
-        rows[1:1] = [_row(task, "tiny", "tiny"), _row(task, "tiny, 8-bit C", "tiny", prefix="c_")]
-    return rows
+_TASKS = (
+    _Task(
+        "WEDA-FALL",
+        "weda_fall",
+        "subject_kfold",
+        {"data.events": ["fall"], "data.folds": 5},
+        (1, 3),
+    ),
+    _Task("Daphnet", "daphnet", "holdout", {"data.events": ["Freeze"]}, (10,)),
+    _Task("HAPT", "hapt", "holdout", {"data.events": _TRANSITIONS}, (1,)),
+)
+
+
+def _row(task: _Task, per_hour: float, label: str) -> Row:
+    (method, script), prefix = _METHODS[label], "c_" * label.endswith(" C")
+    variant = task.variant | {"pipeline.false_alarms_per_hour": per_hour}
+    settings = {"data.window": 0, "data.stride": 0, "data.allow_partial": task.data == "daphnet"}
+    experiment = Experiment(task.data, method, task.protocol, "", variant, settings, script)
+    cells = [Cell(experiment, prefix + score) for score in _SCORES.values()]
+    return Row([task.label, f"{per_hour:g}", label], cells)
 
 
 TABLES = (
     Table(
         "events",
         "Falls, freezes of gait and postural transitions",
-        "Each rule is chosen on validation people, for 1 false alarm per hour and class, or 10 on "
-        "Daphnet. WEDA-FALL tests everybody once in five folds, whose counts are added up; ± is the "
+        "Each rule is chosen on validation people, for the false alarms per hour and class that "
+        "are *allowed*. WEDA-FALL tests everybody once in five folds, whose counts are added up; ± is the "
         "standard deviation over folds, and the delay the mean of their medians. The others have "
         "their fixed holdout, and HAPT's six kinds of transition are added up too.",
-        ["data", "method"],
+        ["data", "allowed", "method"],
         list(_SCORES),
-        [row for task in _TASKS for row in _rows(task)],
+        [
+            _row(task, per_hour, label)
+            for task in _TASKS
+            for per_hour in task.rates
+            for label, (method, _) in _METHODS.items()
+            if method != "tiny" or task.data == "weda_fall"
+        ],
     ),
 )
