@@ -50,8 +50,8 @@ _BY_TIME = (
     "time. Training and test share recordings, so expect lower scores on another day or person."
 )
 _UNVALIDATED = (
-    "The labels are too few to spare any for validation. So confidence is uncalibrated, and nothing "
-    "is smoothed or called unknown. Label longer stretches, or a third person."
+    "The labels are too few to spare any for validation. So confidence is uncalibrated, and "
+    "nothing is smoothed or called unknown. Label longer stretches, or a third person."
 )
 
 

@@ -58,9 +58,9 @@ TABLES = (
         "events",
         "Falls, freezes of gait and postural transitions",
         "Each rule is chosen on validation people, for the false alarms per hour and class that "
-        "are *allowed*. WEDA-FALL tests everybody once in five folds, whose counts are added up; ± is the "
-        "standard deviation over folds, and the delay the mean of their medians. The others have "
-        "their fixed holdout, and HAPT's six kinds of transition are added up too.",
+        "are *allowed*. WEDA-FALL tests everybody once in five folds, whose counts are added up; "
+        "± is the standard deviation over folds, and the delay the mean of their medians. The "
+        "others have their fixed holdout, and HAPT's six kinds of transition are added up too.",
         ["data", "allowed", "method"],
         list(_SCORES),
         [
