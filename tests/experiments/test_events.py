@@ -213,7 +213,7 @@ def test_c_has_the_defaults_network_with_a_rule_and_a_score_of_its_own(folder, t
     assert "the network alone" in printed
     assert "chosen again, on the validation data" in printed
 
-    data = har_jax.load_dataset(folder, events="fall")
+    data = with_events(har_jax.load_dataset(folder), ("fall",))
     tested = [each for each in data.recordings if each.subject in ("p4", "p5")]
     answers = run_c(tmp_path / "c", [each.signal for each in tested])
     truth, labels = (np.concatenate([x.labels for x in side]) for side in (tested, answers))
