@@ -68,7 +68,7 @@ def test_held_rows_are_smoothed_a_step_at_a_time(cuts):
     assert len(rows) == 198
 
 
-@pytest.mark.parametrize("classes", [2, 30])  # Many classes are filtered a block at a time.
+@pytest.mark.parametrize("classes", [2, 30, 45])  # Many classes are filtered a block at a time.
 def test_certain_rows_that_contradict_each_other_do_not_underflow(classes):
     labels = np.tile(np.repeat([0, 1], 500), 10)
     hmm = Hmm(1e9 * np.eye(classes), np.full(classes, 1 / classes), window=50)
