@@ -78,7 +78,7 @@ def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
     """Returns the rows of each class, and the unlabelled rows of recordings that have labels."""
     classes, counts = Names(), collections.Counter[int]()
     for series in (series for series in everything if series.classes):
-        labels = np.asarray(series.rows.labels)
+        labels = series.rows.marked_labels
         starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
         rows = np.bincount(labels[starts] + 1, np.diff(starts, append=len(labels)))
         for name, count in zip(("", *series.classes), rows.astype(int).tolist(), strict=False):
@@ -180,21 +180,30 @@ def report_repairs(
 def _labelled_pieces(
     series: Series, codes: Int[np.ndarray, " classes"], rate: float, repairs: Repairs
 ) -> Iterator[tuple[Signal, Int[np.ndarray, " time"]]]:
-    """Yields each unbroken, labelled piece. A sample takes the label of its nearest row."""
+    """Yields each unbroken, labelled piece. A sample takes the label of its nearest row.
+
+    An instant labels exactly one sample, at any sampling rate.
+    """
     signals, labels, done, latest = [], [], 0, UNLABELLED
-    blocks = series.changed(times=series.rows.labels).blocks()
+    marks: list[tuple[int, int]] = []
+    layers = [x[:, None] for x in (series.rows.labels, series.rows.instants) if x is not None]
+    blocks = series.changed(times=np.hstack(layers) if layers[1:] else layers[0]).blocks()
     for stretch in regularise(blocks, series.clock, rate, repairs):
         samples = np.arange(done, done := done + len(stretch.signal))
-        known, nearest = np.r_[latest, stretch.times], samples - done + len(samples) + 1
+        known, nearest = np.r_[latest, stretch.times[:, 0]], samples - done + len(samples) + 1
         if not np.array_equal(samples, stretch.samples):
             first, stop = (np.searchsorted(stretch.samples, samples, x) for x in ("left", "right"))
             nearest = (first + stop + 1) // 2
         signals.append(stretch.signal)
         labels.append(codes[known[nearest]])
         latest = known[-1]
+        rows = np.flatnonzero(stretch.times[:, 1:] != UNLABELLED)
+        marks += zip(stretch.samples[rows], codes[stretch.times[rows, -1]], strict=True)
         if stretch.is_last:
             signal, label = np.concatenate(signals), np.concatenate(labels)
-            signals, labels, done = [], [], 0
+            for sample, code in marks:
+                label[sample] = code
+            signals, labels, marks, done = [], [], [], 0
             edges = np.flatnonzero(changes(label == UNLABELLED))
             pieces = zip(np.split(signal, edges), np.split(label, edges), strict=True)
             yield from (piece for piece in pieces if piece[1][0] != UNLABELLED)

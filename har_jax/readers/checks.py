@@ -192,7 +192,7 @@ def warn_of_giveaways(everything: Sequence[Series], notes: Notes) -> None:
 
 
 def _classes_in(series: Series) -> set[str]:
-    codes = np.unique(np.asarray(series.rows.labels))
+    codes = np.unique(series.rows.marked_labels)
     return {series.classes[code].casefold() for code in codes[codes >= 0]}
 
 

@@ -13,8 +13,9 @@ from har_jax.errors import HarError, unknown_name
 
 FILE_NAME = "har.toml"
 Role = Literal[
-    "channel", "time", "label", "subject", "recording", "sensor", "start", "end", "duration", "-"
-]
+    "channel", "time", "label", "subject", "recording", "sensor", "-",
+    "start", "end", "duration", "instant",
+]  # fmt: skip
 Decimal = Literal["auto", "point", "comma"]
 T = TypeVar("T")
 
@@ -46,7 +47,7 @@ _COMMENTS = {
 _PREFACE = """\
 # How har-jax reads this folder. Edit what is wrong; flags override this file, and what it leaves
 # out is inferred. Each [[kind]] describes all the files that have its columns' headings. A column's
-# role is channel, time, label, subject, recording, sensor, start, end, duration, or - to skip it.
+# role is channel, time, label, subject, recording, sensor, start, end, duration, instant, or -.
 """
 
 

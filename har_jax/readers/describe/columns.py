@@ -27,6 +27,7 @@ _INTERVAL_ROLES: dict[Role, str] = {
     "duration": "duration",
     "recording": "^(observation|recording|(data|media|csv)?file(name|path)?|path)(id|name)?$",
 }
+_INSTANT = re.compile("time|stamp|instant|moment|second|^(t|ts|at|when|sample|frame)$")
 
 
 @dataclasses.dataclass(eq=False)
@@ -157,6 +158,10 @@ def describe_interval_columns(
         column.role = next(named, role if is_kept else "time" if is_date else "-")
     if not any(sheet.headings) and len(times) == 2:  # As Audacity writes them.
         times[0].role, times[1].role = "start", "end"
+    if not any(column.role in ("start", "end", "duration") for column in columns):
+        moments = (c for c in times if c.role == "-" and _INSTANT.search(squash(c.name)))
+        for column in list(moments)[:1]:
+            column.role = "instant"
     unclaimed = [c for c in words if c.role == "-"] or [c for c in words if c.role == "recording"]
     is_file = any(re.search("file|path", squash(column.name)) for column in unclaimed)
     if len(unclaimed) == 1 and not (is_file or _with_role(columns, "label")):
@@ -166,7 +171,8 @@ def describe_interval_columns(
             column.role = "recording"
     _adopt(columns, known)
     _settle_rivals(columns)
-    starts = [text for column in _with_role(columns, "start")[:1] for text in column.texts]
+    firsts = _with_role(columns, "start") or _with_role(columns, "instant")
+    starts = [text for column in firsts[:1] for text in column.texts]
     has_clocks = starts and all(re.match(r"\d+:", text) for text in starts)
     for column in _with_role(columns, "time")[bool(has_clocks) :]:
         column.role = "-"
@@ -190,7 +196,7 @@ def _described(
     found = []
     for column, heading in zip(columns, sheet.headings, strict=True):
         name, unit = split_unit(column.heading)
-        if column.role in ("time", "start", "end", "duration"):
+        if column.role in ("time", "start", "end", "duration", "instant"):
             spelt = re.search(
                 "(milli|micro|nano)?sec(ond)?s?|millis|micros|nanos|^[mun]s$", squash(name)
             )

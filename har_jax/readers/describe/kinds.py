@@ -144,7 +144,7 @@ def _tell_roles(kind: Kind, sheet: Sheet, evidence: Sequence[Evidence], notes: N
 
 def _with_decimals(kind: Kind, known: Kind, sheet: Sheet, evidence: Sequence[Evidence]) -> Kind:
     """A column that could be read either way follows the others."""
-    used = kind.with_role("channel", "time", "start", "end", "duration")
+    used = kind.with_role("channel", "time", "start", "end", "duration", "instant")
     numeric = [evidence[k] for k in used if pa.types.is_string(evidence[k].cells.type)]
     marks = [{_decimal_mark(text) for text in column.texts} - {"auto"} for column in numeric]
     shown, decimal, found = set().union(*marks), kind.decimal, list(kind.columns)
@@ -178,7 +178,8 @@ def _with_dates(
     kind: Kind, known: Kind, sheets: Sequence[Sheet], evidence: Sequence[Evidence]
 ) -> Kind:
     """Settles the order of day and month by any file that shows it, and a heading's offset."""
-    stamped = [k for k in kind.with_role("time", "start", "end") if evidence[k].has_stamps]
+    timed = kind.with_role("time", "start", "end", "instant")
+    stamped = [index for index in timed if evidence[index].has_stamps]
     offsets = (_ZONE_IN_A_HEADING.search(evidence[k].heading) for k in stamped)
     offset = kind.utc_offset or next((match[0] for match in offsets if match), "")
     kind = dataclasses.replace(kind, utc_offset=offset)

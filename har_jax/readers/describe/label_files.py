@@ -81,7 +81,8 @@ def for_a_folder(
     found = [LabelFile(path, names) for path, names in owners.items() if path]
     spare = [path for path in others if path not in owners and stem_and_suffix(path)[1] in SUFFIXES]
     has_activities = all(file.label or file.sheet.label for file in rest)
-    shared = [x for x in spare if rest and _may_be_shared(x, given, has_activities)]
+    kinds = {x: kind for x in spare if rest and (kind := _if_shared(x, given, has_activities))}
+    shared = [path for path in kinds if not kinds[path].with_role("instant")] or list(kinds)
     shared = list(filter(is_named_for_labels, shared)) or shared
     for path in shared:
         below = [file for file in rest if file.path.is_relative_to(path.parent)]
@@ -121,8 +122,8 @@ def _own_file(
     return None
 
 
-def _may_be_shared(path: Path, given: FolderDescription, has_activities: bool) -> bool:
-    """Tells a table of intervals that says whose they are, or is plainly called `labels`."""
+def _if_shared(path: Path, given: FolderDescription, has_activities: bool) -> Kind | None:
+    """Describes a table of intervals that says whose they are, or is plainly called `labels`."""
     is_plain = stem_and_suffix(path)[0].lower() in ("label", "labels")
     lenient = Givens(dataclasses.replace(given, date_order="dmy", decimal="point"))
     try:
@@ -131,13 +132,17 @@ def _may_be_shared(path: Path, given: FolderDescription, has_activities: bool) -
     except HarError:
         if not has_activities and (is_plain or b'"annotations"' in first_bytes(path)):
             raise
-        return False
+        return None
     is_dated = sheet.stamp_columns and not is_named_for_labels(path)
     has_ids = kind.with_role("subject", "recording") or is_dated
     # A list of sessions has starts and ends too.
     has_one_class = not has_activities and sheet.label and kind.with_role("recording")
     is_wanted = is_plain or (has_ids and (kind.with_role("label") or has_one_class))
-    return bool(is_wanted and kind.with_role("start") and kind.with_role("end", "duration"))
+    if kind.with_role("instant"):  # Predictions and many logs have a time and a label as well.
+        is_needed = is_named_for_labels(path) or not has_activities
+        return kind if is_wanted and is_needed and kind.with_role("subject", "recording") else None
+    has_edges = kind.with_role("start") and kind.with_role("end", "duration")
+    return kind if is_wanted and has_edges else None
 
 
 def _open(path: Path, given: FolderDescription) -> Sheet:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from har_jax.errors import HarError, abridge
+from har_jax.errors import HarError, abridge, counted
 from har_jax.readers.describe.kinds import Givens
 from har_jax.readers.describe.label_files import ANY_SUFFIX, LabelFile, read_label_files
 from har_jax.readers.describe.layout import File
@@ -165,9 +165,16 @@ def _lie_within(bounds: Bounds, span: Bounds) -> bool:
     return bool(span.min() - margin <= bounds.min() and bounds.max() <= span.max() + margin)
 
 
+def _lasting(table: Intervals) -> Intervals:
+    """Gives instants a little length, without which a lone one would fit in no unit."""
+    lengths = 0.01 * intervals.are_instants(table.bounds)
+    return table._replace(bounds=table.bounds + np.outer(lengths, [0, 1]))
+
+
 def _unit_candidates(kind: Kind, table: Intervals) -> tuple[list[str], list[str]]:
     """Returns the units that intervals usually have, and those that they might have instead."""
-    given, start = intervals.label_unit(kind.label_unit), kind.columns[kind.with_role("start")[0]]
+    given = intervals.label_unit(kind.label_unit)
+    start = kind.columns[kind.with_role("start", "instant")[0]]
     if table.scale.kind == "m":
         # A fraction, or 59:30 beside 1:00:10, shows that two fields are not hours and minutes.
         short, long = table.bounds[table.is_short], table.bounds[~table.is_short]
@@ -195,7 +202,7 @@ def _with_unit(kind: Kind, known: Kind, pairs: list[Pair], notes: Notes) -> Kind
     spans = [_span(owners) for _, owners in pairs]
 
     def placed(reading: tuple[str, Any]) -> list[Bounds]:
-        return [intervals.place(part, owners[0], *reading) for part, owners in pairs]
+        return [intervals.place(_lasting(part), owners[0], *reading) for part, owners in pairs]
 
     def fit(reading: tuple[str, Any]) -> float:
         return float(np.mean([*map(_fit, placed(reading), spans)]))
@@ -249,6 +256,8 @@ def _labelled(
         (b[:, 1] >= x.min()) & (b[:, 0] <= x.max()) for b, x in zip(placed, spans, strict=True)
     )
     theirs = intervals.own_scale(table, owners[0])
+    if kind.with_role("instant"):
+        _refuse_changes_of_activity(table, placed[0], spans[0])
     if np.max(hits) > 1 and not theirs.is_dated:
         raise HarError(
             f"{place} does not say which recording an interval labels: {owners[0].place} or "
@@ -268,9 +277,23 @@ def _labelled(
     if outside := np.count_nonzero(np.equal(hits, 0)):
         cause = f"{place}: {outside} of {len(table.labels)} intervals lie outside {recording}."
         notes.warn("outside", f"{cause} If they should not, pass --label-unit or --time-zone.")
+    marked = sum(np.sum(s.rows.instants >= 0) for s in labelled if s.rows.instants is not None)
+    if (lost := np.sum(intervals.are_instants(placed[0]) & np.greater(hits, 0)) - marked) > 0:
+        cause = f"{counted(lost, 'instant')} in a gap of {owners[0].place}, or on another's row"
+        notes.warn("instants", f"{place}: left out {cause}.")
     if owners[0].classes:
         notes.warn("both", f"{place} replaces the label column of its recording.")
     return labelled
+
+
+def _refuse_changes_of_activity(table: Intervals, bounds: Bounds, span: Bounds) -> None:
+    """Refuses times that begin with the recording and each bring another label."""
+    labels = table.labels[np.argsort(bounds[:, 0])]
+    if len(labels) > 1 and np.diff(labels).all() and abs(bounds.min() - span.min()) < 1:
+        raise HarError(
+            f"{table.sheet.place} has one time for each label, which would mark an instant, but "
+            "they seem to be where activities begin. Give it the columns start and end."
+        )
 
 
 def _check_zones(

@@ -22,6 +22,7 @@ from har_jax.readers.read.times import (
     TIME_UNITS,
     UTC,
     Scale,
+    Seconds,
     epoch_unit,
 )
 
@@ -86,18 +87,22 @@ def whole_block(sheet: Sheet, notes: Notes) -> Block:
 
 
 def read_intervals(sheet: Sheet, kind: Kind, notes: Notes) -> Intervals:
-    """Reads a table of intervals. Without a column of labels, all have the sheet's label."""
+    """Reads a table of intervals. Without a column of labels, all have the sheet's label.
+
+    An instant ends where it starts.
+    """
     table, block = Table(sheet, kind, notes), whole_block(sheet, notes)
-    edges = [
+    edges = kind.with_role("instant")[:1] * 2 or [
         *kind.with_role("start")[:1],
         *(kind.with_role("end") or kind.with_role("duration"))[:1],
     ]
     if len(edges) < 2 or not (kind.with_role("label") or sheet.label):
         raise HarError(
-            f"{sheet.place} needs the columns start, end and label, and has "
+            f"{sheet.place} needs the columns start, end and label, or time and label, and has "
             f"{abridge(sheet.headings)}. Rename them, or pass --columns=OLD=NEW."
         )
-    (start, end), is_length = (kind.columns[k] for k in edges), not kind.with_role("end")
+    start, end = (kind.columns[index] for index in edges)
+    is_length = end.role == "duration"
     dates = kind.with_role("time")  # A diary may keep its dates in a column of their own.
     clocks = [Times(sheet, kind, [*dates, edges[0]])]
     clocks.append(Times(sheet, kind, [*dates * (not is_length), edges[1]]))
@@ -180,15 +185,21 @@ def _on_the_days_of(series: Series, times: Bounds) -> Bounds:
     return series.scale.adopt(times + DAY * days[:, None], wall)
 
 
+def are_instants(bounds: Bounds) -> Bool[np.ndarray, " intervals"]:
+    """Marks the intervals that end where they start."""
+    return np.abs(bounds[:, 1] - bounds[:, 0]) <= SLACK
+
+
 def check_bounds(intervals: Intervals, bounds: Bounds) -> None:
     """Refuses an interval that ends before it starts, or overlaps one of another label."""
     (starts, ends), lines, sheet = bounds.T, intervals.lines, intervals.sheet
     for row in np.flatnonzero(ends < starts)[:1]:
         raise sheet.error(lines[row], "the interval ends before it starts. Correct it.")
-    order = np.argsort(starts, kind="stable")
+    lasts = ~are_instants(bounds)  # An instant may lie within any interval.
+    order = np.flatnonzero(lasts)[np.argsort(starts[lasts], kind="stable")]
     reached = np.maximum.accumulate(ends[order]) - SLACK
     for row in order[1:][starts[order][1:] < reached[:-1]]:
-        clashes = (starts < ends[row] - SLACK) & (ends > starts[row] + SLACK)
+        clashes = lasts & (starts < ends[row] - SLACK) & (ends > starts[row] + SLACK)
         if others := abridge(
             map(str, lines[clashes & (intervals.labels != intervals.labels[row])])
         ):
@@ -200,11 +211,34 @@ def check_bounds(intervals: Intervals, bounds: Bounds) -> None:
 
 
 def label(series: Series, intervals: Intervals, bounds: Bounds) -> Series:
-    """Labels the rows from each start up to its end, and leaves the others unlabelled."""
-    seconds, order = series.rows.seconds, np.lexsort(bounds.T[::-1])
+    """Labels the rows from each start up to its end, and the row that is nearest each instant."""
+    is_instant, seconds = are_instants(bounds), series.rows.seconds
+    labels = _spread(seconds, bounds[~is_instant], intervals.labels[~is_instant])
+    has_labels, instants = bool((labels != UNLABELLED).any()), None
+    if is_instant.any():
+        times, instants = bounds[is_instant, 0], np.full(len(series), UNLABELLED, np.int32)
+        rows = _nearest(seconds, times)
+        is_near = np.abs(seconds[rows] - times) <= series.clock.reach * series.clock.period
+        instants[rows[is_near]] = intervals.labels[is_instant][is_near]
+        has_labels |= bool(is_near.any())
+    classes = intervals.classes if has_labels else ()
+    return series.changed(labels=labels, instants=instants, classes=classes)
+
+
+def _spread(
+    seconds: Seconds, bounds: Bounds, labels: Int[np.ndarray, " intervals"]
+) -> Int[np.ndarray, " rows"]:
+    if not len(bounds):
+        return np.full(len(seconds), UNLABELLED, np.int32)
+    order = np.lexsort(bounds.T[::-1])
     starts, ends = bounds[order, 0], np.maximum.accumulate(bounds[order, 1])
     latest = np.searchsorted(starts - SLACK, seconds, "right") - 1
     is_inside = (latest >= 0) & (seconds < ends[latest] - SLACK)
     is_inside[-1] |= latest[-1] >= 0 and seconds[-1] <= ends[latest[-1]] + SLACK
-    labels = np.where(is_inside, intervals.labels[order][latest], np.int32(UNLABELLED))
-    return series.changed(labels=labels, classes=intervals.classes if is_inside.any() else ())
+    return np.where(is_inside, labels[order][latest], np.int32(UNLABELLED))
+
+
+def _nearest(seconds: Seconds, times: Seconds) -> Int[np.ndarray, " times"]:
+    order = np.argsort(seconds, kind="stable")
+    ordered = seconds[order]
+    return order[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, times)]

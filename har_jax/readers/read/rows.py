@@ -30,6 +30,7 @@ class Rows(NamedTuple):
         breaks: Marks the rows that begin a new take.
         groups: A code for each of the table's subject, recording and sensor columns.
         is_recorded: False for the samples that fill a device's idle sleep.
+        instants: The label of an event that is marked on a row, over the row's own label.
     """
 
     times: np.ndarray
@@ -39,6 +40,7 @@ class Rows(NamedTuple):
     labels: Int[np.ndarray, " rows"] | None = None
     groups: Int[np.ndarray, "rows keys"] | None = None
     is_recorded: Bool[np.ndarray, " rows"] | None = None
+    instants: Int[np.ndarray, " rows"] | None = None
 
     @classmethod
     def join(cls, blocks: Sequence["Rows"]) -> "Rows":
@@ -46,6 +48,14 @@ class Rows(NamedTuple):
             return blocks[0]
         fields = zip(*blocks, strict=True)
         return cls._make(None if f[0] is None else np.concatenate(f) for f in fields)
+
+    @property
+    def marked_labels(self) -> Int[np.ndarray, " rows"]:
+        """The labels, with those of the instants in their places."""
+        labels = np.asarray(self.labels)
+        if self.instants is None:
+            return labels
+        return np.where(self.instants < 0, labels, self.instants)
 
     def take(self, rows: np.ndarray | slice) -> "Rows":
         return Rows._make(None if field is None else field[rows] for field in self)
@@ -85,7 +95,7 @@ class Series:
 
     def labelled(self, name: str) -> "Series":
         """Returns a copy whose rows are all of one class."""
-        return self.changed(labels=np.zeros(len(self), np.int32), classes=[name])
+        return self.changed(labels=np.zeros(len(self), np.int32), instants=None, classes=[name])
 
     def converted(self, columns: list[int], factors: Float[np.ndarray, " channels"]) -> "Series":
         """Returns a copy with these columns, each multiplied by its factor."""
