@@ -59,7 +59,7 @@ def settle_unlabelled(
     everything: list[Series], options: DataOptions, reading: FolderDescription
 ) -> None:
     """Makes the recordings without labels all Null, in place, if that is what is meant."""
-    lacking = [series for series in everything if not series.classes]
+    lacking = [series for series in everything if not (series.classes or series.is_partial)]
     meant = options.unlabelled if reading.without_labels == "auto" else reading.without_labels
     if meant == "auto" and 0 < len(lacking) < len(everything):
         raise HarError(
@@ -69,20 +69,18 @@ def settle_unlabelled(
             "--config.data.unlabelled=drop. A har.toml can say either, as without_labels."
         )
     if meant == "null" and len(lacking) < len(everything):
-        everything[:] = [
-            series if series.classes else series.labelled("Null") for series in everything
-        ]
+        everything[:] = [s if s.classes or s.is_partial else s.labelled("Null") for s in everything]
 
 
 def count_labels(everything: Sequence[Series]) -> tuple[dict[str, int], int]:
-    """Returns the rows of each class, and the unlabelled rows of recordings that have labels."""
+    """Returns the rows of each class, and the unlabelled rows that might be Null."""
     classes, counts = Names(), collections.Counter[int]()
     for series in (series for series in everything if series.classes):
         labels = series.rows.marked_labels
         starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
         rows = np.bincount(labels[starts] + 1, np.diff(starts, append=len(labels)))
         for name, count in zip(("", *series.classes), rows.astype(int).tolist(), strict=False):
-            counts[classes.code(name)] += count
+            counts[classes.code(name)] += 0 if series.is_partial and not name else count
     named = {name: counts[code] for code, name in enumerate(classes.names) if counts[code]}
     order = sorted(named, key=lambda name: natural_key(name.casefold()))
     return {name: named[name] for name in order}, counts[UNLABELLED]
@@ -118,7 +116,8 @@ def assemble(
     name, rate = options.name, description.rate_hz
     if not any(series.classes for series in everything):
         raise HarError(
-            f"{name} has no labels. Add a label column (--columns=NAME=label picks one), a table "
+            f"{name} has no labels. Make them with `har-jax label`, and save labels.csv in that "
+            "folder. Or add a label column (--columns=NAME=label picks one), a table "
             "of intervals (<recording>_labels.csv, or --labels=FILE for all), or folders "
             "<subject>/<activity>/<recording>, with a subject's folder even if there is only one. "
             "If the paths hold the labels in another way, say how, as in "
@@ -138,9 +137,11 @@ def assemble(
     everything.reverse()
     while everything:
         if not (series := everything.pop()).classes:
-            notes.warn("unlabelled", f"{series.place} has no labels, and is left out.")
+            if not series.is_partial:
+                notes.warn("unlabelled", f"{series.place} has no labels, and is left out.")
             continue
-        codes, found = np.array([*map(classes.code, series.classes), null], np.int32), Repairs()
+        rest = UNLABELLED if series.is_partial else null
+        codes, found = np.array([*map(classes.code, series.classes), rest], np.int32), Repairs()
         pieces = list(_labelled_pieces(series, codes, rate, found))
         report_repairs(series, rate, found, repairs, notes)
         for index, piece in enumerate(pieces):

@@ -89,7 +89,8 @@ def _inspect_intervals(path: Path, options: DataOptions, notes: Notes) -> dict[s
     ((table, _),) = label_files.read_label_files([path], Givens(flags_of(options)), notes)
     owners = np.array([*map(str, zip(*table.ids.values(), table.lines * 0, strict=True))])
     for owner in np.unique(owners) if table.scale.kind != "m" else ():
-        check_bounds(part := table.take(owners == owner), part.bounds)
+        part = table.take(owners == owner)
+        check_bounds(part.sheet, part.lines, part.labels, part.bounds)
     return {
         "name": str(path),
         "intervals": len(table.labels),

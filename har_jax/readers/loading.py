@@ -41,13 +41,32 @@ def read_checked(
     checks.check_rates(everything)
     if is_path(source):
         checks.check_labels(everything, assembling.count_labels(everything)[0])
+    return everything, _with_sensors_alone(everything, reading, notes)
+
+
+def read_every_row(options: DataOptions, notes: Notes) -> list[Series]:
+    """Returns a path's series like `read_checked`, but with their sleep and any faulty labels."""
+    givens = Givens(flags_of(options))
+    everything, reading = read_source(
+        options.name, givens, notes, with_partners=True, keeps_sleep=True
+    )
+    assembling.common_channels(everything, reading.channels, notes)
+    checks.check_rates(everything)
+    _with_sensors_alone(everything, reading, notes)
+    return everything
+
+
+def _with_sensors_alone(
+    everything: list[Series], reading: FolderDescription, notes: Notes
+) -> FolderDescription:
+    """Drops other channels and settles the units, in place. The description gains their gravity."""
     if not reading.channels:
         sensors = checks.sensor_channels(everything, notes)
         everything[:] = [
             with_channels(series, sensors, series.place, notes) for series in everything
         ]
     gravity = checks.settle_gravity(everything, notes)
-    return everything, dataclasses.replace(reading, gravity=gravity | dict(reading.gravity))
+    return dataclasses.replace(reading, gravity=gravity | dict(reading.gravity))
 
 
 def load_data(

@@ -115,6 +115,11 @@ class ModelReader:
         description = dataclasses.replace(self._description, classes=tuple(classes.names))
         return assembling.assemble(everything, description, self._reading, named, notes, Repairs())
 
+    def recordings(self, source: Path, notes: Notes) -> list[Series]:
+        """Reads every row of a file or a folder, with whatever labels it has."""
+        inherited = (*_INHERITED_FOR_LABELS, *self._layout_that_fits(source.resolve()))
+        return self._series(source, inherited, notes, with_labels=True, keeps_sleep=True)[0]
+
     def check_signal(self, data: DataSet) -> None:
         """Refuses a data set whose channels or sampling rate are not the model's."""
         found, wanted = data.description, self._description

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from har_jax.errors import HarError, abridge, counted
-from har_jax.readers import checks
+from har_jax.readers import checks, saved_labels
 from har_jax.readers.describe import folder, labels
 from har_jax.readers.describe.folder import Plan
 from har_jax.readers.describe.kinds import Givens
@@ -85,6 +85,15 @@ def read_source(
             description, kinds=(*description.kinds, *dict.fromkeys(kinds))
         )
     everything = [_with_label_of_path(series, files[0], plan, notes) for files, series in found]
+    if isinstance(place, Path) and with_labels:
+        everything = saved_labels.attach(
+            everything,
+            plan.saved,
+            place,
+            plan.skipped,
+            notes,
+            is_named=bool(plan.givens.folder.labels),
+        )
     if description.zero_is_sleep:
         everything = [
             s if is_bare_array(source, s) else without_sleep(s, notes, keeps_times=keeps_sleep)

@@ -1,25 +1,19 @@
 """One HTML page that needs nothing else: its figures, data and scripts are all inside it."""
 
-import base64
-import gzip
 import itertools
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import jinja2
-import numpy as np
 from markupsafe import Markup
-from plotly.offline import get_plotlyjs
 
 from har_jax.reporting import words
 from har_jax.reporting.comparison import comparison_panels, differing_keys
 from har_jax.reporting.evidence import Run
 from har_jax.reporting.figures import style
 from har_jax.reporting.figures.style import to_svg
+from har_jax.reporting.packing import pack, templates
 from har_jax.reporting.panels import Panel, run_panels
 from har_jax.reporting.timeline import Timeline
-from har_jax.version import VERSION
 
 _TIMELINE_ARRAYS = ("truth", "predicted", "confidence", "wrong", "levels")
 
@@ -47,24 +41,18 @@ def comparison_page(runs: list[Run], tests: Mapping[str, dict[str, Any] | str]) 
 
 
 def _render(template: str, panels: Iterable[Panel], **values: Any) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("har_jax.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {"words": words, "version": VERSION}
     # Matplotlib has escaped the names in its SVG.
     drawn = [(panel, Markup(to_svg(panel.draw()))) for panel in panels if panel.section]
     sections = itertools.groupby(drawn, key=lambda pair: pair[0].section)
-    return environment.get_template(template).render(
-        sections={name: list(group) for name, group in sections}, **values
+    return (
+        templates()
+        .get_template(template)
+        .render(words=words, sections={name: list(group) for name, group in sections}, **values)
     )
 
 
 def _timeline(run: Run, line: Timeline) -> dict[str, Any]:
-    """Returns what `timeline.js` reads, each item packed, and what its caption needs."""
+    """Returns what `report/track.js` reads, each item packed, and what its caption needs."""
     description = run.description
     facts = {
         **{key: value for key, value in line._asdict().items() if key not in _TIMELINE_ARRAYS},
@@ -78,17 +66,5 @@ def _timeline(run: Run, line: Timeline) -> dict[str, Any]:
         "colours": style.COLOURS,
         "lanes": style.LANES,
     }
-    arrays = {key: getattr(line, key) for key in _TIMELINE_ARRAYS}
-    contents = {
-        "plotly": get_plotlyjs().encode(),
-        "facts": json.dumps(facts, default=np.ndarray.tolist).encode(),
-        **{
-            key: array.astype(array.dtype.newbyteorder("<")).tobytes()
-            for key, array in arrays.items()
-        },
-    }
-    packed = {
-        key: Markup(base64.b64encode(gzip.compress(value, 4, mtime=0)).decode())
-        for key, value in contents.items()
-    }
+    packed = {"facts": pack(facts)} | {key: pack(getattr(line, key)) for key in _TIMELINE_ARRAYS}
     return {"packed": packed, "step": line.step, "channels": len(line.channels)}

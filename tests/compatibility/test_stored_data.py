@@ -159,7 +159,7 @@ def test_an_enrolled_run_enrols_again(version, tmp_path):
 @pytest.mark.parametrize(("version", "name"), each_format(*WITH_REPORT))
 def test_a_report_is_drawn_again(version, name, tmp_path):
     assert main(["report", "--workdir", name, f"--output={tmp_path / 'page.html'}"]) == 0
-    assert "plotly" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert 'id="timeline"' in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("version", FORMATS)

@@ -147,7 +147,7 @@ def write_runs():
 
 
 def without_clutter(member):
-    """A page holds megabytes of Plotly, and is drawn again from report.npz."""
+    """A page is large, and is drawn again from report.npz."""
     member.uid, member.gid, member.uname, member.gname, member.mtime = 0, 0, "", "", 0
     return None if member.name.endswith((".html", ".lock")) else member
 

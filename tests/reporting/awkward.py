@@ -1,4 +1,4 @@
-"""Names that HTML, Plotly, Matplotlib or Jinja would read as markup, and a reader of pages."""
+"""Names that HTML, Matplotlib or Jinja would read as markup, and a reader of pages."""
 
 import collections
 import html.parser

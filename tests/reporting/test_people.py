@@ -22,7 +22,7 @@ PRIVATE = re.compile("alice|smith|bobby|carol|dmitri|edgar|clinic|visit", re.IGN
 
 
 def readable(path):
-    """A page's text without its images and Plotly, and with the timeline's facts unpacked."""
+    """A page's text without its images and scripts, and with the timeline's facts unpacked."""
     text = path.read_text(encoding="utf-8")
     facts = re.findall(r'id="packed-facts">([^<]+)<', text)
     unpacked = "".join(gzip.decompress(base64.b64decode(each)).decode() for each in facts)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from har_jax.errors import HarError, abridge, counted
+from har_jax.readers import saved_labels
 from har_jax.readers.describe import columns, label_files, layout
 from har_jax.readers.describe.dialect import (
     PARQUET,
@@ -42,6 +43,7 @@ class Plan(NamedTuple):
     Attributes:
         label_files: Each table of intervals, with the recordings that it may label.
         skipped: The files that are not read, which a table of intervals may name all the same.
+        saved: The tables that the labelling page has saved.
     """
 
     description: FolderDescription
@@ -49,6 +51,7 @@ class Plan(NamedTuple):
     recordings: list[list[File]]
     label_files: Sequence[LabelFile] = ()
     skipped: Sequence[Path] = ()
+    saved: Sequence[Path] = ()
 
 
 def describe_stream(source: Any, givens: Givens, notes: Notes) -> Plan:
@@ -89,9 +92,13 @@ def describe_file(
         (file,) = layout.place_by_pattern([files[0]._replace(path=path)], roots[0], pattern)
         files = [file._replace(recording=files[0].recording, device="")]
     recordings = layout.by_recording(files)
+    saved = saved_labels.find(path) if with_labels else []
+    saved_here = {table.name for table in saved if table.parent == path.parent}
+    beside = [other for other in beside if other.name not in saved_here]
     found = label_files.for_one_file(recordings, beside, given.labels) if with_labels else []
+    saved, found = _saved_and_others(saved, found, givens)
     given = dataclasses.replace(given, devices=tuple(sorted({f.device for f in files} - {""})))
-    return Plan(_with_kinds(given, files), givens, recordings, found)
+    return Plan(_with_kinds(given, files), givens, recordings, found, saved=saved)
 
 
 def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bool) -> Plan:
@@ -101,6 +108,8 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
     everything = [path for path in layout.walk(root) if path.name != FILE_NAME]
     names = {path: path.relative_to(root).as_posix() for path in everything}
     paths = [x for x in everything if not any(fnmatch.fnmatch(names[x], y) for y in given.ignore)]
+    saved = [x for x in saved_labels.find(root) if x in paths or x not in names]
+    paths = [path for path in paths if path not in saved]
     named = label_files.named_file(root, given.labels) if given.labels and with_labels else None
     if named:  # So that it is found again if it moves with the folder.
         given = dataclasses.replace(given, labels=Path(os.path.relpath(named, root)).as_posix())
@@ -120,11 +129,12 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
     given, files = _with_devices(files, given, givens, notes)
     recordings, others = layout.by_recording(files), [x for x in paths if x not in sheets]
     found = label_files.for_a_folder(recordings, others, named, given, notes) if with_labels else []
+    saved, found = _saved_and_others(saved * with_labels, found, givens)
     if not (given.pattern or givens.model or givens.folder.enclosing_folders >= 0):
         has_labels = all(file.kind.with_role("label") or file.sheet.label for file in files)
         # A table that labels many recordings may name their subjects too.
         doubts = Notes(is_quiet=True) if any(file.is_shared for file in found) else notes
-        layout.check_layout(files, root, has_labels or bool(found), doubts)
+        layout.check_layout(files, root, has_labels or bool(found or saved), doubts)
 
     unused = set(tables) - sheets.keys() - {file.path for file in found}
     if side_files := [names[path] for path in chosen if path in unused]:
@@ -134,7 +144,16 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
         cause = "they do not match the pattern" if given.pattern else "they are no recordings"
         notes.tell(f"Not read, since {cause}: {_listed(unread)}.")
     skipped = [path for path in everything if path not in sheets]
-    return Plan(_with_kinds(given, files), givens, recordings, found, skipped)
+    return Plan(_with_kinds(given, files), givens, recordings, found, skipped, saved)
+
+
+def _saved_and_others(
+    saved: list[Path], found: list[LabelFile], givens: Givens
+) -> tuple[list[Path], list[LabelFile]]:
+    """The page's tables correct any other labels, unless `--labels` asks for one table alone."""
+    named = [x.path for x in found if givens.folder.labels and saved_labels.is_saved(x.path)]
+    is_alone = givens.flags.labels or (givens.stored.labels and not givens.written.labels)
+    return named or ([] if is_alone else saved), [file for file in found if file.path not in named]
 
 
 def _listed(names: list[str]) -> str:

@@ -218,5 +218,10 @@ def read_label_files(
 ) -> list[tuple[Intervals, Kind]]:
     """Returns the intervals of each file, and what a stored run has of its kind."""
     sheets = [_open(path, givens.folder) for path in paths]
+    for sheet in (
+        sheet for sheet in sheets if {"start_row", "end_row", "end"} <= {*sheet.headings}
+    ):
+        cause = f"{sheet.place} seems to come from the labelling page"
+        raise HarError(f"{cause}. Save it as labels.csv, with all its columns.")
     kinds = describe_kinds(sheets, givens, notes, of_intervals=True)
     return [(intervals.read_intervals(x, kinds[x][0], notes), kinds[x][1]) for x in sheets]

@@ -250,7 +250,7 @@ def _labelled(
     """Labels the recordings that share some intervals, unless those do not fit them."""
     unit, origin, place = kind.label_unit, kind.label_origin, table.sheet.place
     placed = [intervals.place(table, s, unit, origin) + (given.label_shift or 0) for s in owners]
-    intervals.check_bounds(table, placed[0])
+    intervals.check_bounds(table.sheet, table.lines, table.labels, placed[0])
     spans = [_span([series]) for series in owners]
     hits = sum(
         (b[:, 1] >= x.min()) & (b[:, 0] <= x.max()) for b, x in zip(placed, spans, strict=True)

@@ -190,9 +190,14 @@ def are_instants(bounds: Bounds) -> Bool[np.ndarray, " intervals"]:
     return np.abs(bounds[:, 1] - bounds[:, 0]) <= SLACK
 
 
-def check_bounds(intervals: Intervals, bounds: Bounds) -> None:
+def check_bounds(
+    sheet: Sheet,
+    lines: Int[np.ndarray, " intervals"],
+    labels: Int[np.ndarray, " intervals"],
+    bounds: Bounds,
+) -> None:
     """Refuses an interval that ends before it starts, or overlaps one of another label."""
-    (starts, ends), lines, sheet = bounds.T, intervals.lines, intervals.sheet
+    starts, ends = bounds.T
     for row in np.flatnonzero(ends < starts)[:1]:
         raise sheet.error(lines[row], "the interval ends before it starts. Correct it.")
     lasts = ~are_instants(bounds)  # An instant may lie within any interval.
@@ -200,9 +205,7 @@ def check_bounds(intervals: Intervals, bounds: Bounds) -> None:
     reached = np.maximum.accumulate(ends[order]) - SLACK
     for row in order[1:][starts[order][1:] < reached[:-1]]:
         clashes = lasts & (starts < ends[row] - SLACK) & (ends > starts[row] + SLACK)
-        if others := abridge(
-            map(str, lines[clashes & (intervals.labels != intervals.labels[row])])
-        ):
+        if others := abridge(map(str, lines[clashes & (labels != labels[row])])):
             raise sheet.error(
                 lines[row],
                 f"the interval overlaps another label's, on {'lines' if ',' in others else 'line'} "

@@ -10,7 +10,7 @@ from har_jax.errors import HarError, abridge
 from har_jax.readers.channels import is_among
 from har_jax.readers.naming import ANY_SENSOR, identity, is_unnamed, name_channels, sensor_and_axis
 from har_jax.readers.notes import Notes
-from har_jax.readers.read.rows import Series
+from har_jax.readers.read.rows import Series, evened
 from har_jax.readers.read.sampling_rate import LONGEST_HOLE
 from har_jax.readers.read.times import Seconds
 
@@ -32,7 +32,8 @@ def merge(sensors: Sequence[tuple[str, Series]], wanted: Sequence[str], notes: N
     rates = (f"{name} at {s.clock.rate:.3g} Hz" for (name, _), s in pairs if s in used)
     notes.tell(f"Merged on time: {abridge(rates)}.")
     channels = tuple(channel for series in used for channel in series.channels)
-    merged = leader.changed(values=np.concatenate(values, axis=1), channels=channels)
+    origin = min(_origin(series, leader) for series in members)
+    merged = leader.changed(values=np.concatenate(values, axis=1), channels=channels, origin=origin)
     source = next((s for s in (leader, *members) if s.rows.labels is not None), leader)
     if source is leader or source.rows.labels is None:
         return merged
@@ -51,6 +52,11 @@ def on_device(series: Series, device: str) -> Series:
         return _prefix(channel if is_bare else _qualify(channel, channel.sensor, index), device)
 
     return series.changed(channels=tuple(renamed(*pair) for pair in enumerate(series.channels)))
+
+
+def _origin(series: Series, leader: Series) -> float:
+    first = series.rows.seconds[0] if series.origin is None else series.origin
+    return float(leader.scale.adopt(np.array([first]), series.scale)[0])
 
 
 def _named(sensors: Sequence[tuple[str, Series]]) -> list[Series]:
@@ -94,17 +100,12 @@ def _with_takes_in_order(series: Series) -> Series:
 
 def _smoothed(series: Series) -> Seconds:
     """Returns increasing times. Rows with coarse or bursty time stamps are spaced evenly."""
-    seconds, clock = series.rows.seconds, series.clock
     if _restarts(series):
         raise HarError(
             f"{series.place}: the times start again, so it cannot be merged with the other "
             "sensors. Save each recording in files of its own."
         )
-    if clock.kind != "rough":
-        return seconds
-    starts = np.flatnonzero(np.r_[True, clock.samples(np.diff(seconds)) > 1])
-    ends = np.unique(np.r_[starts, starts[1:] - 1, len(seconds) - 1])
-    return np.interp(np.arange(len(seconds)), ends, seconds[ends])
+    return evened(series.rows.seconds, series.clock)
 
 
 def _interpolate(series: Series, at: Seconds, leader: Series) -> Float[np.ndarray, "rows channels"]:

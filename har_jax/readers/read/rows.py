@@ -71,6 +71,8 @@ class Series:
         classes: The names behind the codes in `rows.labels`.
         name: What sets it apart from the other recordings of its table, and later of its folder.
         traits: Its device and kind of file, which should not tell what its labels are.
+        origin: If it was merged, the second at which the earliest of its sensors begins.
+        is_partial: Whether its rows without a label were never looked at, and so are not Null.
     """
 
     place: str
@@ -83,6 +85,8 @@ class Series:
     subject: str = ""
     name: str = ""
     traits: tuple[str, str] = ("", "")
+    origin: float | None = None
+    is_partial: bool = False
 
     def __len__(self) -> int:
         return len(self.rows.values)
@@ -113,6 +117,23 @@ class Series:
         return itertools.chain(
             (self.rows.take(slice(k, k + _CHUNK_ROWS)) for k in starts), self.rest
         )
+
+
+def evened(seconds: Seconds, clock: Clock) -> Seconds:
+    """Spaces rows evenly between their losses, if their time stamps are coarse or bursty."""
+    if clock.kind != "rough":
+        return seconds
+    starts = np.flatnonzero(np.r_[True, clock.samples(np.diff(seconds)) > 1])
+    ends = np.unique(np.r_[starts, starts[1:] - 1, len(seconds) - 1])
+    return np.interp(np.arange(len(seconds)), ends, seconds[ends])
+
+
+def elapsed(series: Series) -> Seconds:
+    """Returns each row's seconds since the recording began. They run on if its clock goes back."""
+    seconds = evened(series.rows.seconds, series.clock)
+    steps = np.diff(seconds, prepend=seconds[0])
+    setbacks = np.cumsum(np.where(steps < 0, series.clock.period - steps, 0))
+    return seconds - (seconds[0] if series.origin is None else series.origin) + setbacks
 
 
 def with_seconds(blocks: Iterable[Rows], scale: Scale) -> Iterator[Rows]:
