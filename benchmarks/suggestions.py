@@ -25,7 +25,7 @@ from har_jax.reporting.sensors import by_sensor
 
 _WINDOW_SECONDS, _FIRST_STRETCHES, _GROWTH, _GOAL, _MOST_SCORED = 2, 12, 1.5, 0.95, 3000
 
-Rule = Callable[[movement.Features, np.ndarray, np.ndarray | None, int, int], list[int]]
+_RULES = ("random", "suggested", "suggested without a model")
 
 
 class Task(NamedTuple):
@@ -75,34 +75,23 @@ def make_task(name: str, split: str) -> Task:
     )
 
 
-def at_random(
-    _: movement.Features, is_labelled: np.ndarray, __: np.ndarray | None, count: int, seed: int
-) -> list[int]:
-    """Picks any unlabelled stretches."""
-    return np.random.default_rng(seed).permutation(np.flatnonzero(~is_labelled))[:count].tolist()
-
-
-RULES: dict[str, Rule] = {
-    "random": at_random,
-    "suggested": suggest,
-    "suggested without a model": lambda x, done, _, count, seed: suggest(
-        x, done, None, count, seed
-    ),
-}
-
-
-def rounds(task: Task, rule: Rule, seed: int) -> Iterator[tuple[int, float]]:
+def rounds(task: Task, rule: str, seed: int) -> Iterator[tuple[int, float]]:
     """Yields the number of labelled stretches and the score, until all are labelled."""
     is_labelled, doubt, wanted = np.zeros(len(task.labels), bool), None, _FIRST_STRETCHES
     while not is_labelled.all():
-        count, draw = wanted - is_labelled.sum(), 1000 * seed + wanted
-        is_labelled[rule(task.stretches, is_labelled, doubt and doubt(), count, draw)] = True
+        count, draw = wanted - int(is_labelled.sum()), 1000 * seed + wanted
+        if rule == "random":
+            chosen = np.random.default_rng(draw).permutation(np.flatnonzero(~is_labelled))[:count]
+        else:
+            doubts = doubt() if doubt and rule == "suggested" else None
+            chosen = np.array(suggest(task.stretches, is_labelled, doubts, count, draw))
+        is_labelled[chosen] = True
         score, doubt = task.fit(is_labelled, seed)
         yield int(is_labelled.sum()), score
         wanted = round(_GROWTH * wanted)
 
 
-def minutes_needed(task: Task, rule: Rule, goal: float, seeds: int) -> float:
+def minutes_needed(task: Task, rule: str, goal: float, seeds: int) -> float:
     """Returns where the mean score over the seeds first reaches the goal, between two rounds."""
     before = (0.0, 0.0)
     for results in zip(*map(functools.partial(rounds, task, rule), range(seeds)), strict=True):
@@ -123,10 +112,10 @@ def main() -> None:
     for name in arguments.data:
         task = make_task(name, arguments.split)
         full, _ = task.fit(np.ones(len(task.labels), bool), 0)
-        needed = [minutes_needed(task, x, _GOAL * full, arguments.seeds) for x in RULES.values()]
+        needed = [minutes_needed(task, x, _GOAL * full, arguments.seeds) for x in _RULES]
         shown = (f"{minutes:.1f} ({minutes / needed[0]:.2f})" for minutes in needed)
         rows.append((name, round(len(task.labels) * STRETCH_SECONDS / 60), full, *shown))
-    print(format_table(("data", "minutes in all", "macro-F1 with all", *RULES), rows))
+    print(format_table(("data", "minutes in all", "macro-F1 with all", *_RULES), rows))
 
 
 if __name__ == "__main__":

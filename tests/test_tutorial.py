@@ -1,4 +1,3 @@
-import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -6,15 +5,23 @@ from pathlib import Path
 import pytest
 
 from har_jax.cli import main
+from tests.labelling.pages import QUICKER, TUTORIAL_BLOCKS, saved_lines, tutorial_exercises
 
-TUTORIAL = (Path(__file__).parents[1] / "docs/tutorial.md").read_text()
-QUICKER = ["--config.train.epochs=1", "--config.data.stride=200", "--no-refit"]
+
+def labels_by_hand():
+    """Yields what the reader saves from each page. tests/labelling does that in a browser."""
+    exercises = tutorial_exercises()
+    first = [("1/right", start + 100, start + 600, name) for start, _, name in exercises["1"]]
+    yield saved_lines(*first, rate=25)
+    more = [(f"{person}/right", *span) for person in "2345" for span in exercises[person]]
+    yield saved_lines(*first, *more, rate=25)
 
 
 @pytest.mark.slow
 def test_every_step_runs_and_onnx_and_c_are_right(manual, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for language, code in re.findall(r"```(sh|python|c)\n(.*?)```", TUTORIAL, re.S):
+    labels = labels_by_hand()
+    for language, code in TUTORIAL_BLOCKS:
         if language == "c":
             Path("main.c").write_text(code)
         elif language == "python":
@@ -23,11 +30,13 @@ def test_every_step_runs_and_onnx_and_c_are_right(manual, tmp_path, monkeypatch,
         for program, *words in map(shlex.split, code.splitlines() if language == "sh" else ()):
             if program == "har-jax":
                 assert main([*words, *(QUICKER if words[0] == "train" else ())]) == 0
+                if words[0] == "label":
+                    Path("recordings/labels.csv").write_text(next(labels))
             else:
                 by_c = subprocess.check_output([program, *words], text=True)
     assert by_c == "ABD\n"
 
-    lines = Path("labels.csv").read_text().splitlines()
+    lines = Path("predicted.csv").read_text().splitlines()
     assert len(lines) == len(Path("newcomer/10/ABD/right.csv").read_text().splitlines())
     _, label, confidence = lines[-1].split(",")
     printed = by_onnx.splitlines()[-1].split(",")

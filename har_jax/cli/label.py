@@ -1,4 +1,4 @@
-"""Write a page on which to label recordings, or to correct a model's proposals. It works offline."""
+"""Write an offline page on which to label recordings, or to correct a model's proposals."""
 
 import argparse
 import math

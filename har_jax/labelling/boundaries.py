@@ -11,7 +11,7 @@ from har_jax.labelling.excerpts import Excerpt
 
 _SIDE = 5  # Seconds that are compared on either side. Fewer would part a slow exercise's phases.
 _FEWEST_ROWS = 4  # What stands for a second at a low sampling rate.
-_LEAST_CHANGE = 1.5  # The squared difference of the sides, over the variance within them.
+_LEAST_CHANGE = 0.7  # The squared difference of the sides, over the variance within them.
 _CALM = 0.05  # Is added to that variance, so that a twitch at rest is no change.
 
 

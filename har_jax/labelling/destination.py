@@ -27,7 +27,7 @@ class Destination(NamedTuple):
 
 
 def destination(source: Path, excerpts: Sequence[Excerpt], named: str) -> Destination:
-    """Continues the table that a page has saved before, and never replaces a file of another kind."""
+    """Continues the table that a page has saved, and never replaces a file of another kind."""
     root, everything = saved_labels.folder_of(source), [excerpt.whole for excerpt in excerpts]
     given = [
         path for path in [named and named_file(root, named)] if path and saved_labels.is_saved(path)

@@ -8,6 +8,8 @@ from har_jax.labelling.movement import Features, standardise
 STRETCH_SECONDS = 5
 
 _MOST_COMPARED = 2000
+_TURNS = 4
+_SHARPNESS = 4  # The power of the doubt, so that much slight doubt counts for little.
 
 
 def stretch_starts(spans: Int[np.ndarray, "spans 2"], length: int) -> Int[np.ndarray, " stretches"]:
@@ -25,8 +27,10 @@ def suggest(
     """Returns up to `count` stretches, the most worthwhile first.
 
     Each is the one that brings the unlabelled stretches closest to one that is labelled or already
-    suggested. A stretch counts by the model's `doubt`, which is one less its confidence. So a
-    suggestion stands for much doubtful signal, and is neither a stray knock nor the last one again.
+    suggested. So it stands for much signal, and is neither a stray knock nor the last one again.
+
+    For every fourth, stretches count by the model's `doubt`, which is one less its confidence.
+    Doubt alone can do worse than chance, as a model may be sure of a class that it never saw.
     """
     points, rng = standardise(features).astype(np.float32), np.random.default_rng(seed)
     labelled, pool = (
@@ -37,15 +41,18 @@ def suggest(
         return []
     between = _distances(points[pool], points[pool])
     nearest = _distances(points[labelled], points[pool]).min(axis=0, initial=between.max())
-    weights = np.ones(len(pool), np.float32) if doubt is None else doubt[pool].astype(np.float32)
+    weights = np.ones((_TURNS, len(pool)), np.float32)
+    if doubt is not None:
+        weights[-1] = doubt[pool] ** _SHARPNESS
     # Gains only shrink, so one that still leads when it is worked out afresh is the greatest.
-    gains, chosen = np.maximum(nearest[None] - between, 0) @ weights, list[int]()
+    gains, chosen = weights @ np.maximum(nearest[None] - between, 0).T, list[int]()
     while len(chosen) < min(count, len(pool)):
-        best = int(gains.argmax())
-        gains[best] = np.maximum(nearest - between[best], 0) @ weights
-        if gains.argmax() == best:
+        turn = len(chosen) % _TURNS
+        best = int(gains[turn].argmax())
+        gains[:, best] = weights @ np.maximum(nearest - between[best], 0)
+        if gains[turn].argmax() == best:
             chosen.append(int(pool[best]))
-            nearest, gains[best] = np.minimum(nearest, between[best]), -1
+            nearest, gains[:, best] = np.minimum(nearest, between[best]), -1
     return chosen
 
 

@@ -41,13 +41,13 @@ def comparison_page(runs: list[Run], tests: Mapping[str, dict[str, Any] | str]) 
 
 
 def _render(template: str, panels: Iterable[Panel], **values: Any) -> str:
+    environment = templates()
+    environment.globals["words"] = words
     # Matplotlib has escaped the names in its SVG.
     drawn = [(panel, Markup(to_svg(panel.draw()))) for panel in panels if panel.section]
     sections = itertools.groupby(drawn, key=lambda pair: pair[0].section)
-    return (
-        templates()
-        .get_template(template)
-        .render(words=words, sections={name: list(group) for name, group in sections}, **values)
+    return environment.get_template(template).render(
+        sections={name: list(group) for name, group in sections}, **values
     )
 
 
