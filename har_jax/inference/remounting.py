@@ -20,7 +20,12 @@ _PLACEMENT_SECONDS = 60
 
 
 def as_worn_in_training(
-    model: TrainedModel, stretches: Iterable[Stretch], name: str, *, is_live: bool
+    model: TrainedModel,
+    stretches: Iterable[Stretch],
+    name: str,
+    *,
+    is_live: bool,
+    is_quiet: bool = False,
 ) -> Iterator[Stretch]:
     """Yields the stretches rotated, and logs the mountings. A live one is never held back."""
     tracker, held = (
@@ -64,7 +69,7 @@ def as_worn_in_training(
             yield release()
     while held:
         yield release()
-    for line in mountings_in_words(tracker, model.rate_hz):
+    for line in () if is_quiet else mountings_in_words(tracker, model.rate_hz):
         logger.info(line)
 
 

@@ -26,16 +26,22 @@ class Destination(NamedTuple):
     kept: list[Line]
 
 
-def destination(source: Path, excerpts: Sequence[Excerpt], named: str) -> Destination:
+def earlier_tables(source: Path, named: str) -> tuple[list[Path], bool]:
+    """Returns the tables that pages have saved, and whether `--labels` names the only one."""
+    path = named_file(saved_labels.folder_of(source), named) if named else None
+    return (
+        ([path], True)
+        if path and saved_labels.is_saved(path)
+        else (saved_labels.find(source), False)
+    )
+
+
+def destination(
+    source: Path, excerpts: Sequence[Excerpt], earlier: Sequence[Path], *, is_named: bool
+) -> Destination:
     """Continues the table that a page has saved, and never replaces a file of another kind."""
     root, everything = saved_labels.folder_of(source), [excerpt.whole for excerpt in excerpts]
-    given = [
-        path for path in [named and named_file(root, named)] if path and saved_labels.is_saved(path)
-    ]
-    tables = {
-        path: saved_labels.read(path, source, everything, is_named=bool(given))
-        for path in given or saved_labels.find(source)
-    }
+    tables = {x: saved_labels.read(x, source, everything, is_named=is_named) for x in earlier}
     if len(used := [str(path) for path, x in tables.items() if x.owners.max() >= 0]) > 1:
         warn(f"The page joins {abridge(used)}. Once it is saved, delete the others.", DataWarning)
     path, base, kept = root / FILE_NAME, root, []

@@ -56,9 +56,7 @@ def labelling_page(
             "name": name,
             "marks": [(start, stop, spelt[label]) for start, stop, label in marks(excerpt.series)],
             "hadLabels": bool(excerpt.whole.classes) or excerpt.whole.rows.labels is not None,
-            "proposals": [
-                (start, stop, spelt.get(x or ""), sure) for start, stop, x, sure in bouts
-            ],
+            "proposals": [(start, stop, spelt.get(x, x), sure) for start, stop, x, sure in bouts],
             "boundaries": [] if proposals else find_boundaries(excerpt),
         }
         recordings.append(facts)

@@ -19,33 +19,40 @@ class Proposals(NamedTuple):
     """What a model makes of a recording.
 
     Attributes:
-        bouts: The start, stop, class and mean confidence of each. An unknown one has no class.
+        bouts: The start, stop, class and confidence of each. An unknown one has no confidence.
         confidence: Each row's, unsmoothed, since smoothing makes nearly every row look certain.
     """
 
-    bouts: list[tuple[int, int, str | None, float]]
+    bouts: list[tuple[int, int, str, float | None]]
     confidence: Float[np.ndarray, " rows"]
     is_unknown: Bool[np.ndarray, " rows"]
 
 
 def propose(model: TrainedModel, series: Series) -> Proposals:
-    """Smooths the labels if it can, since flickering ones take longer to check than to make."""
-    labels, confidence = np.full(len(series), UNLABELLED), np.zeros(len(series))
+    """Smooths the labels if it can, since flickering ones take longer to check than to make.
+
+    An unknown bout has the likeliest class too: after few labels, most of a new person is unknown.
+    """
+    labels, answers = np.full((2, len(series)), UNLABELLED)
+    confidence, window = np.zeros(len(series)), model.window / model.rate_hz
     numbered = series.changed(times=np.arange(len(series)), values=series.rows.values.copy())
     regular = regularise(numbered.blocks(), series.clock, model.rate_hz, Repairs())
     try:
-        stretches = list(as_worn_in_training(model, regular, series.place, is_live=False))
-        for smooth in (False, True) if model.calibration else (False,):
-            labeller = model.labeller(smooth=smooth)
-            for rows in label_rows(labeller, stretches, series.place, model.window / model.rate_hz):
-                labels[rows.times] = rows.labels
-                if not smooth:
-                    confidence[rows.times] = rows.confidence
+        stretches = [
+            *as_worn_in_training(model, regular, series.place, is_live=False, is_quiet=True)
+        ]
+        for rows in label_rows(model.labeller(smooth=False), stretches, series.place, window):
+            answers[rows.times], confidence[rows.times] = rows.labels, rows.confidence
+        labeller = model.labeller(smooth=bool(model.calibration), unknown=False)
+        for rows in label_rows(labeller, stretches, series.place, window):
+            labels[rows.times] = rows.labels
     except HarError as error:  # The recording can still be labelled by hand.
         warn(f"No labels are proposed for one recording. {error}", DataWarning)
-    names = [*model.classes, None]
-    bouts = [
-        (start, stop, names[label], round(float(confidence[start:stop].mean()), 2))
-        for start, stop, label in runs(labels)
-    ]
-    return Proposals(bouts, confidence, labels == len(model.classes))
+    is_unknown = answers == len(model.classes)
+
+    def sureness(rows: slice) -> float | None:
+        known = confidence[rows][~is_unknown[rows]]
+        return round(float(known.mean()), 2) if is_unknown[rows].mean() <= 0.5 else None
+
+    bouts = [(a, b, model.classes[label], sureness(slice(a, b))) for a, b, label in runs(labels)]
+    return Proposals(bouts, confidence, is_unknown)

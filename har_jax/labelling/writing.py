@@ -8,11 +8,12 @@ from typing import Any
 
 from har_jax.data.resolving import resolve_data
 from har_jax.inference.model import TrainedModel
-from har_jax.labelling.destination import Destination, destination
+from har_jax.labelling.destination import Destination, destination, earlier_tables
 from har_jax.labelling.excerpts import cut
 from har_jax.labelling.page import labelling_page, link
 from har_jax.labelling.proposals import propose
 from har_jax.outputs import Output
+from har_jax.readers import saved_labels
 from har_jax.readers.loading import read_every_row
 from har_jax.readers.notes import Notes
 from har_jax.readers.read.cells import UNLABELLED
@@ -45,6 +46,9 @@ def write_page(
     everything = (
         run[0].reader(flags).recordings(source, notes) if run else read_every_row(options, notes)
     )
+    # Whatever other labels a flag or the run names, the page must hold those that it will replace.
+    earlier, is_named = earlier_tables(source, options.labels)
+    everything = saved_labels.attach(everything, earlier, source, None, notes, is_named=is_named)
     for fact in notes.facts:
         if fact.startswith("Labels come from"):
             logger.info(fact)
@@ -54,7 +58,7 @@ def write_page(
             "out of training. To make them Null, press Ctrl+A there, and then U."
         )
     excerpts = cut(everything, *seconds, str(source))
-    table = destination(source, excerpts, options.labels)
+    table = destination(source, excerpts, earlier, is_named=is_named)
     shown = {name: x for name, x in zip(table.names, excerpts, strict=True) if x.first < x.stop}
     proposals = [propose(run[1], excerpt.series) for excerpt in shown.values()] if run else []
     address = link(video, Path(str(output.path))) if video else ""

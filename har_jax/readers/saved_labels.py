@@ -39,7 +39,7 @@ TICK = 1e-4  # Its seconds are multiples of this.
 
 _FOLDERS_ABOVE = 4
 _ROUNDING = 0.05  # Seconds. A spreadsheet may save them with fewer digits.
-_GUARD = re.compile(r"^'(?=[=+\-@])")  # Keeps a spreadsheet from running a name as a formula.
+_GUARD = re.compile(r"^'(?=[=+\-@\uff1d\uff0b\uff0d\uff20])")  # So that no name is a formula.
 
 
 class Line(NamedTuple):
@@ -125,16 +125,19 @@ def attach(
     everything: list[Series],
     paths: Sequence[Path],
     source: Path,
-    skipped: Sequence[Path],
+    skipped: Sequence[Path] | None,
     notes: Notes,
     *,
     is_named: bool,
 ) -> list[Series]:
-    """Replaces the labels of the recordings that the tables name. The others keep any they have."""
+    """Replaces the labels of the recordings that the tables name. The others keep any they have.
+
+    Given the files that were `skipped`, it refuses a line whose recording is not in the folder.
+    """
     result, claims = list(everything), dict[int, Path]()
     for path in paths:
         table = read(path, source, everything, is_named=is_named)
-        if source.is_dir() and table.base.is_relative_to(folder_of(source)):
+        if skipped is not None and source.is_dir() and table.base.is_relative_to(folder_of(source)):
             _refuse_strays(table, source, skipped)
         for index in np.unique(table.owners[table.owners >= 0]).tolist():
             if (other := claims.setdefault(index, path)) != path:

@@ -109,7 +109,7 @@ def test_a_models_bouts_are_proposed_on_the_rows_of_the_file(toy_run, tmp_path):
     facts = facts_of(make_page(write(tmp_path / "a.csv", table(columns)), f"--workdir={toy_run}"))
     (recording,) = facts["recordings"]
     proposed = [name for start, stop, name, _ in recording["proposals"] for _ in range(start, stop)]
-    assert proposed == 2 * model.label(signal, smooth=True).tolist()
+    assert proposed == 2 * model.label(signal, smooth=True, unknown=False).tolist()
     assert len(set(proposed)) > 1
     assert recording["marks"] == []
 
@@ -123,3 +123,15 @@ def test_suggestions_cover_what_is_unlike_the_labels_and_prefer_doubt():
     assert sorted(groups[chosen[:2]]) == [1, 2]
     for doubted in (0, 1, 2):
         assert groups[suggest(features, is_labelled, 1.0 * (groups == doubted), 4)[3]] == doubted
+
+
+def test_saved_corrections_are_loaded_over_a_named_table(study):
+    write(study.parent / "diary.csv", "subject,start,end,label\np1,0,1,sit\np2,0,1,sit")
+    write(study / "labels.csv", saved_lines(("p1/a", 0, 70, "walk")))
+    facts = facts_of(make_page(study, f"--labels={study.parent / 'diary.csv'}"))
+    assert [x["marks"] for x in facts["recordings"]] == [[[0, 70, "walk"]], [[0, 50, "sit"]]]
+
+
+def test_a_table_from_which_everything_was_deleted_can_be_continued(study):
+    write(study / "labels.csv", f"{saved_lines()}p1/a,0,0,,,\n")
+    assert [x["marks"] for x in facts_of(make_page(study))["recordings"]] == [[], []]

@@ -143,3 +143,13 @@ def test_an_instant_with_no_label_around_it_is_pointed_out(tmp_path):
     write(tmp_path / "a.csv", table(motion()))
     write(tmp_path / "labels.csv", saved_lines(("a", 0, 150, "sit"), ("a", 180, 180, "fall")))
     assert mentions(look(tmp_path, window=8), "nothing is labelled around 1 of the instants")
+
+
+@pytest.mark.parametrize("recording", ["001", "2024-05-14", "a b;1|2", "#1", "NA", "walk_acc"])
+@pytest.mark.parametrize("label", ["7", "1;2|3", "10:30", "label"])
+def test_no_name_disturbs_the_table(recording, label, tmp_path):
+    path = write(tmp_path / f"{recording}.csv", table(motion()))
+    write(tmp_path / "labels.csv", "\ufeff" + saved_lines((f'"{recording}"', 0, 150, f'"{label}"')))
+    for source in (tmp_path, path):
+        data = load(source)
+        assert (data.description.classes, len(data.labels)) == ((label,), 150)

@@ -96,7 +96,7 @@ def describe_file(
     saved_here = {table.name for table in saved if table.parent == path.parent}
     beside = [other for other in beside if other.name not in saved_here]
     found = label_files.for_one_file(recordings, beside, given.labels) if with_labels else []
-    saved, found = _saved_and_others(saved, found, givens)
+    saved, found = _saved_and_others(saved, found, givens, notes)
     given = dataclasses.replace(given, devices=tuple(sorted({f.device for f in files} - {""})))
     return Plan(_with_kinds(given, files), givens, recordings, found, saved=saved)
 
@@ -129,7 +129,7 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
     given, files = _with_devices(files, given, givens, notes)
     recordings, others = layout.by_recording(files), [x for x in paths if x not in sheets]
     found = label_files.for_a_folder(recordings, others, named, given, notes) if with_labels else []
-    saved, found = _saved_and_others(saved * with_labels, found, givens)
+    saved, found = _saved_and_others(saved * with_labels, found, givens, notes)
     if not (given.pattern or givens.model or givens.folder.enclosing_folders >= 0):
         has_labels = all(file.kind.with_role("label") or file.sheet.label for file in files)
         # A table that labels many recordings may name their subjects too.
@@ -148,11 +148,13 @@ def describe_folder(root: Path, givens: Givens, notes: Notes, *, with_labels: bo
 
 
 def _saved_and_others(
-    saved: list[Path], found: list[LabelFile], givens: Givens
+    saved: list[Path], found: list[LabelFile], givens: Givens, notes: Notes
 ) -> tuple[list[Path], list[LabelFile]]:
     """The page's tables correct any other labels, unless `--labels` asks for one table alone."""
     named = [x.path for x in found if givens.folder.labels and saved_labels.is_saved(x.path)]
     is_alone = givens.flags.labels or (givens.stored.labels and not givens.written.labels)
+    if saved and is_alone and not named:
+        notes.tell(f"{saved[0]} is not used, since --labels names another table.")
     return named or ([] if is_alone else saved), [file for file in found if file.path not in named]
 
 

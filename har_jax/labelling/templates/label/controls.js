@@ -20,10 +20,13 @@ function nameOf({ key, code, ctrlKey, metaKey, shiftKey }) {
 
 const spelt = (key) => (IS_APPLE ? key.replace("Ctrl+", "⌘") : key);
 
-function listKeys(groups) {
-  const rowOf = ({ keys, shown = keys, text }) => {
+/** A row with one key can be tapped too, for a tablet without a keyboard. */
+function listKeys(groups, run) {
+  const rowOf = (command) => {
+    const { keys, shown = keys, text } = command;
+    const tappable = keys.length === 1 ? { className: "tappable", onclick: () => run(command, 0) } : {};
     const caps = shown.map((key) => make("kbd", {}, spelt(key)));
-    return caps.length ? make("div", {}, make("dt", {}, ...caps), make("dd", {}, text)) : "";
+    return caps.length ? make("div", tappable, make("dt", {}, ...caps), make("dd", {}, text)) : "";
   };
   const sections = Object.entries(groups).map(([heading, commands]) =>
     make("section", {}, make("h2", {}, heading), make("dl", {}, ...commands.map(rowOf))),
@@ -38,7 +41,7 @@ export function connect(groups, after) {
     await command.run(which);
     after();
   };
-  listKeys(groups);
+  listKeys(groups, run);
   for (const button of document.querySelectorAll("[data-command]")) {
     const command = commands.find(({ id }) => id === button.dataset.command);
     const which = Number(button.dataset.which ?? 0);

@@ -51,7 +51,7 @@ export class Editor extends EventTarget {
     const edges = [0, ...boundaries, ...joins, length].sort((a, b) => a - b);
     const all = proposals.length
       ? proposals.map(([start, end, label, confidence]) => {
-          return { start, end, label: label && this.work.currentName(label), confidence };
+          return { start, end, label: this.work.currentName(label), confidence };
         })
       : edges.slice(1).map((end, k) => ({ start: edges[k], end }));
     return (this.#offers = marks.without(all, this.committed.spans));
@@ -164,9 +164,9 @@ export class Editor extends EventTarget {
 
   /** Accepts what is proposed within a range, and returns whether there was anything. */
   accept(range) {
-    const offered = range ? marks.within(this.offers, range) : [];
-    const accepted = offered.filter(({ label }) => label);
-    const rest = accepted.length < offered.length ? " What is unknown needs a class's key." : "";
+    const accepted = (range ? marks.within(this.offers, range) : []).filter(({ label }) => label);
+    const unknown = marks.rowsIn(accepted.filter(({ confidence }) => confidence === null));
+    const rest = unknown ? ` Check the ${this.duration(unknown)} that the model called unknown.` : "";
     this.commit(marks.paint(this.marks, accepted));
     this.say(`Accepted ${this.duration(marks.rowsIn(accepted))} of proposals.${rest}`);
     return accepted.length > 0;

@@ -88,12 +88,13 @@ export class OfferLane extends Row {
       Object.assign(pen, { strokeStyle: isSelected ? INK.text : colour, fillStyle: `${colour}22` });
       pen.setLineDash([4, 3]);
       box(pen, x + 0.5, 4.5, width - 2, height - 9);
-      if (offer.label) pen.fill();
+      if (offer.confidence) pen.fill();
       pen.stroke();
-      if (offer.confidence === undefined || width < 24) return;
+      if (!offer.label || width < 24) return;
       Object.assign(pen, { font: "italic 12px system-ui, sans-serif", fillStyle: "#48515e" });
-      const sure = width > 110 ? ` ${Math.round(100 * offer.confidence)}%` : "";
-      caption(pen, offer.label ? `${offer.label}?${sure}` : "unknown", x, width, height / 2);
+      const sure = offer.confidence === null ? "unknown" : `${Math.round(100 * offer.confidence)}%`;
+      const fits = pen.measureText(`${offer.label}? ${sure}`).width < width - 14;
+      caption(pen, `${offer.label}?${fits ? ` ${sure}` : ""}`, x, width, height / 2);
     });
     pen.setLineDash([]);
     drawJoins(pen, view, height, this.editor.track);

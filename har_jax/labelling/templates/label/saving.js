@@ -10,7 +10,7 @@ let chosenFile;
 
 /** A spreadsheet must show a name as text, and never run it as a formula. */
 function textCell(text) {
-  const guarded = /^[=+\-@]/.test(text) ? `'${text}` : text;
+  const guarded = /^[=+\-@＝＋－＠]/.test(text) ? `'${text}` : text;
   return /[",;|\t\r\n#%]/.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded;
 }
 
@@ -36,6 +36,7 @@ async function toCsv(work, state) {
   for (const [index, marks] of state.marks.entries()) {
     for (const cells of await cellsOf(index, marks)) rows.push(cells);
   }
+  if (!rows.length) rows.push([facts.recordings[0].name, 0, 0, ""]); // A table needs a line.
   rows.sort((a, b) => a[0].localeCompare(b[0], "en", { numeric: true }) || a[1] - b[1]);
   return BYTE_ORDER_MARK + [facts.file.headings.join(","), ...rows.map(lineOf), ""].join("\n");
 }

@@ -12,20 +12,19 @@ const digestOf = ({ marks, renames }) => digest([marks, facts.kept.length ? rena
 // The readers take names for one class if they differ only in case, padding or a final stop.
 const keyOf = (name) => name.toLowerCase().replace(/(?<=[\p{L}\d)]) ?[.,:。]+$/u, "").replace(/^\+?0*(?=\d+$)/, "");
 
-function loadedState() {
-  const marks = facts.recordings.map((recording) => {
-    const all = recording.marks.map(([start, end, label]) => ({ start, end, label }));
-    return { spans: all.filter((mark) => !isInstant(mark)), instants: all.filter(isInstant) };
-  });
-  return { classes: facts.classes, renames: [], marks };
+function marksOf(recording) {
+  const all = recording.marks.map(([start, end, label]) => ({ start, end, label }));
+  return { spans: all.filter((mark) => !isInstant(mark)), instants: all.filter(isInstant) };
 }
+
+const LOADED = { classes: facts.classes, renames: [], marks: facts.recordings.map(marksOf) };
 
 /**
  * The classes and every recording's marks, with their history. Each change is kept by the browser
  * at once, and fires "change". A state is never altered, but replaced.
  */
 export class Work extends EventTarget {
-  state = loadedState();
+  state = LOADED;
   isKept = true;
   #loaded = digestOf(this.state);
   #saved = this.#loaded;
@@ -121,7 +120,9 @@ export class Work extends EventTarget {
 
   #become(state) {
     this.state = state;
-    const marks = state.marks.map((own, index) => [identities[index], own]);
+    const marks = state.marks
+      .map((own, index) => [identities[index], own])
+      .filter(([, own], index) => own !== LOADED.marks[index]);
     const versions = { loaded: this.#loaded, saved: this.#saved, isSaved: this.isSaved };
     this.isKept = keep("work", { ...state, marks, ...versions });
     this.dispatchEvent(new Event("change"));
@@ -133,9 +134,10 @@ export class Work extends EventTarget {
     const isSamePage = kept?.loaded === this.#loaded;
     if (!kept || (kept.isSaved && !isSamePage)) return false;
     const [byRecording, before] = [new Map(kept.marks), this.state];
-    const marks = before.marks.map((own, index) => byRecording.get(identities[index]) ?? own);
+    const marks = LOADED.marks.map((own, index) => byRecording.get(identities[index]) ?? own);
     const renames = isSamePage ? kept.renames : [];
-    const classes = [...new Set([...kept.classes, ...(isSamePage ? [] : before.classes)])];
+    const loaded = LOADED.classes.map((name) => this.currentName(name, { renames }));
+    const classes = [...new Set([...kept.classes, ...loaded])];
     this.state = { classes, renames, marks };
     if (isSamePage) this.#saved = kept.saved;
     const differs = digest(this.state) !== digest(before);
