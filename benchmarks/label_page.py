@@ -21,8 +21,8 @@ from har_jax.cli.text import format_table
 _RATE_HZ = 50
 _PAN = """async () => {
   const [timeline, times] = [document.getElementById("timeline"), []];
-  for (let frame = 0; frame <= 120; frame++) {
-    timeline.dispatchEvent(new WheelEvent("wheel", { deltaX: frame < 60 ? 8 : -8 }));
+  for (let frame = 0; frame <= 60; frame++) {
+    timeline.dispatchEvent(new WheelEvent("wheel", { deltaX: frame < 30 ? 8 : -8 }));
     times.push(await new Promise(requestAnimationFrame));
   }
   return times;
@@ -39,29 +39,34 @@ def write_recording(path: Path, seconds: float) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path)
 
 
+def clocks(browser: Browser) -> np.ndarray:
+    """Returns the time, and the CPU seconds that all the browser's processes have used."""
+    found = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return np.array([time.perf_counter(), sum(process["cpuTime"] for process in found)])
+
+
 def measure(browser: Browser, seconds: float, folder: Path) -> tuple:
     """Pans with half of the recording in view, and then with ever less."""
     source, output = folder / "recording.csv", folder / "label.html"
     write_recording(source, seconds)
-    began = time.perf_counter()
     assert not cli.main(["label", f"--input={source}", f"--output={output}"])
-    making = time.perf_counter() - began
     page = browser.new_page(viewport={"width": 1366, "height": 768}, offline=True)
-    began = time.perf_counter()
+    began = clocks(browser)
     page.goto(output.as_uri())
     page.wait_for_selector("#timeline[data-ready]")
-    opening, frames = time.perf_counter() - began, list[float]()
+    opened, frames = clocks(browser), list[float]()
     for halvings in (1, 4, 4, 2):
         for _ in range(halvings):
             page.keyboard.press("ArrowUp")
         frames += np.diff(page.evaluate(_PAN)).tolist()
+    cpu = 1000 * (clocks(browser) - opened)[1] / len(frames)
     page.close()
     return (
         f"{seconds / 60:g}",
         output.stat().st_size / 1e6,
-        making,
-        opening,
-        *np.quantile(frames, [0.5, 0.95]),
+        "{:.1f} ({:.1f})".format(*(opened - began)),
+        f"{np.median(frames):.0f} ({cpu:.0f})",
+        f"{np.quantile(frames, 0.95):.0f}",
     )
 
 
@@ -72,7 +77,8 @@ def main() -> None:
     lengths = 60, 3600 * parser.parse_args().hours
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
         rows = [measure(browser, seconds, Path(scratch)) for seconds in lengths]
-    print(format_table(("minutes", "MB", "make s", "open s", "frame ms", "95th percentile"), rows))
+    header = ("minutes", "MB", "open s (CPU)", "frame ms (CPU)", "95th percentile")
+    print(format_table(header, rows))
 
 
 if __name__ == "__main__":

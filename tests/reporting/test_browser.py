@@ -68,7 +68,7 @@ def test_the_pyramid_finds_the_extremes_of_every_range(tab):
     wrong = tab.page.evaluate(
         """async () => {
           const { Pyramid } = await import("timeline/pyramid.js");
-          const values = Float64Array.from({length: 131}, (_, k) => k % 17 ? Math.sin(k * k) : NaN);
+          const values = Float32Array.from({length: 131}, (_, k) => k % 17 ? Math.sin(k * k) : NaN);
           const [pyramid, wrong] = [new Pyramid(values), []];
           for (let a = 0; a < 131; a++) for (let b = a + 1; b <= 131; b++) {
             const known = values.slice(a, b).filter((x) => !Number.isNaN(x));

@@ -1,4 +1,6 @@
-const FAN = 4;
+// Each level has a point for every four of the level below. Shifts keep the hot loops in integers.
+const SHIFT = 2;
+const REST = (1 << SHIFT) - 1;
 
 /** A channel's extremes over ever longer blocks, so that hours take no longer to draw than seconds. */
 export class Pyramid {
@@ -8,37 +10,40 @@ export class Pyramid {
   constructor(lows, highs = lows) {
     Object.assign(this, { lows, highs });
     this.#levels = [{ lows, highs }];
-    while (this.#levels.at(-1).lows.length > FAN) this.#levels.push(coarser(this.#levels.at(-1)));
+    while (this.#levels.at(-1).lows.length > REST) this.#levels.push(coarser(this.#levels.at(-1)));
   }
 
-  /** Returns the extremes from `start` up to `stop`. Without values, the low is above the high. */
-  extremes(start, stop) {
-    let [low, high] = [Infinity, -Infinity];
-    for (let level = 0; start < stop; level++) {
+  /** Returns the extremes from `from` up to `to`. Without values, the low is above the high. */
+  extremes(from, to) {
+    let low = Infinity;
+    let high = -Infinity;
+    let start = from | 0;
+    let stop = Math.min(to, this.lows.length) | 0;
+    for (let level = 0; start < stop; level++, start >>= SHIFT, stop >>= SHIFT) {
       const { lows, highs } = this.#levels[level];
-      const isTop = level === this.#levels.length - 1;
       // The points at either end that fill no block of the next level.
-      while (start < stop && (isTop || start % FAN || stop % FAN)) {
-        const point = start % FAN ? start++ : --stop;
+      while (start < stop && (start | stop) & REST) {
+        const point = start & REST ? start++ : --stop;
         if (lows[point] < low) low = lows[point];
         if (highs[point] > high) high = highs[point];
       }
-      [start, stop] = [start / FAN, stop / FAN];
     }
     return [low, high];
   }
 }
 
 function coarser({ lows, highs }) {
-  const count = Math.ceil(lows.length / FAN);
-  const level = {
-    lows: new Float64Array(count).fill(Infinity),
-    highs: new Float64Array(count).fill(-Infinity),
-  };
-  for (let point = 0; point < lows.length; point++) {
-    const block = (point / FAN) | 0;
-    if (lows[point] < level.lows[block]) level.lows[block] = lows[point];
-    if (highs[point] > level.highs[block]) level.highs[block] = highs[point];
+  const count = lows.length >> SHIFT;
+  const level = { lows: new Float32Array(count), highs: new Float32Array(count) };
+  for (let block = 0; block < count; block++) {
+    let low = Infinity;
+    let high = -Infinity;
+    for (let point = block << SHIFT; point >> SHIFT === block; point++) {
+      if (lows[point] < low) low = lows[point];
+      if (highs[point] > high) high = highs[point];
+    }
+    level.lows[block] = low;
+    level.highs[block] = high;
   }
   return level;
 }

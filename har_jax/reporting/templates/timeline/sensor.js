@@ -84,10 +84,14 @@ function roundStep(least) {
 
 function drawOutline(pen, view, pyramid, yOf, { length }) {
   pen.globalAlpha = view.perPixel > 8 ? 0.68 : 0.85;
-  view.eachColumn(length, (x, width, start, stop) => {
+  // Columns that begin on the pyramid's blocks are quicker, and less than half a pixel off.
+  const grain = 4 ** Math.max(Math.floor(Math.log2(view.perPixel / 2) / 2), 0);
+  view.eachColumn(length, (x, _, start, stop) => {
     // The next column's first point joins the two.
-    const [low, high] = pyramid.extremes(start, Math.min(stop + 1, length));
-    if (low <= high) pen.fillRect(x, yOf(high) - 0.5, width, yOf(low) - yOf(high) + 1);
+    const next = stop < length ? stop - (stop % grain) : stop;
+    const [low, high] = pyramid.extremes(start - (start % grain), next + 1);
+    const top = Math.round(yOf(high));
+    if (low <= high) pen.fillRect(x, top, 1, Math.max(Math.round(yOf(low)) - top, 1));
   });
 }
 
