@@ -31,6 +31,7 @@ nav:
       - installing.md
       - tutorial.md
       - own_data.md
+      - labelling.md
       - deploying.md
       - field.md
       - events.md
