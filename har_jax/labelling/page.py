@@ -48,7 +48,7 @@ def labelling_page(
     names = Names(["Null"])
     codes = {name: names.code(name) for name in (*used, *classes) if name}
     spelt = {name: names.names[code] for name, code in codes.items() if code >= 0}
-    recordings, packed = [], {}
+    recordings, packed = [], dict[str, str]()
     for index, (name, excerpt) in enumerate(excerpts.items()):
         facts, arrays = _signal(excerpt)
         bouts = proposals[index].bouts if proposals else []

@@ -14,7 +14,7 @@ export class Classes {
     player.addEventListener("change", () => this.draw());
   }
 
-  /** Does what a class's key does: marks an instant, labels during play, or labels the selection. */
+  /** Does what a class's key does: marks an instant, or labels what plays or is selected. */
   apply(label, asInstant = this.marksInstant) {
     this.marksInstant = false;
     if (label === undefined) this.editor.say("No class has that key yet. Press C to add one.");
@@ -65,23 +65,34 @@ export class Classes {
     const amounts = new Map(classes.map((label) => [label, { seconds: 0, instants: 0 }]));
     marks.forEach(({ spans, instants }, index) => {
       const { period } = facts.recordings[index];
-      for (const { start, end, label } of spans) amounts.get(label).seconds += (end - start) * period;
+      for (const { start, end, label } of spans)
+        amounts.get(label).seconds += (end - start) * period;
       for (const { label } of instants) amounts.get(label).instants++;
     });
     return amounts;
   }
 
   #chip(label, key, { seconds, instants }) {
-    const amount = [seconds && clock(seconds), instants && `◆${instants}`].filter(Boolean).join(" ");
+    const amount = [seconds && clock(seconds), instants && `◆${instants}`]
+      .filter(Boolean)
+      .join(" ");
     const button = make(
       "button",
-      { title: label, ariaPressed: this.player.live?.label === label, onclick: () => this.apply(label) },
+      {
+        title: label,
+        ariaPressed: this.player.live?.label === label,
+        onclick: () => this.apply(label),
+      },
       make("kbd", {}, key < 10 ? `${key}` : "·"),
       make("span", { className: "name" }, label),
       make("small", {}, amount),
     );
     const title = `Rename ${label}`;
-    const rename = make("button", { title, ariaLabel: title, onclick: () => this.rename(label) }, "✎");
+    const rename = make(
+      "button",
+      { title, ariaLabel: title, onclick: () => this.rename(label) },
+      "✎",
+    );
     const style = { "--colour": this.work.colourOf(label) };
     return make("span", { className: "chip", style }, button, ...(label === NULL ? [] : [rename]));
   }
@@ -105,4 +116,8 @@ export class Classes {
 }
 
 /** Spells a name as the readers will. */
-const tidy = (name) => name.normalize("NFC").replace(/\s+/g, " ").replace(/^[ ";]+|[ ";]+$/g, "");
+const tidy = (name) =>
+  name
+    .normalize("NFC")
+    .replace(/\s+/g, " ")
+    .replace(/^[ ";]+|[ ";]+$/g, "");

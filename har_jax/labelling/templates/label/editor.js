@@ -82,13 +82,16 @@ export class Editor extends EventTarget {
     this.#fire("cursor");
   }
 
-  /** Returns the edge within `reach` of a point, a neighbour's for choice, or else the nearest row. */
+  /** Returns the edge within `reach` of a point, a neighbour's for choice, or else its row. */
   snap(point, reach, ignored) {
     const near = { start: point - reach, end: point + reach };
     const distance = (edge) => Math.abs(edge - point);
     for (const some of [this.committed.spans, this.offers]) {
       const edges = marks.touching(some, near).flatMap(({ start, end }) => [start, end]);
-      const edge = nearest(edges.filter((x) => x !== ignored && distance(x) <= reach), distance);
+      const edge = nearest(
+        edges.filter((x) => x !== ignored && distance(x) <= reach),
+        distance,
+      );
       if (edge !== undefined) return edge;
     }
     return clamp(Math.round(point), 0, this.track.length);
@@ -109,7 +112,8 @@ export class Editor extends EventTarget {
   label(label) {
     const { selection } = this;
     this.lastLabel = label;
-    if (!selection) return this.say(`Select a stretch first, or play and press the key of ${label}.`);
+    if (!selection)
+      return this.say(`Select a stretch first, or play and press the key of ${label}.`);
     if (marks.isInstant(selection)) return this.markInstant(label, selection.start);
     this.commit(marks.paint(this.marks, [{ ...selection, label }]));
     this.moveTo(selection.end);
@@ -166,7 +170,9 @@ export class Editor extends EventTarget {
   accept(range) {
     const accepted = (range ? marks.within(this.offers, range) : []).filter(({ label }) => label);
     const unknown = marks.rowsIn(accepted.filter(({ confidence }) => confidence === null));
-    const rest = unknown ? ` Check the ${this.duration(unknown)} that the model called unknown.` : "";
+    const rest = unknown
+      ? ` Check the ${this.duration(unknown)} that the model called unknown.`
+      : "";
     this.commit(marks.paint(this.marks, accepted));
     this.say(`Accepted ${this.duration(marks.rowsIn(accepted))} of proposals.${rest}`);
     return accepted.length > 0;
@@ -178,6 +184,12 @@ export class Editor extends EventTarget {
 }
 
 /** Returns the share of some rows of any recording that is labelled. */
-export function shareLabelled(work, index, range = { start: 0, end: facts.recordings[index].length }) {
-  return marks.rowsIn(marks.within(work.state.marks[index].spans, range)) / (range.end - range.start);
+export function shareLabelled(
+  work,
+  index,
+  range = { start: 0, end: facts.recordings[index].length },
+) {
+  return (
+    marks.rowsIn(marks.within(work.state.marks[index].spans, range)) / (range.end - range.start)
+  );
 }

@@ -44,7 +44,11 @@ export class LabelLane extends Row {
   draw(pen, view, height) {
     const { marks, selection, work } = this.editor;
     const [top, size] = [INSTANT_PIXELS, height - INSTANT_PIXELS - 4];
-    Object.assign(pen, { font: "600 12px system-ui, sans-serif", strokeStyle: INK.text, lineWidth: 2 });
+    Object.assign(pen, {
+      font: "600 12px system-ui, sans-serif",
+      strokeStyle: INK.text,
+      lineWidth: 2,
+    });
     eachInView(marks.spans, view, (span, x, width) => {
       const colour = (pen.fillStyle = work.colourOf(span.label));
       box(pen, x, top, width - (width > 3), size);
@@ -115,7 +119,8 @@ export class TintedSensor extends SensorRow {
       pen.fillRect(x, 0, width, height);
     });
     pen.fillStyle = INK.faint;
-    for (const { start } of marks.instants) pen.fillRect(Math.round(view.xOf(start)) - 0.5, 0, 1, height);
+    for (const { start } of marks.instants)
+      pen.fillRect(Math.round(view.xOf(start)) - 0.5, 0, 1, height);
     super.draw(pen, view, height, track);
   }
 }

@@ -18,7 +18,9 @@ import { Ruler } from "timeline/ruler.js";
 import { Timeline } from "timeline/timeline.js";
 
 const [element, menu] = ["timeline", "recording"].map((id) => document.getElementById(id));
-const timeline = new Timeline(element, { wheelZooms: () => element.scrollHeight <= element.clientHeight });
+const timeline = new Timeline(element, {
+  wheelZooms: () => element.scrollHeight <= element.clientHeight,
+});
 const work = new Work();
 const editor = new Editor(work);
 const video = new Video(editor);
@@ -32,12 +34,19 @@ function showRecording() {
   const channelsOf = (name) =>
     track.channels
       .filter(({ sensor }) => sensor === name)
-      .map((channel, index) => ({ ...channel, colour: facts.colours[index % facts.colours.length] }));
+      .map((channel, index) => ({
+        ...channel,
+        colour: facts.colours[index % facts.colours.length],
+      }));
   timeline.show({
     track,
-    overview: new Overview(channelsOf(sensors[0]), (pen, view) => drawLabelStrip(pen, view, editor)),
+    overview: new Overview(channelsOf(sensors[0]), (pen, view) =>
+      drawLabelStrip(pen, view, editor),
+    ),
     heading: [new Ruler(), new LabelLane(editor), new OfferLane(editor)],
-    rows: sensors.map((name) => new TintedSensor(editor, name, channelsOf(name), () => timeline.redraw())),
+    rows: sensors.map(
+      (name) => new TintedSensor(editor, name, channelsOf(name), () => timeline.redraw()),
+    ),
   });
   showProgress(editor);
   keep("recording", track.name);
@@ -55,7 +64,8 @@ function showCursor() {
 }
 
 function greeting() {
-  if (work.wasRestored) return "Your earlier work is restored. Undo goes back to the labels that this page came with.";
+  if (work.wasRestored)
+    return "Your earlier work is restored. Undo goes back to the labels that this page came with.";
   const { name, folder } = facts.file;
   const first = facts.hasModel
     ? "Click a dashed proposal, and press A to accept it or a class's key to correct it."
@@ -67,7 +77,12 @@ editor.addEventListener("open", showRecording);
 editor.addEventListener("marks", () => timeline.redraw());
 editor.addEventListener("cursor", showCursor);
 editor.addEventListener("say", ({ message }) => showMessage(message));
-await editor.open(Math.max(facts.recordings.findIndex(({ name }) => name === recall("recording")), 0));
+await editor.open(
+  Math.max(
+    facts.recordings.findIndex(({ name }) => name === recall("recording")),
+    0,
+  ),
+);
 
 work.addEventListener("change", () => showProgress(editor));
 for (const part of [work, player]) part.addEventListener("change", () => showButtons(parts));

@@ -14,7 +14,10 @@ export const rowsIn = (spans) => spans.reduce((sum, { start, end }) => sum + end
 /** Returns those of some ordered spans that reach into a range. */
 export function touching(spans, { start, end }) {
   const first = firstPassing(spans.length, (index) => spans[index].end > start);
-  return spans.slice(first, firstPassing(spans.length, (index) => spans[index].start >= end));
+  return spans.slice(
+    first,
+    firstPassing(spans.length, (index) => spans[index].start >= end),
+  );
 }
 
 /** Returns the parts of some spans that lie within a range. */
@@ -31,7 +34,11 @@ export function without(spans, others) {
   return spans.flatMap((span) => {
     const covering = touching(others, span);
     const starts = [span.start, ...covering.map(({ end }) => end)];
-    const parts = starts.map((start, k) => ({ ...span, start, end: covering[k]?.start ?? span.end }));
+    const parts = starts.map((start, k) => ({
+      ...span,
+      start,
+      end: covering[k]?.start ?? span.end,
+    }));
     return parts.filter(({ start, end }) => start < end);
   });
 }
@@ -51,13 +58,17 @@ export function withInstant(marks, row, label) {
 export function erase(marks, range) {
   const others = (some) => some.filter((mark) => !isSame(mark, range));
   if (isInstant(range)) return { ...marks, instants: others(marks.instants) };
-  if (others(marks.spans).length < marks.spans.length) return { ...marks, spans: others(marks.spans) };
+  if (others(marks.spans).length < marks.spans.length)
+    return { ...marks, spans: others(marks.spans) };
   const instants = marks.instants.filter(({ start }) => !at([range], start));
   return { spans: without(marks.spans, [range]), instants };
 }
 
 export function split(marks, row) {
-  const halves = (span) => [{ ...span, end: row }, { ...span, start: row }];
+  const halves = (span) => [
+    { ...span, end: row },
+    { ...span, start: row },
+  ];
   const isCut = ({ start, end }) => start < row && row < end;
   return { ...marks, spans: marks.spans.flatMap((span) => (isCut(span) ? halves(span) : span)) };
 }

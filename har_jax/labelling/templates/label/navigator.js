@@ -69,7 +69,8 @@ export class Navigator {
   selectNext(direction) {
     const { marks, offers, selection, cursor } = this.editor;
     const items = [...marks.spans, ...marks.instants, ...offers].sort(byStart);
-    const here = selection && selection.start <= cursor && cursor <= selection.end ? selection : null;
+    const here =
+      selection && selection.start <= cursor && cursor <= selection.end ? selection : null;
     const isBeyond = (item) => direction * byStart(item, here ?? { start: cursor, end: -1 }) > 0;
     this.#select(direction > 0 ? items.find(isBeyond) : items.findLast(isBeyond));
   }
@@ -79,15 +80,18 @@ export class Navigator {
     const { editor } = this;
     const range = editor.selection ?? at(editor.offers, editor.cursor);
     const isWhole = editor.offers.some((offer) => isSame(offer, range));
-    if (editor.accept(range) && isWhole) this.#select(editor.offers.find((x) => x.start >= range.end));
+    if (editor.accept(range) && isWhole)
+      this.#select(editor.offers.find((x) => x.start >= range.end));
   }
 
   /** Goes to the next of the suggestions that is still mostly unlabelled. */
   async suggest() {
     const { editor } = this;
-    const isOpen = ([index, start, end]) => shareLabelled(editor.work, index, { start, end }) <= 0.5;
+    const isOpen = ([index, start, end]) =>
+      shareLabelled(editor.work, index, { start, end }) <= 0.5;
     const open = [...facts.suggestions.keys()].filter((k) => isOpen(facts.suggestions[k]));
-    if (!open.length) return editor.say("No suggestion is left. Save, train, and make the page again.");
+    if (!open.length)
+      return editor.say("No suggestion is left. Save, train, and make the page again.");
     this.#suggested = open.find((k) => k > this.#suggested) ?? open[0];
     const [index, start, end, reason] = facts.suggestions[this.#suggested];
     await editor.open(index);

@@ -50,7 +50,7 @@ export class Player extends EventTarget {
     this.#announce();
   }
 
-  /** Ends the growing span, and begins one that touches it, unless that would have the same class. */
+  /** Ends the growing span, and begins one that touches it, unless their class is the same. */
   switchTo(label) {
     const before = this.live?.label;
     this.endSpan();

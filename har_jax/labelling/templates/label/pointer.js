@@ -14,7 +14,7 @@ export function editByPointer(editor, timeline) {
   const cancel = () => editor.preview(null);
   const commit = () => editor.commit(editor.marks);
 
-  /** Returns the instant, or the side of a span or of the selection, that the pointer could drag. */
+  /** Returns the instant, or the side of a span or of the selection, that could be dragged. */
   function handleUnder(event) {
     const { marks, selection, selected } = editor;
     const lane = event.target.closest(".labels");
@@ -27,7 +27,10 @@ export function editByPointer(editor, timeline) {
           .filter((range) => range && !isInstant(range))
           .flatMap((range) => ["start", "end"].map((side) => ({ range, side })));
     const distance = ({ range, side }) => Math.abs(range[side] - timeline.pointUnder(event));
-    return nearest(handles.filter((handle) => distance(handle) <= reach(event)), distance);
+    return nearest(
+      handles.filter((handle) => distance(handle) <= reach(event)),
+      distance,
+    );
   }
 
   function itemUnder(event) {
@@ -71,7 +74,8 @@ export function editByPointer(editor, timeline) {
 
   onDrag(timeline.element, (down) => {
     if (down.target.closest(".overview") || timeline.shareUnder(down) < -0.01) return null;
-    if (down.target.closest(".ruler")) return { click: (event) => editor.moveTo(timeline.pointUnder(event)) };
+    if (down.target.closest(".ruler"))
+      return { click: (event) => editor.moveTo(timeline.pointUnder(event)) };
     const { range, side } = handleUnder(down) ?? {};
     if (!range) return { click, ...dragSelection(rowUnder(down)) };
     if (isInstant(range)) return dragInstant(range);

@@ -41,7 +41,10 @@ export async function loadTrack(index) {
   const dateAt = (point) => {
     const lead = recording.clock.findLast(([row]) => row <= point)?.[1];
     if (lead === undefined) return "";
-    return new Date(Math.round(1000 * (timeAt(point) + lead))).toISOString().slice(0, 19).replace("T", " ");
+    return new Date(Math.round(1000 * (timeAt(point) + lead)))
+      .toISOString()
+      .slice(0, 19)
+      .replace("T", " ");
   };
   return { ...recording, channels, timeAt, pointAt, dateAt };
 }

@@ -28,8 +28,14 @@ export function showProgress({ work, index }) {
 
 export function showButtons({ work, player, classes }) {
   const isSaved = work.isSaved && !player.live;
-  const unsaved = work.isKept ? "Not saved, but kept in this browser" : "Not saved, and this browser cannot keep it";
-  byId("saved").textContent = isSaved ? (work.isAsLoaded ? "No changes to save" : "Saved") : unsaved;
+  const unsaved = work.isKept
+    ? "Not saved, but kept in this browser"
+    : "Not saved, and this browser cannot keep it";
+  byId("saved").textContent = isSaved
+    ? work.isAsLoaded
+      ? "No changes to save"
+      : "Saved"
+    : unsaved;
   byId("saved").className = isSaved ? "safe" : work.isKept ? "unsaved" : "at-risk";
   document.title = `${isSaved ? "" : "● "}${document.title.replace("● ", "")}`;
   button("undo").disabled = !work.canUndo;

@@ -97,8 +97,12 @@ export class Video {
     const side = this.#offset < 0 ? "before" : "after";
     let text = `It starts ${clock(Math.abs(this.#offset), 2)} ${side} the recording.`;
     if (!this.#offsets.has(this.editor.track.name)) text = "Not yet in step with this recording.";
-    if (this.isSyncing) text = "Find one moment, such as a clap, in the video and with the cursor. Then press V again.";
-    if (this.element.error) text = "This video is missing, or the browser cannot play it. Open it as MP4 (H.264) or WebM.";
+    if (this.isSyncing)
+      text =
+        "Find one moment, such as a clap, in the video and with the cursor. Then press V again.";
+    if (this.element.error)
+      text =
+        "This video is missing, or the browser cannot play it. Open it as MP4 (H.264) or WebM.";
     byId("video-note").textContent = text;
     byId("video-panel").classList.toggle("syncing", this.isSyncing);
   }

@@ -4,13 +4,31 @@ import { digest, keep, onKeptByAnotherTab, recall } from "label/storage.js";
 
 export const NULL = facts.classes[0];
 
-const COLOURS = ["#8a939f", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#7a5cd6",
-  "#56b4e9", "#8c6d31", "#9ab300", "#c2185b", "#00a3ad"];
+const COLOURS = [
+  "#8a939f",
+  "#0072b2",
+  "#e69f00",
+  "#009e73",
+  "#cc79a7",
+  "#d55e00",
+  "#7a5cd6",
+  "#56b4e9",
+  "#8c6d31",
+  "#9ab300",
+  "#c2185b",
+  "#00a3ad",
+];
 
-const identities = facts.recordings.map(({ name, firstRow, length }) => `${name} ${firstRow} ${length}`);
+const identities = facts.recordings.map(
+  ({ name, firstRow, length }) => `${name} ${firstRow} ${length}`,
+);
 const digestOf = ({ marks, renames }) => digest([marks, facts.kept.length ? renames : []]);
 // The readers take names for one class if they differ only in case, padding or a final stop.
-const keyOf = (name) => name.toLowerCase().replace(/(?<=[\p{L}\d)]) ?[.,:。]+$/u, "").replace(/^\+?0*(?=\d+$)/, "");
+const keyOf = (name) =>
+  name
+    .toLowerCase()
+    .replace(/(?<=[\p{L}\d)]) ?[.,:。]+$/u, "")
+    .replace(/^\+?0*(?=\d+$)/, "");
 
 function marksOf(recording) {
   const all = recording.marks.map(([start, end, label]) => ({ start, end, label }));
@@ -77,9 +95,10 @@ export class Work extends EventTarget {
   renameClass(from, name) {
     const { classes, renames, marks } = this.state;
     const to = (this.findClass(name) !== from && this.findClass(name)) || name;
-    const renamed = classes.includes(to) && to !== from
-      ? classes.filter((known) => known !== from)
-      : classes.with(classes.indexOf(from), to);
+    const renamed =
+      classes.includes(to) && to !== from
+        ? classes.filter((known) => known !== from)
+        : classes.with(classes.indexOf(from), to);
     this.#commit({
       classes: renamed,
       renames: [...renames, [from, to]],

@@ -52,7 +52,9 @@ function describe(point) {
   const piece = track.pieces.findLast(({ first }) => first <= point);
   const stop = Math.min(point + Math.ceil(timeline.view.perPixel), track.length);
   const values = channels.map(({ name, unit, scale, pyramid }) => {
-    const extremes = pyramid.extremes(point, stop).map((value) => value.toFixed(digitsFor(3 * scale)));
+    const extremes = pyramid
+      .extremes(point, stop)
+      .map((value) => value.toFixed(digitsFor(3 * scale)));
     return `${name}: ${[...new Set(extremes)].join(" to ")} ${unit}`;
   });
   return [

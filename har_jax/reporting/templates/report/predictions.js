@@ -26,7 +26,9 @@ export class ClassLanes extends Row {
     const present = [...new Set([...truth, ...predicted])].sort((a, b) => a - b);
     const names = present.map((label) => facts.classes[label]);
     super("classes", ...names.map((name) => make("span", { title: name }, name)));
-    this.#lanes = new Map(present.map((label, lane) => [label, LEGEND_PIXELS + lane * LANE_PIXELS]));
+    this.#lanes = new Map(
+      present.map((label, lane) => [label, LEGEND_PIXELS + lane * LANE_PIXELS]),
+    );
     this.element.style.height = `${LEGEND_PIXELS + present.length * LANE_PIXELS + 4}px`;
     this.element.append(legend(Object.entries(facts.lanes)));
   }
@@ -53,7 +55,12 @@ export class ClassLanes extends Row {
 export class ConfidenceRow extends Row {
   constructor() {
     super("confidence");
-    this.element.append(legend([["confidence", INK.text], ["share wrong", `${WRONG}55`]]));
+    this.element.append(
+      legend([
+        ["confidence", INK.text],
+        ["share wrong", `${WRONG}55`],
+      ]),
+    );
   }
 
   #yOf(share, height) {
@@ -61,7 +68,8 @@ export class ConfidenceRow extends Row {
   }
 
   drawAxis(pen, view, height) {
-    for (const share of [0, 0.5, 1]) drawTick(pen, view, this.#yOf(share, height), `${100 * share}%`);
+    for (const share of [0, 0.5, 1])
+      drawTick(pen, view, this.#yOf(share, height), `${100 * share}%`);
   }
 
   draw(pen, view, height, track) {

@@ -22,8 +22,14 @@ export function onDrag(element, begin) {
       hasMoved ||= Math.abs(event.clientX - down.clientX) >= STILL_PIXELS;
       if (hasMoved) drag.move?.(event);
     });
-    listen("pointerup", finish((event) => (hasMoved ? drag.end : drag.click)?.(event)));
-    listen("pointercancel", finish(() => drag.cancel?.()));
+    listen(
+      "pointerup",
+      finish((event) => (hasMoved ? drag.end : drag.click)?.(event)),
+    );
+    listen(
+      "pointercancel",
+      finish(() => drag.cancel?.()),
+    );
     listen("pointerdown", (event) => event !== down && finish(() => drag.cancel?.())());
   });
 }

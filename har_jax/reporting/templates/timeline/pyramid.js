@@ -2,7 +2,7 @@
 const SHIFT = 2;
 const REST = (1 << SHIFT) - 1;
 
-/** A channel's extremes over ever longer blocks, so that hours take no longer to draw than seconds. */
+/** A channel's extremes over ever longer blocks, so that hours draw as quickly as seconds. */
 export class Pyramid {
   #levels;
 

@@ -41,8 +41,11 @@ export class Row {
   paint(view, track) {
     const { canvas } = this;
     const { clientWidth, clientHeight } = canvas;
-    const [width, height] = [clientWidth, clientHeight].map((x) => Math.round(x * devicePixelRatio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    const [width, height] = [clientWidth, clientHeight].map((x) =>
+      Math.round(x * devicePixelRatio),
+    );
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     const pen = canvas.getContext("2d");
     pen.clearRect(0, 0, width, height);
     pen.save();

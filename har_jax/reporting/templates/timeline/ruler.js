@@ -1,8 +1,10 @@
 import { INK, Row } from "timeline/row.js";
 import { clock, digitsFor } from "timeline/text.js";
 
-const STEPS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300,
-  600, 1800, 3600, 7200, 21600, 86400];
+const STEPS = [
+  0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800,
+  3600, 7200, 21600, 86400,
+];
 const PIXELS_APART = 72;
 
 /** The axis of time. A gap takes no room, so the times may leap. */

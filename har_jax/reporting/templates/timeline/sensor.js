@@ -5,7 +5,7 @@ const PIXELS = { above: 22, below: 8, betweenTicks: 34, forDots: 7 };
 const MOST_PER_PIXEL_IN_A_LINE = 1.5;
 const EASING = 0.4;
 
-/** One sensor's channels, `{name, unit, colour, scale, pyramid}`, on an axis that fits what is in view. */
+/** A sensor's channels, `{name, unit, colour, scale, pyramid}`, on an axis that fits the view. */
 export class SensorRow extends Row {
   #channels;
   #hidden = new Set();
@@ -98,7 +98,11 @@ function drawOutline(pen, view, pyramid, yOf, { length }) {
 function drawLine(pen, view, { lows, highs }, yOf, { length, joins }) {
   const breaks = new Set(joins.filter((point) => view.from <= point && point <= view.to + 1));
   const hasDots = lows === highs && 1 / view.perPixel > PIXELS.forDots;
-  Object.assign(pen, { globalAlpha: 0.92, lineWidth: view.perPixel > 0.4 ? 1 : 1.4, lineJoin: "bevel" });
+  Object.assign(pen, {
+    globalAlpha: 0.92,
+    lineWidth: view.perPixel > 0.4 ? 1 : 1.4,
+    lineJoin: "bevel",
+  });
   pen.beginPath();
   for (let point = Math.floor(view.from); point < Math.min(view.to + 1, length); point++) {
     const [x, y] = [view.xOf(point), yOf(lows[point])];

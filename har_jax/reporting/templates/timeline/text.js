@@ -9,7 +9,8 @@ export function clock(seconds, digits = 0) {
 }
 
 /** Returns the decimals that it takes to tell apart numbers which are `step` apart. */
-export const digitsFor = (step) => Math.min(Math.max(Math.ceil(-Math.log10(step || 1) - 1e-9), 0), 12);
+export const digitsFor = (step) =>
+  Math.min(Math.max(Math.ceil(-Math.log10(step || 1) - 1e-9), 0), 12);
 
 /** Makes an element. Strings among its children stay text, whatever is in them. */
 export function make(tag, properties = {}, ...children) {
