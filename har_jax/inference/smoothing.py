@@ -10,8 +10,10 @@ from har_jax.metrics.calibration import temper
 from har_jax.training.calibration import Priors, Transitions, to_any_other_class
 
 _LOOK_AHEAD = 8  # Windows.
+_HELD_LOOK_AHEAD = 24  # Steps, which is about 4 s for `tiny`. A microcontroller has room for those.
 FLOOR = 1e-6  # No single prediction may rule a class out.
-_MOST_CLASSES_AT_ONCE = 24  # A block's matrix costs their cube.
+_MOST_CLASSES_AT_ONCE = 40  # A block's matrix costs their cube.
+_VALUES_IN_CACHE = 1 << 15
 
 Blocks = Float[np.ndarray, "rows classes blocks"]
 
@@ -27,6 +29,8 @@ class Hmm:
         window: The samples behind each row.
         stride: The samples from one row to the next.
         temperature: Calibrates the smoothed rows.
+        hold: How many successive rows are equal. If several, they count as one from here on, and
+            each is settled by itself after a short look-ahead.
     """
 
     counts: Transitions
@@ -34,21 +38,27 @@ class Hmm:
     window: int
     stride: int = 1
     temperature: float = 1.0
+    hold: int = 1
 
     @property
     def rows_per_window(self) -> float:
         """How many rows share a sample. Together they count as one observation."""
-        return max(self.window / self.stride, 1)
+        return max(self.window / (self.stride * self.hold), 1)
 
     @property
     def block(self) -> int:
         """How many rows are settled together."""
-        return round(self.rows_per_window)
+        return round(self.rows_per_window) if self.hold == 1 else 1
+
+    @property
+    def ahead(self) -> int:
+        """How many blocks follow one before it is settled."""
+        return _LOOK_AHEAD if self.hold == 1 else _HELD_LOOK_AHEAD
 
     @property
     def delay(self) -> int:
         """The most rows that can follow a row before it is settled."""
-        return (_LOOK_AHEAD + 1) * self.block - 1
+        return (self.ahead + 1) * self.block - 1
 
     @property
     def start(self) -> Priors:
@@ -66,7 +76,8 @@ class Hmm:
         counts = (
             self.counts + average * np.eye(len(self.counts)) + to_any_other_class(len(self.counts))
         )
-        return np.linalg.matrix_power(counts / counts.sum(axis=1, keepdims=True), self.stride)
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        return np.linalg.matrix_power(shares, self.stride * self.hold)
 
 
 def smooth(probabilities: Probabilities, hmm: Hmm) -> Probabilities:
@@ -90,34 +101,42 @@ class Smoother:
 
     def __init__(self, hmm: Hmm) -> None:
         self._hmm, self._transitions = hmm, hmm.transitions()
-        self._block, self._ahead, self.delay = hmm.block, _LOOK_AHEAD * hmm.block, hmm.delay
+        self._block, self._ahead = hmm.block, hmm.ahead * hmm.block
+        self.delay = hmm.delay * hmm.hold
         self._restart()
 
     def push(self, probabilities: Probabilities) -> Probabilities:
         """Takes the next rows, and returns the smoothed rows that are now settled."""
-        likelihoods = np.maximum(probabilities, FLOOR) / self._hmm.priors[None]
+        distinct = probabilities[-self._waiting % self._hmm.hold :: self._hmm.hold]
+        self._waiting += len(probabilities)
+        likelihoods = np.maximum(distinct, FLOOR) / self._hmm.priors[None]
         evidence = likelihoods ** (1 / self._hmm.rows_per_window)
         self._evidence = np.concatenate([self._evidence, evidence])
-        return self._settle(max(len(self._evidence) - self._ahead, 0) // self._block)
+        return self._held(self._settle(max(len(self._evidence) - self._ahead, 0) // self._block))
 
     def flush(self) -> Probabilities:
         """Returns the rest. The next row begins a new stretch."""
         count = len(self._evidence)
         # Equal evidence for every class is the same as none.
-        self._evidence = np.pad(self._evidence, ((0, self.delay), (0, 0)), constant_values=1)
-        rows = self._settle(-(-count // self._block))[:count]
+        self._evidence = np.pad(self._evidence, ((0, self._hmm.delay), (0, 0)), constant_values=1)
+        rows = self._held(self._settle(-(-count // self._block)))
         self._restart()
         return rows
 
+    def _held(self, settled: Probabilities) -> Probabilities:
+        rows = settled.repeat(self._hmm.hold, axis=0)[: self._waiting]
+        self._waiting -= len(rows)
+        return rows
+
     def _restart(self) -> None:
-        self._expected = self._hmm.start
+        self._expected, self._waiting = self._hmm.start, 0
         self._evidence = np.empty((0, len(self._transitions)))
 
     def _settle(self, blocks: int) -> Probabilities:
         classes = len(self._transitions)
         if not blocks:
             return np.empty((0, classes), np.float32)
-        needed = self._evidence[: (blocks + _LOOK_AHEAD) * self._block]
+        needed = self._evidence[: (blocks + self._hmm.ahead) * self._block]
         evidence = np.ascontiguousarray(needed.reshape(-1, self._block, classes).transpose(1, 2, 0))
         both = self._forward(evidence[..., :blocks]) * self._backward(evidence)
         both /= both.sum(axis=1, keepdims=True)
@@ -128,8 +147,9 @@ class Smoother:
     def _forward(self, evidence: Blocks) -> Blocks:
         """Returns the weights of the classes given the rows so far."""
         _, classes, blocks = evidence.shape
-        if blocks > 1 and classes > _MOST_CLASSES_AT_ONCE:
-            return np.dstack([*map(self._forward, np.dsplit(evidence, blocks))])
+        most = _VALUES_IN_CACHE // classes**2 if classes <= _MOST_CLASSES_AT_ONCE else 1
+        if blocks > most:
+            return np.dstack([*map(self._forward, np.dsplit(evidence, range(most, blocks, most)))])
         starts = [self._expected]
         for matrix in self._matrices(evidence[..., :-1]) if blocks > 1 else ():
             starts.append((following := matrix @ starts[-1]) / following.sum())
@@ -151,9 +171,9 @@ class Smoother:
 
     def _backward(self, evidence: Blocks) -> Blocks:
         """Returns how well each class explains the rows ahead, for all but the last blocks."""
-        rows = np.empty_like(evidence[..., _LOOK_AHEAD:])
+        rows = np.empty_like(evidence[..., self._hmm.ahead :])
         future = np.ones_like(rows[0])
-        for ahead in range(_LOOK_AHEAD, -1, -1):
+        for ahead in range(self._hmm.ahead, -1, -1):
             future /= future.sum(axis=0)[None]
             for step in reversed(range(self._block)):
                 if not ahead:
