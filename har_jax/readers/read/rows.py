@@ -30,6 +30,7 @@ class Rows(NamedTuple):
         breaks: Marks the rows that begin a new take.
         groups: A code for each of the table's subject, recording and sensor columns.
         is_recorded: False for the samples that fill a device's idle sleep.
+        instants: The label of an event that is marked on a row, over the row's own label.
     """
 
     times: np.ndarray
@@ -39,6 +40,7 @@ class Rows(NamedTuple):
     labels: Int[np.ndarray, " rows"] | None = None
     groups: Int[np.ndarray, "rows keys"] | None = None
     is_recorded: Bool[np.ndarray, " rows"] | None = None
+    instants: Int[np.ndarray, " rows"] | None = None
 
     @classmethod
     def join(cls, blocks: Sequence["Rows"]) -> "Rows":
@@ -46,6 +48,14 @@ class Rows(NamedTuple):
             return blocks[0]
         fields = zip(*blocks, strict=True)
         return cls._make(None if f[0] is None else np.concatenate(f) for f in fields)
+
+    @property
+    def marked_labels(self) -> Int[np.ndarray, " rows"]:
+        """The labels, with those of the instants in their places."""
+        labels = np.asarray(self.labels)
+        if self.instants is None:
+            return labels
+        return np.where(self.instants < 0, labels, self.instants)
 
     def take(self, rows: np.ndarray | slice) -> "Rows":
         return Rows._make(None if field is None else field[rows] for field in self)
@@ -61,6 +71,8 @@ class Series:
         classes: The names behind the codes in `rows.labels`.
         name: What sets it apart from the other recordings of its table, and later of its folder.
         traits: Its device and kind of file, which should not tell what its labels are.
+        origin: If it was merged, the second at which the earliest of its sensors begins.
+        is_partial: Whether its rows without a label were never looked at, and so are not Null.
     """
 
     place: str
@@ -73,6 +85,8 @@ class Series:
     subject: str = ""
     name: str = ""
     traits: tuple[str, str] = ("", "")
+    origin: float | None = None
+    is_partial: bool = False
 
     def __len__(self) -> int:
         return len(self.rows.values)
@@ -85,7 +99,7 @@ class Series:
 
     def labelled(self, name: str) -> "Series":
         """Returns a copy whose rows are all of one class."""
-        return self.changed(labels=np.zeros(len(self), np.int32), classes=[name])
+        return self.changed(labels=np.zeros(len(self), np.int32), instants=None, classes=[name])
 
     def converted(self, columns: list[int], factors: Float[np.ndarray, " channels"]) -> "Series":
         """Returns a copy with these columns, each multiplied by its factor."""
@@ -103,6 +117,23 @@ class Series:
         return itertools.chain(
             (self.rows.take(slice(k, k + _CHUNK_ROWS)) for k in starts), self.rest
         )
+
+
+def evened(seconds: Seconds, clock: Clock) -> Seconds:
+    """Spaces rows evenly between their losses, if their time stamps are coarse or bursty."""
+    if clock.kind != "rough":
+        return seconds
+    starts = np.flatnonzero(np.r_[True, clock.samples(np.diff(seconds)) > 1])
+    ends = np.unique(np.r_[starts, starts[1:] - 1, len(seconds) - 1])
+    return np.interp(np.arange(len(seconds)), ends, seconds[ends])
+
+
+def elapsed(series: Series) -> Seconds:
+    """Returns each row's seconds since the recording began. They run on if its clock goes back."""
+    seconds = evened(series.rows.seconds, series.clock)
+    steps = np.diff(seconds, prepend=seconds[0])
+    setbacks = np.cumsum(np.where(steps < 0, series.clock.period - steps, 0))
+    return seconds - (seconds[0] if series.origin is None else series.origin) + setbacks
 
 
 def with_seconds(blocks: Iterable[Rows], scale: Scale) -> Iterator[Rows]:
