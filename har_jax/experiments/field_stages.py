@@ -104,7 +104,7 @@ def with_novelty(
 ) -> TrainedModel:
     """Returns a calibrated model with its novelty, if validation data can give a threshold."""
     fold, thresholds = job.fold, job.borrowed.thresholds if job.borrowed else None
-    if not (fold.validation.count or thresholds):
+    if not (thresholds or _validates_on_other_recordings(data, fold)):
         return model
     groups = np.unique([c.sensor for c in data.description.channels], return_inverse=True)[1]
     variances = data.signal[fold.train.windows].var(axis=0, dtype=float)
@@ -127,6 +127,18 @@ def with_novelty(
         novelty_model=Novelty(features, novelty.clusters, *thresholds),
         calibration=dataclasses.replace(model.calibration, thresholds=thresholds),
     )
+
+
+def _validates_on_other_recordings(data: DataSet, fold: Fold) -> bool:
+    """A threshold from the next seconds of the same ones calls most of a new person unknown."""
+    trained, validated = (
+        {r.trial or r.id for r in split.recordings(data)} for split in (fold.train, fold.validation)
+    )
+    if fold.validation.count and validated <= trained:
+        logger.info(
+            "This model calls nothing unknown, which takes other recordings to validate on."
+        )
+    return bool(fold.validation.count and validated - trained)
 
 
 class NoveltyFitter:

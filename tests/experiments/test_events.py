@@ -3,8 +3,12 @@
 import csv
 import io
 import json
+import re
+import shlex
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,6 +26,7 @@ from har_jax.data.samplers import SplicedSequences
 from har_jax.data.windows import Windowing
 from har_jax.deployment.c.running import run_c
 from har_jax.experiments.event_rules import EventTrack, choose_rule
+from tests.deployment.test_c import ARDUINO, build
 from tests.originals import table_text, write
 
 RATE = 25
@@ -221,3 +226,30 @@ def test_c_has_the_defaults_network_with_a_rule_and_a_score_of_its_own(folder, t
     alarms = [[round(event.alarm / RATE / 5) * 5 for event in each.events] for each in answers]
     assert alarms == [[20, 50, 80], [20, 65, 80]]
     assert "Of 6 test events of fall, it catches 5, with 1 false alarms" in printed
+
+
+@pytest.mark.slow
+def test_the_page_leads_to_a_sketch_that_raises_alarms(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs/events.md").read_text()
+    (table,) = re.findall(r"```text\n(.*?)```", page, re.S)
+    names = [f"p{person}/{day}" for person in range(1, 5) for day in ("monday", "friday")]
+    rows = [f"{name},{second},{second},fall\n" for name in names for second in FALLS]
+    write(tmp_path, {f"recordings/{n}.csv": as_csv(signal(k)) for k, n in enumerate(names)})
+    write(tmp_path, {"recordings/p1/sunday.csv": as_csv(signal(20, ()))})
+    write(tmp_path, {"falls.csv": table.splitlines(True)[0] + "".join(rows)})
+    write(tmp_path, {"today.csv": as_csv(today := signal(21, (30, 60)))})
+    quicker = ["--config.train.epochs=2", "--config.train.steps_per_epoch=25", "--no-refit"]
+    quicker += ["--config.train.batch_size=16"]
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.S)).splitlines():
+        _, *words = shlex.split(line)
+        assert main([*words, *(quicker if words[0] == "train" else ())]) == 0
+        printed = capsys.readouterr().out
+        assert words[0] != "train" or "fall: 6 of 6 caught; 0 false alarms" in printed
+        assert words[0] != "predict" or printed.count(",fall,") == 2
+
+    folder = tmp_path / "fall_detector"
+    (folder / "board.cpp").write_text(ARDUINO.replace("model.ino", "fall_detector.ino"))
+    build(folder, "c++", "-O0", "board.cpp", "har_model.c", "-o", "board")
+    printed = subprocess.check_output(folder / "board", input=table_text(today, ","), text=True)
+    assert printed.count("ALARM: fall") == 2
