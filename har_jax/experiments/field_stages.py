@@ -136,7 +136,7 @@ def _validates_on_other_recordings(data: DataSet, fold: Fold) -> bool:
     )
     if fold.validation.count and validated <= trained:
         logger.info(
-            "This model calls nothing unknown, which takes other recordings to validate on."
+            "This model calls nothing unknown, which takes other recordings to validate."
         )
     return bool(fold.validation.count and validated - trained)
 
