@@ -163,6 +163,7 @@ def equations(jaxpr):
 def test_no_more_models_train_together_than_fit_the_memory(monkeypatch):
     values, at_once = {"model.name": "convlstm", "model.hidden_size": 64}, []
     gates = 4 * 24 * 18 * 4 * 64  # The bytes that the backward pass needs at the least.
+    monkeypatch.setattr("har_jax.layers.platform._UNROLLED_STEPS", 1)  # It compiles sooner.
     for limit in (gates, 100 * gates, 10_000 * gates):
         monkeypatch.setattr(devices, "memory_limit", lambda limit=limit: limit)
         with target_platform("gpu"):
