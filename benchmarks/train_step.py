@@ -39,10 +39,10 @@ CASES = {
     "attend_9": Case("attend", 256, 24, 9, 2, steps=8),
     "attend_6": Case("attend", 256, 24, 6, 7, steps=12),
     "deep_conv_lstm": Case("deep_conv_lstm", 100, 24, 113, 18, steps=3),
-    "continuous_attention": Case("continuous_attention", 64, 170, 52, 12, steps=30),
-    "dharer": Case("dharer", 240, 20, 45, 19, steps=3),
+    "continuous_attention": Case("continuous_attention", 64, 170, 52, 12, steps=15),
+    "dharer": Case("dharer", 240, 20, 45, 19, steps=2),
     "convlstm_self_attention": Case(
-        "convlstm_self_attention", 32, 100, 3, 6, steps=200, options={"hard_gates": False}
+        "convlstm_self_attention", 32, 100, 3, 6, steps=128, options={"hard_gates": False}
     ),
     "unet": Case("recommended", 64, 100, 6, 7, steps=20, options={"network": "sequence"}),
 }
