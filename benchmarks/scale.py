@@ -44,7 +44,7 @@ def predict(rows: int) -> tuple[int, float]:
     """Labels every sample of one long signal."""
     prepare_runtime()
     description = harness.noise(50, channels=6, classes=5).description
-    predictor, _ = harness.untrained(description, **_NARROW, recurrent_layers=1)
+    predictor, _ = harness.untrained(description, "attend", **_NARROW, recurrent_layers=1)
     signal = np.random.default_rng(0).standard_normal((rows, 6), np.float32)
     began = time.perf_counter()
     predictor.predict(signal)

@@ -17,7 +17,7 @@ class Method(nn.Module):
         return functional.cross_entropy(self(x), y)
 
     def compile_training(self) -> None:
-        vars(self)["loss"] = torch.compile(self.loss)
+        self.loss = torch.compile(self.loss)  # type: ignore[method-assign]
 
 
 def _backbone() -> nn.Sequential:
@@ -104,7 +104,7 @@ class ContinuousAttention(Method):
 
     def compile_training(self) -> None:
         """Compiles one step of the loop. All of them, unrolled, would take minutes."""
-        vars(self)["attend"] = torch.compile(self.attend)
+        self.attend = torch.compile(self.attend)  # type: ignore[method-assign]
 
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
         x = x.transpose(0, 1)

@@ -112,7 +112,7 @@ def lstm_layer(bench: harness.Bench) -> Iterator[harness.Row]:
 
     def fused(weights: jax.Array, x: jax.Array) -> jax.Array:
         lengths = np.full(batch, time, np.int32)
-        return rnn.lstm(x, zeros, zeros, weights, lengths, *sizes, 0.0, False)[0].sum()  # type: ignore[arg-type]
+        return rnn.lstm(x, zeros, zeros, weights, lengths, *sizes, 0.0, False)[0].sum()
 
     def repeated(loss: Callable[..., jax.Array], weights: Any) -> Callable[[], Any]:
         gradient = repeatable_jit(jax.grad(loss, (0, 1)))

@@ -32,7 +32,7 @@ def _log_gamma(key: PRNGKeyArray, alpha: float | Float[Array, ""]) -> Float[Arra
         normals = jax.vmap(jax.random.normal)(
             jnp.stack([normal_key, jax.random.split(spare_key)[1]])
         )
-        normal = jnp.where(normals[0] > -3 * centre**0.5, *normals)
+        normal = jnp.where(normals[0] > -3 * centre**0.5, normals[0], normals[1])
         cube = jnp.maximum(1 + normal / (3 * centre**0.5), 1e-9) ** 3
         bound = normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
         return key, (cube, jnp.log(jax.random.uniform(uniform_key)) < bound)

@@ -37,9 +37,9 @@ def trailing_mean(signal: Steps, length: int) -> Steps:
 
     total = signal
     if tuned_for_cpu():  # Outside a loop, XLA fuses these sums, and repeats them for every use.
-        total = jax.lax.scan(
-            add_earlier, signal.reshape(len(signal), -1), np.array(shifts, np.int32)
-        )[0]
+        total = jax.lax.scan(add_earlier, signal.reshape(len(signal), -1), jnp.array(shifts, int))[
+            0
+        ]
         total = total.reshape(signal.shape)
     else:
         for shift in shifts:
