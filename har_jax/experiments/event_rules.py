@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,11 +18,14 @@ from har_jax.metrics.events import LONGEST_SECONDS, TOLERANCE_SECONDS, Matches, 
 from har_jax.training.calibration import EventRule
 from har_jax.training.job import Job
 
+logger = logging.getLogger(__name__)
+
 # Even steps in log odds, from 0.06 to 0.997. Below that, a detector would hardly ever be off.
 THRESHOLDS = np.round(1 / (1 + np.exp(-np.arange(-2.75, 5.8, 0.25))), 4).tolist()
 
 _SHORTEST_SECONDS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _MERGE_SECONDS = (0.5, 1.0, 2.0, 4.0)
+_LOOSER = 3
 _ALARMS_TO_SHOW = 3  # No alarm in the time allowed for three shows the rate with 95 % confidence.
 
 
@@ -71,11 +75,23 @@ def with_event_rules(model: TrainedModel, data: DataSet, job: Job, per_hour: flo
         )
         columns = np.concatenate([block[:, data.events] for _, block in blocks]).T
         rules = tuple(
-            choose_rule(EventTrack(data, split, label, column), label, per_hour)
+            _chosen_aloud(EventTrack(data, split, label, column), label, per_hour, model.classes)
             for label, column in zip(data.events, columns, strict=True)
         )
     calibration = dataclasses.replace(model.calibration, event_rules=rules)
     return dataclasses.replace(model, calibration=calibration)
+
+
+def _chosen_aloud(track: EventTrack, label: int, per_hour: float, classes: list[str]) -> EventRule:
+    """One stubborn false alarm can cost many events, which the user should know."""
+    rule, looser = (choose_rule(track, label, rate) for rate in (per_hour, _LOOSER * per_hour))
+    events = len(track.truth)
+    caught, more = (events - _errors(track, each)[0] for each in (rule, looser))
+    words = f"The rule for {classes[label]} catches {caught} of {events} validation events."
+    if more > caught:
+        words += f" With --false-alarms-per-hour={_LOOSER * per_hour:g}, it would catch {more}."
+    logger.info(words)
+    return rule
 
 
 def choose_rule(track: EventTrack, label: int, per_hour: float) -> EventRule:
@@ -120,8 +136,8 @@ def rule_caveats(data: DataSet, folds: Sequence[Fold], per_hour: float) -> Itera
     if hours * per_hour < _ALARMS_TO_SHOW:
         yield (
             f"The validation data last {hours:.2g} hours, too short to show a false alarm rate of "
-            f"{per_hour:g} per hour, which takes {_ALARMS_TO_SHOW / per_hour:.3g}. Expect more "
-            "false alarms than that, or add recordings of ordinary life."
+            f"{per_hour:g} per hour, which takes {_ALARMS_TO_SHOW / per_hour:.3g}. So the rule "
+            "may be too strict or too loose. Add recordings of ordinary life."
         )
     for label in data.events:
         if not all(len(event_bouts(data, split, [label])) for split in splits):

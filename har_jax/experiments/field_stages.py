@@ -135,9 +135,7 @@ def _validates_on_other_recordings(data: DataSet, fold: Fold) -> bool:
         {r.trial or r.id for r in split.recordings(data)} for split in (fold.train, fold.validation)
     )
     if fold.validation.count and validated <= trained:
-        logger.info(
-            "This model calls nothing unknown, which takes other recordings to validate."
-        )
+        logger.info("This model calls nothing unknown, which takes other recordings to validate.")
     return bool(fold.validation.count and validated - trained)
 
 
