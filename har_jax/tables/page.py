@@ -25,6 +25,7 @@ from har_jax.tables.text import NOT_RUN, NOT_SCORED, TableText, as_text, measure
 _HEAD = (
     "<!-- Generated from results/ by `python -m har_jax.tables.page`. Edit results/notes.toml. -->"
 )
+_MARK = re.compile(r"(?<=[\d\]]) \([a-z]+(?:, partial)?\)(?=\|)")
 _CITATION = re.compile(r"\{(\w+): ([^{}]+)\}")
 
 
@@ -78,7 +79,14 @@ def _measured_rows(table: Table, text: TableText, results: Mapping[str, Result])
     def compact(words: str) -> str:
         return "-" if words in (NOT_RUN, NOT_SCORED) else words.replace(" ± ", "±")
 
-    return "\n".join(f"|{'|'.join(map(compact, r))}|" for r in (text.header, rule, *rows, *mean))
+    lines = (text.header, rule, *rows, *mean)
+    return "\n".join(_with_one_mark(f"|{'|'.join(map(compact, line))}|") for line in lines)
+
+
+def _with_one_mark(line: str) -> str:
+    """Keeps only the last of a row's marks, if they are all the same."""
+    marks = _MARK.findall(line)
+    return _MARK.sub("", line, len(marks) - 1) if len(marks) > len(set(marks)) == 1 else line
 
 
 def _not_run(section: _Section, tables: Sequence[Table], results: Mapping[str, Result]) -> str:

@@ -45,10 +45,12 @@ def reproduce(request: Request, runs: Sequence[Run]) -> dict[str, str]:
 
 def _finish(request: Request, run: Run) -> Result:
     directory = RunDirectory(run.directory)
-    clock = request.workdir / "seconds" / f"{run.directory.name}.json"
-    directory.accept(run.settings)
     # Experiments that differ only in their rate of false alarms share a directory.
-    if not directory.results_path.exists() or run.settings.data.events:
+    may_share = bool(run.settings.data.events)
+    timed = run.experiment.name if may_share else run.directory.name
+    clock = request.workdir / "seconds" / f"{timed}.json"
+    directory.accept(run.settings)
+    if may_share or not directory.results_path.exists():
         with _timed(clock):
             train(run.settings.to_dict(), run.directory, report=False)
         directory = RunDirectory(run.directory)

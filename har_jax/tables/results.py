@@ -47,7 +47,8 @@ class Result:
         return [entry["epochs"] for entry in self.folds if entry["epochs"] is not None]
 
     def has(self, score: str) -> bool:
-        return all(entry.get(score) is not None for entry in self.folds)
+        is_defined = any(entry.get(f"{score}_of", 1) for entry in self.folds)
+        return is_defined and all(entry.get(score) is not None for entry in self.folds)
 
     def summary(self, score: str) -> dict[str, Any]:
         """Summarises a score over the folds, or over the seeds if there is one fold.
@@ -60,7 +61,7 @@ class Result:
             values, weights = (
                 [entry[key] for entry in self.folds] for key in (score, f"{score}_of")
             )
-            summary["mean"] = scale * statistics.fmean(values, weights if any(weights) else None)
+            summary["mean"] = scale * statistics.fmean(values, weights)
         return summary
 
 

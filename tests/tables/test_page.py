@@ -213,3 +213,15 @@ def test_every_kept_result_belongs_to_a_table():
 def test_every_table_is_documented():
     text = (ROOT / "docs/reproducing.md").read_text(encoding="utf-8")
     assert not [name for name in TABLES if f"`{name}`" not in text]
+
+
+def test_a_ratio_of_counts_is_pooled_and_a_rate_is_no_percentage():
+    counts = [(2.0, 0.5), (0.0, 1.5)]
+    folds = [
+        {"name": k, "seed": 0, "false_alarms_per_hour": rate, "false_alarms_per_hour_of": hours}
+        | {"event_precision": 0.0, "event_precision_of": 0}
+        for k, (rate, hours) in enumerate(counts)
+    ]
+    result = dataclasses.replace(RESULT, folds=folds)
+    assert result.summary("false_alarms_per_hour")["mean"] == 0.5
+    assert not result.has("event_precision")
