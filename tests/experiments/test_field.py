@@ -265,13 +265,7 @@ def test_onnx_takes_a_mounting_and_gives_the_novelty(tmp_path):
 @pytest.mark.slow
 def test_c_takes_a_mounting_gives_the_novelty_and_an_enrolled_activity_is_known(tmp_path):
     run = train(
-        tmp_path / "run",
-        {
-            "model.name": "tiny",
-            "model.network": "window",
-            "train.epochs": 1,
-            "train.steps_per_epoch": 150,
-        },
+        tmp_path / "run", {"model.name": "tiny", "train.epochs": 1, "train.steps_per_epoch": 150}
     )
     model, example = har_jax.load(run), worn(recording(8)[0], "upside down")
     np.savetxt(
