@@ -224,6 +224,8 @@ def test_a_tablet_labels_by_touch(browser, study):
                 for step in zip(*paths, strict=True)
             ]
             for kind, points in zip(("Start", "Move", "Move", "End"), [*places, []], strict=True):
+                # Lifted in motion, a finger flings, and the next tap would only stop that.
+                tab.page.wait_for_timeout(300 * (kind == "End"))
                 fingers.send(
                     "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points}
                 )
