@@ -40,7 +40,7 @@ def evaluate(workdir: PathLike, data: Source = None, **read_options: Any) -> Res
         ['9', '10']
     """
     run = RunDirectory(workdir)
-    found = with_events(read_for_run(run, data, read_options), run.settings.data.events)
+    found = read_for_run(run, data, read_options)
     if data is None or run.is_own_data(found):
         scorer = Scorer(run, found, folds := run.folds(found))
         for fold, seed in ((fold, seed) for fold in folds for seed in run.settings.seeds):
@@ -59,11 +59,11 @@ def read_for_run(run: RunDirectory, data: Source, read_options: dict[str, Any]) 
     name = resolve_data_name(data) if is_path(data) else None
     is_benchmark = name is not None and not is_own(name)
     if not (data is None or is_benchmark or isinstance(data, DataSet)):
-        return run.reader(read_options).data(name or data)
+        return with_events(run.reader(read_options).data(name or data), run.settings.data.events)
     if read_options:
         raise HarError("The reading options are for your own files. Name those with --data=PATH.")
     if isinstance(data, DataSet):
-        return run.reader().data(data)
+        return with_events(run.reader().data(data), run.settings.data.events)
     options = dataclasses.replace(run.settings.data, name=name or run.settings.data.name)
     return load_data(options, stored=run.reading, rate_hz=run.rate_hz)
 

@@ -26,6 +26,8 @@ from har_jax.data.samplers import SplicedSequences
 from har_jax.data.windows import Windowing
 from har_jax.deployment.c.running import run_c
 from har_jax.experiments.event_rules import EventTrack, choose_rule
+from har_jax.experiments.export_data import FoldData
+from har_jax.runs.directory import RunDirectory
 from tests.deployment.test_c import ARDUINO, build
 from tests.originals import table_text, write
 
@@ -144,6 +146,12 @@ def test_another_rate_needs_no_training(run, folder, tmp_path, capsys):
 def test_a_mistake_is_explained(folder, flags, message, tmp_path, capsys):
     assert main([*TRAIN, f"--data={folder}", f"--workdir={tmp_path}", *flags]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_export_finds_the_events_in_data_that_has_moved(run, folder):
+    moved, stored = (FoldData.read(RunDirectory(run), "holdout", data) for data in (folder, None))
+    assert moved.data.events == (1,)
+    np.testing.assert_array_equal(moved.fold.validation.spans, stored.fold.validation.spans)
 
 
 def test_a_model_without_events_says_so(toy_run):
