@@ -84,7 +84,7 @@ def with_event_rules(model: TrainedModel, data: DataSet, job: Job, per_hour: flo
 
 def _chosen_aloud(track: EventTrack, label: int, per_hour: float, classes: list[str]) -> EventRule:
     """One stubborn false alarm can cost many events, which the user should know."""
-    rule, looser = (choose_rule(track, label, rate) for rate in (per_hour, _LOOSER * per_hour))
+    rule, looser = choose_rules(track, label, (per_hour, _LOOSER * per_hour))
     events = len(track.truth)
     caught, more = (events - _errors(track, each)[0] for each in (rule, looser))
     words = f"The rule for {classes[label]} catches {caught} of {events} validation events."
@@ -94,21 +94,26 @@ def _chosen_aloud(track: EventTrack, label: int, per_hour: float, classes: list[
     return rule
 
 
-def choose_rule(track: EventTrack, label: int, per_hour: float) -> EventRule:
-    """Returns a rule that catches the most events within the false alarms allowed.
+def choose_rules(track: EventTrack, label: int, per_hour: Sequence[float]) -> list[EventRule]:
+    """Returns, for each rate of false alarms, a rule that catches the most events within it.
 
     Of those, it takes one with the fewest false alarms, and then the nearest to one detection for
     each event. A rule that only just succeeds would fail on the next person. So the counts are
     averaged with those of the neighbouring thresholds and durations, and the innermost wins a tie.
     """
-    import scipy.ndimage
-
     shortest = sorted({max(track.samples(seconds), 1) for seconds in _SHORTEST_SECONDS})
     axes = ([*map(track.samples, _MERGE_SECONDS)], shortest, THRESHOLDS)
     rules = [EventRule(label, *values[::-1]) for values in itertools.product(*axes)]
     errors = np.array([_errors(track, rule) for rule in rules], float).T.reshape(3, *map(len, axes))
+    return [rules[_best(errors, rate * track.hours)] for rate in per_hour]
+
+
+def _best(errors: Float[np.ndarray, "3 merges durations thresholds"], allowed: float) -> int:
+    """Returns the number of the rule to take, given the `_errors` of all."""
+    import scipy.ndimage
+
     missed, false, miscounted = scipy.ndimage.uniform_filter(errors, (1, 1, 3, 3)).round(6)
-    excess = np.maximum(np.maximum(false, errors[1]) - per_hour * track.hours, 0)
+    excess = np.maximum(np.maximum(false, errors[1]) - allowed, 0)
     is_best = np.ones(excess.shape, bool)
     for cost in (excess, missed, false, miscounted):
         is_best &= cost == cost[is_best].min()
@@ -116,7 +121,7 @@ def choose_rule(track: EventTrack, label: int, per_hour: float) -> EventRule:
     depths = np.array([scipy.ndimage.distance_transform_edt(p)[1:-1, 1:-1] for p in planes])
     deepest = np.argwhere(depths == depths.max())
     middle = deepest[np.abs(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]
-    return rules[np.ravel_multi_index(middle, depths.shape)]
+    return int(np.ravel_multi_index(middle, depths.shape))
 
 
 def _errors(track: EventTrack, rule: EventRule) -> tuple[int, int, int]:

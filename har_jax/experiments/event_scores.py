@@ -10,10 +10,8 @@ from har_jax.data.folds import Split
 from har_jax.data.recordings import DataSet
 from har_jax.experiments.event_rules import THRESHOLDS, EventTrack
 from har_jax.inference.model import TrainedModel
-from har_jax.metrics.events import event_scores
+from har_jax.metrics.events import EVENT_COUNTS, event_scores
 from har_jax.training.calibration import EventRule
-
-_COUNTS = ("events", "caught", "false_alarms", "hours")
 
 
 class EventTest(NamedTuple):
@@ -52,7 +50,7 @@ def _apply(model: TrainedModel, rule: EventRule, track: EventTrack) -> EventTest
     others = (track.apply(rule._replace(threshold=value))[1] for value in THRESHOLDS)
     curve = [(np.sum(each.detections >= 0), len(each.false_alarms)) for each in others]
     counts = (len(is_caught), int(is_caught.sum()), len(false_alarms), track.hours)
-    entry = dict(zip(_COUNTS, counts, strict=True)) | {
+    entry = dict(zip(EVENT_COUNTS, counts, strict=True)) | {
         "median_delay_s": float(np.median(delays)) if len(delays) else None,
         "threshold": rule.threshold,
         "shortest_s": rule.shortest / model.rate_hz,
@@ -64,7 +62,7 @@ def _apply(model: TrainedModel, rule: EventRule, track: EventTrack) -> EventTest
 
 def pooled_events(data: DataSet, tests: Sequence[EventTest], seeds: int) -> dict[str, Any]:
     """Adds up one class's tests, which come fold by fold and within those seed by seed."""
-    counts = {key: sum(test.entry[key] for test in tests) for key in _COUNTS}
+    counts = {key: sum(test.entry[key] for test in tests) for key in EVENT_COUNTS}
     delays = np.concatenate([test.delays for test in tests]).tolist()
     caught, false_alarms = np.sum([test.curve for test in tests], axis=0).T
     first_seed = tests[::seeds]

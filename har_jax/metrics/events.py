@@ -12,6 +12,7 @@ Spans = Int[np.ndarray, "_events 2"]
 
 TOLERANCE_SECONDS = 1.0
 LONGEST_SECONDS = 60.0
+EVENT_COUNTS = ("events", "caught", "false_alarms", "hours")
 EVENT_SCORES = {
     "sensitivity": "sensitivity",
     "precision": "precision",
@@ -71,8 +72,7 @@ def event_scores(
     """
     import scipy.stats
 
-    keys = ("events", "caught", "false_alarms", "hours")
-    events, caught, false, hours = (counts[key] / repeats for key in keys)
+    events, caught, false, hours = (counts[key] / repeats for key in EVENT_COUNTS)
     fewest = scipy.stats.gamma.ppf(_TAIL, false) if false else 0.0
     most = scipy.stats.gamma.isf(_TAIL, false + 1)
     ordered = np.sort(delays)

@@ -25,7 +25,7 @@ from har_jax.data.recordings import DataSet, Description, Recording, sensor
 from har_jax.data.samplers import SplicedSequences
 from har_jax.data.windows import Windowing
 from har_jax.deployment.c.running import run_c
-from har_jax.experiments.event_rules import EventTrack, choose_rule
+from har_jax.experiments.event_rules import EventTrack, choose_rules
 from har_jax.experiments.export_data import FoldData
 from har_jax.runs.directory import RunDirectory
 from tests.deployment.test_c import ARDUINO, build
@@ -199,7 +199,7 @@ def test_the_rule_catches_what_the_rate_allows(per_hour, caught, false):
     for start, height in {100: 0.99, 500: 0.99, 900: 0.5, 2000: 0.7}.items():
         probabilities[start : start + 50] = height
     track = EventTrack(data, everything(data), 1, probabilities)
-    rule = choose_rule(track, 1, per_hour)
+    (rule,) = choose_rules(track, 1, [per_hour])
     _, matches = track.apply(rule)
     assert (np.sum(matches.detections >= 0), len(matches.false_alarms)) == (caught, false)
     # It keeps its distance from both the events and the nearest false alarm.
@@ -211,7 +211,7 @@ def test_no_detection_reaches_from_one_recording_into_the_next():
     data, probabilities = marked([[2950], []]), np.zeros(6000, np.float32)
     probabilities[2950:3050] = 1
     track = EventTrack(data, everything(data), 1, probabilities)
-    _, matches = track.apply(choose_rule(track, 1, 99))
+    _, matches = track.apply(*choose_rules(track, 1, [99]))
     assert track.rows(matches.false_alarms).tolist() == [3000]
 
 
