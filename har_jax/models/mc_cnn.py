@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 from har_jax.layers.context import Context
 from har_jax.layers.convolution import Convolution, flatten_windows, max_pool, relu, require_window
 from har_jax.layers.initialisers import Scheme
+from har_jax.layers.matmul import matmul_by_rows
 from har_jax.layers.network import Encoding, Network
 from har_jax.models.method import Method
 from har_jax.options import Count
@@ -37,8 +38,9 @@ class MultiChannelCnn(Network):
 
 def local_response_norm(x: Float[Array, "*leading filters"]) -> Float[Array, "*leading filters"]:
     """Divides by `(1 + 2e-5 * s) ** 0.75`, where `s` sums the squares of five adjacent filters."""
-    squares = jnp.pad(x**2, [(0, 0)] * (x.ndim - 1) + [(2, 2)])
-    root = jax.lax.rsqrt(1 + 2e-5 * sum(squares[..., k : k + x.shape[-1]] for k in range(5)))
+    filters = jnp.arange(x.shape[-1])
+    band = (abs(filters[:, None] - filters[None]) <= 2).astype(x.dtype)
+    root = jax.lax.rsqrt(1 + 2e-5 * matmul_by_rows(x**2, band))  # Quicker than five slices.
     return x * root * jnp.sqrt(root)
 
 
