@@ -1,5 +1,6 @@
 """Windows as another wearer might have produced them: rotated, scaled, faster or slower."""
 
+import itertools
 from collections.abc import Sequence
 
 import jax
@@ -49,7 +50,7 @@ def rotate(
         if x.shape[2] % 3:
             raise HarError(f"{x.shape[2]} channels are not three-axis sensors. Pass sensor_groups.")
         sensor_groups = [channel // 3 for channel in range(x.shape[2])]
-    return rotate_by(x, random_angles(key, x, degrees, rows), triples(sensor_groups))
+    return rotate_by(x, random_angles(key, x, degrees, rows), [triples(sensor_groups)])
 
 
 def scale(
@@ -76,7 +77,7 @@ def scale(
         10.0
     """
     x = jnp.asarray(x)
-    mean, factors = x.mean(axis=1, keepdims=True), jnp.exp(std * _normals(key, x, rows)[:, 3])
+    mean, factors = x.mean(axis=1, keepdims=True), jnp.exp(std * _normals(key, x, rows)[:, 0, 3])
     return mean + factors[:, None, None] * (x - mean)
 
 
@@ -128,33 +129,35 @@ def origins(
 
 
 def random_angles(
-    key: PRNGKeyArray, x: Array, degrees: Strength, rows: Array | None
-) -> Float[Array, "batch 3"]:
-    """Draws a rotation vector for each window, in radians."""
-    return jnp.radians(degrees) * _normals(key, x, rows)[:, :3]
+    key: PRNGKeyArray, x: Array, degrees: Strength, rows: Array | None, devices: int = 1
+) -> Float[Array, "batch devices 3"]:
+    """Draws a rotation vector for each window and device, in radians."""
+    return jnp.radians(degrees) * _normals(key, x, rows, devices)[..., :3]
 
 
 def rotate_by(
     windows: Float[Array, "batch time channels"],
-    rotations: Float[Array, "batch 3"],
-    vectors: Vectors,
+    rotations: Float[Array, "batch devices 3"],
+    devices: Sequence[Vectors],
 ) -> Float[Array, "batch time channels"]:
-    """Rotates every vector by its window's rotation vector (Rodrigues' formula)."""
-    # Where each entry of a 3 x 3 matrix goes in one that acts on all channels.
-    places = np.zeros((3, 3, windows.shape[2], windows.shape[2]), np.float32)
-    for axes in vectors:
-        for row, column in np.ndindex(3, 3):
-            places[row, column, axes[row], axes[column]] = 1
+    """Rotates each device's vectors by its rotation vector (Rodrigues' formula)."""
+    # Where each entry of a device's 3 x 3 matrix goes in one that acts on all channels.
+    places = np.zeros((len(devices), 3, 3, windows.shape[2], windows.shape[2]), np.float32)
+    for device, vectors in enumerate(devices):
+        for axes, (row, column) in itertools.product(vectors, np.ndindex(3, 3)):
+            places[device, row, column, axes[row], axes[column]] = 1
 
-    angle = jnp.linalg.norm(rotations, axis=1)[:, None, None]
-    cross = jnp.cross(rotations[:, None], jnp.eye(3)[None])
+    angle = jnp.linalg.norm(rotations, axis=2)[..., None, None]
+    cross = jnp.cross(rotations[:, :, None], jnp.eye(3)[None, None])
     change = (
         jnp.sinc(angle / np.pi) * cross + jnp.sinc(angle / (2 * np.pi)) ** 2 / 2 * cross @ cross
     )
-    return windows + windows @ jnp.tensordot(change, places)
+    return windows + windows @ jnp.tensordot(change, places, axes=3)
 
 
-def _normals(key: PRNGKeyArray, x: Array, rows: Array | None) -> Float[Array, "batch 4"]:
+def _normals(
+    key: PRNGKeyArray, x: Array, rows: Array | None, devices: int = 1
+) -> Float[Array, "batch devices 4"]:
     """Draws three angles and a factor, keyed by row, so that any split of a batch draws alike."""
     rows = jnp.arange(len(x)) if rows is None else rows
-    return jax.vmap(lambda row: jax.random.normal(jax.random.fold_in(key, row), (4,)))(rows)
+    return jax.vmap(lambda row: jax.random.normal(jax.random.fold_in(key, row), (devices, 4)))(rows)

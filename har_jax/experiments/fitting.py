@@ -14,7 +14,7 @@ from har_jax.data.samplers import Episodes
 from har_jax.errors import HarError
 from har_jax.experiments.calibrating import calibrate
 from har_jax.experiments.event_rules import with_event_rules
-from har_jax.experiments.field_stages import with_mounting, with_novelty
+from har_jax.experiments.field_stages import find_wearables, with_mounting, with_novelty
 from har_jax.files import AnyPath
 from har_jax.inference.classifier import Classifier
 from har_jax.inference.estimator_classifier import EstimatorClassifier
@@ -275,10 +275,12 @@ def make_trainer(
     method, options = settings.form, settings.train
     sampler = Episodes if model.head == "prototypes" else method.sampler
     is_sequence = model.PER_SAMPLE and sampler is not Episodes
+    vectors = vector_axes(data.description.channels)
+    wearables = enumerate(find_wearables(data.description.channels))
+    owners = {column: index for index, wearable in wearables for column in wearable.columns}
+    devices = tuple(owners.get(axes[0], 0) for axes in vectors)
     return Trainer(
-        method.objective(
-            model, **settings.objective, vectors=vector_axes(data.description.channels)
-        ),
+        method.objective(model, **settings.objective, vectors=vectors, devices=devices),
         sampler(
             (options.sequence_length or model.sequence_length() or window)
             if is_sequence

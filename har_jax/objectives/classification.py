@@ -33,10 +33,13 @@ class Classification(nn.Module):
         mixup_alpha: The parameter of the Beta distribution of the blend.
         rotation: The standard deviation of a random rotation of the `vectors`, in degrees about
             each axis.
+        rotate_apart: Whether each of several devices gets its own angles, as each strap does.
         scaling: The standard deviation of the logarithm of a random factor on the movement.
         label_smoothing: The share of each target that is spread over all classes.
         vectors: The x, y and z channels of each sensor that measures a vector. The data set
             supplies them. By default, they are the sensors of three in `model.sensor_groups`.
+        devices: The device of each of the `vectors`, numbered from zero. The data set supplies
+            them too. By default, there is one.
 
     Examples:
         >>> objective = Classification(har_jax.models.create("convlstm", num_classes=3), mixup=True)
@@ -48,9 +51,11 @@ class Classification(nn.Module):
     mixup: bool = False
     mixup_alpha: Positive = 0.8
     rotation: NonNegative = 0.0
+    rotate_apart: bool = True
     scaling: NonNegative = 0.0
     label_smoothing: Fraction = 0.0
     vectors: Any = None
+    devices: Any = None
 
     @nn.nowrap
     def augment(self, key: PRNGKeyArray, batch: Batch) -> Batch:
@@ -94,8 +99,12 @@ class Classification(nn.Module):
         if batch.normalisation:
             mean, std = (jnp.asarray(values)[:, None] for values in batch.normalisation)
             shift = mean - origins(mean, std, vectors)
-        angles = random_angles(key, batch.signal, self.rotation, batch.row)
-        return (rotate_by(batch.signal * std + shift, angles, vectors) - shift) / std
+        devices = [vectors]
+        if self.devices and self.rotate_apart:
+            pairs = list(zip(vectors, self.devices, strict=True))
+            devices = [[axes for axes, k in pairs if k == device] for device in set(self.devices)]
+        angles = random_angles(key, batch.signal, self.rotation, batch.row, len(devices))
+        return (rotate_by(batch.signal * std + shift, angles, devices) - shift) / std
 
     def __call__(self, batch: Batch) -> tuple[Losses, Output]:
         """Returns these rows' share of each loss. The one named `loss` is minimised."""

@@ -55,7 +55,10 @@ _FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
         "continuous_attention": {"objective.sensor_weight": 0.5},
     },
     2: {
-        _EVERY_METHOD: {f"pipeline.{key}": False for key in ("smoothing", "mounting", "unknown")},
+        _EVERY_METHOD: {
+            "objective.rotate_apart": False,
+            **{f"pipeline.{key}": False for key in ("smoothing", "mounting", "unknown")},
+        },
         "tiny": {
             "model.network": "window",
             "train.steps_per_epoch": 1200,
@@ -223,6 +226,8 @@ def _upgrade_config(values: Mapping[str, Any]) -> Json:
     """Takes and returns a config of format 1 or 2 under dotted keys."""
     upgraded = {**_former_defaults(values["model.name"], 1), **values}
     upgraded.pop("data.checks", None)
+    if "objective.rotation" not in values:
+        del upgraded["objective.rotate_apart"]
     if values["model.name"] == "recommended":
         upgraded["model.filters"] = values["model.filters"] * 4 // 3
     return upgraded

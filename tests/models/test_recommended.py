@@ -15,6 +15,7 @@ from har_jax.config.settings import nest, resolve
 from har_jax.data.folds import Split
 from har_jax.data.tfds.benchmarks import find_variant
 from har_jax.data.windows import Windowing
+from har_jax.experiments.fitting import make_trainer
 from har_jax.models import Method, registry
 from har_jax.models.classical import RandomForest
 from har_jax.models.discriminant import Discriminant
@@ -32,13 +33,32 @@ def test_sensors_of_three_axes_turn_together_and_others_stay():
     windows, turns = rng.normal(size=(4, 5, 7)).astype("f"), rng.normal(size=(4, 3)).astype("f")
     turns[0] = 0
     turned = np.asarray(
-        rotate_by(jnp.array(windows), jnp.array(turns), triples((0, 0, 0, 1, 2, 2, 2)))
+        rotate_by(jnp.array(windows), jnp.array(turns)[:, None], [triples((0, 0, 0, 1, 2, 2, 2))])
     )
     for window, found, turn in zip(windows, turned, turns, strict=True):
         for axes in (slice(0, 3), slice(4, 7)):
             expected = Rotation.from_rotvec(turn).apply(window[:, axes])
             np.testing.assert_allclose(found[:, axes], expected, atol=1e-5)
     np.testing.assert_array_equal(turned[..., 3], windows[..., 3])
+
+
+@pytest.mark.parametrize("apart", [True, False])
+def test_each_device_turns_by_its_own_angle_and_its_sensors_together(apart):
+    sensors = ("wrist_acc", "wrist_gyro", "ankle_acc", "ankle_gyro")
+    names = [f"{sensor}_{axis}" for sensor in sensors for axis in "xyz"]
+    columns = dict(zip(names, np.random.default_rng(0).normal(size=(12, 99)), strict=True))
+    data = har_jax.load_dataset(columns | {"label": np.arange(99) // 50}, rate=10)
+    keys = {"data.name": "watch", "model.name": "recommended", "objective.scaling": 0}
+    settings = resolve(nest(keys | {"objective.rotate_apart": apart}))
+    trainer = make_trainer(settings, settings.build(data.description), data, window=10)
+    # Every sensor reads the three unit vectors in turn, and so shows its rotation.
+    batch = Batch.of(np.tile(np.eye(3, dtype="f"), (400, 1, 4)), np.zeros(400, int))
+    rotated = trainer.initial_state(0).objective.augment(jax.random.key(0), batch).signal
+    turns = [Rotation.from_matrix(each).as_rotvec(degrees=True) for each in np.split(rotated, 4, 2)]
+    np.testing.assert_allclose(turns[::2], turns[1::2], atol=1e-3)
+    np.testing.assert_allclose(np.std(turns, axis=(1, 2)), 10, rtol=0.1)
+    correlation = np.corrcoef(turns[0].ravel(), turns[2].ravel())[0, 1]
+    assert correlation == pytest.approx(0 if apart else 1, abs=0.1)
 
 
 def test_amplifying_leaves_gravity():
