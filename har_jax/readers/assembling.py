@@ -15,6 +15,7 @@ from har_jax.errors import HarError, abridge, counted
 from har_jax.readers import checks
 from har_jax.readers.channels import select, with_channels
 from har_jax.readers.description import FolderDescription
+from har_jax.readers.label_lag import warn_of_lag
 from har_jax.readers.naming import identity
 from har_jax.readers.notes import Notes, check_limit
 from har_jax.readers.read.cells import NULL_NAMES, UNLABELLED, Names
@@ -149,6 +150,7 @@ def assemble(
             piece_id = f"{series.name}/{index}" if len(pieces) > 1 else series.name
             subject = series.subject or UNKNOWN_SUBJECT
             recordings.append(Recording(piece_id, subject, *piece, trial=series.name))
+            warn_of_lag(series.place, recordings[-1], rate, notes)
     if not recordings:
         raise HarError(f"{name} has no labelled row with all its values. Try `har-jax inspect`.")
     details = {"warnings": tuple(notes.warnings), "reading": reading, "origins": origins}
