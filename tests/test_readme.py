@@ -16,7 +16,7 @@ from har_jax.cli import main
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 # What makes the checkout and the environment that these tests already run in.
-SETTING_UP = re.compile(r"git clone |cd |python3? -m venv |(\.|source) \S+/activate$")
+SETTING_UP = re.compile(r"cd |python3? -m venv |(\.|source) \S+/activate$")
 IN_ONE_WORKER = pytest.mark.xdist_group("readme")  # Both compile the default method.
 
 
