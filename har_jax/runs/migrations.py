@@ -70,6 +70,7 @@ _FORMER_DEFAULTS: dict[int, dict[str, Json]] = {
         "convlstm_self_attention": {"model.init_as_convolution": False},
     },
 }
+_OF_SEVERAL_DEVICES = ("actrectut", "daphnet", "dsads", "mhealth", "opportunity", "pamap2", "skoda")
 # A run that goes on is stamped with today's format, but its config.json stays as it was written.
 _BEGAN_IN = "began_in_format"
 
@@ -164,7 +165,10 @@ def upgrade_result(contents: Json) -> Json:
     """Returns the contents of a table result's file as they would be written today."""
     if contents["format_version"] >= 2:
         return contents
-    return contents | {"config": _upgrade_config(contents["config"])}
+    config = _upgrade_config(contents["config"])
+    if not config["data.name"].startswith(_OF_SEVERAL_DEVICES):
+        config.pop("objective.rotate_apart", None)  # It changes nothing, so the result stands.
+    return contents | {"config": config}
 
 
 def result_path(folder: AnyPath, experiment: Any) -> AnyPath:
@@ -226,7 +230,7 @@ def _upgrade_config(values: Mapping[str, Any]) -> Json:
     """Takes and returns a config of format 1 or 2 under dotted keys."""
     upgraded = {**_former_defaults(values["model.name"], 1), **values}
     upgraded.pop("data.checks", None)
-    if "objective.rotation" not in values:
+    if not values.get("objective.rotation"):
         del upgraded["objective.rotate_apart"]
     if values["model.name"] == "recommended":
         upgraded["model.filters"] = values["model.filters"] * 4 // 3

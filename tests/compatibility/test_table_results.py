@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from har_jax.runs import migrations
 from har_jax.tables.planning import Request, plan
 from har_jax.tables.registry import TABLES
@@ -31,3 +33,13 @@ def test_a_result_of_the_default_method_is_not_run_again(tmp_path):
     stored = json.loads(migrations.result_path(RESULTS, run.experiment).read_text())
     assert (stored["config"]["model.filters"], run.config["model.filters"]) == (48, 64)
     assert run.is_done
+
+
+@pytest.mark.parametrize(
+    ("data", "rotation", "is_outdated"),
+    [("dsads_har", 10.0, True), ("dsads_har", 0.0, False), ("watch_har", 10.0, False)],
+)
+def test_only_results_that_rotated_several_devices_are_outdated(data, rotation, is_outdated):
+    config = {"data.name": data, "model.name": "lstm", "objective.rotation": rotation}
+    upgraded = migrations.upgrade_result({"format_version": 1, "config": config})["config"]
+    assert upgraded.get("objective.rotate_apart", True) is not is_outdated
